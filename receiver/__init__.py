@@ -1,0 +1,1 @@
+"""Acquisition, equalizers, decoder and error counting."""

@@ -1,0 +1,1 @@
+"""Bits to code to symbols to frames."""
