@@ -1,0 +1,29 @@
+"""A streaming Kalman-EP equalizer and receiver for software-defined radio."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from kalep_core.channel import Channel
+    from receiver.code import ConvolutionalCode
+    from receiver.equalizer import Equalizer, equalize
+
+__all__ = ["Channel", "ConvolutionalCode", "Equalizer", "equalize"]
+
+# Loaded on first use, because importing Numba would delay every command.
+_HOMES = {
+    "Channel": "kalep_core.channel",
+    "ConvolutionalCode": "receiver.code",
+    "Equalizer": "receiver.equalizer",
+    "equalize": "receiver.equalizer",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'kalep' has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

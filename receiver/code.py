@@ -1,0 +1,101 @@
+"""Soft-in soft-out decoding of a convolutional code."""
+
+import functools
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from kalep_core.checks import check_vector
+from kalep_core.code import Encoder
+from receiver import workspace
+from receiver.kernels.decoder import decode_windows
+from receiver.kernels.front_end import paste_windows
+from receiver.windows import cut, even_window, plan_windows, positions
+
+_WINDOW = 512
+_MAX_LLR = 50.0
+
+
+class ConvolutionalCode(Encoder):
+    """A rate 1/n feed-forward code of constraint length up to 9, in zero-terminated blocks.
+
+    Polynomials are in textbook order: the top bit taps the newest input. A minus sign inverts that output.
+
+    >>> code = ConvolutionalCode((0o7, 0o5))
+    >>> code.encode([1, 0, 1])
+    array([1, 1, 1, 0, 0, 0, 1, 0, 1, 1], dtype=uint8)
+    >>> code.decode(4.0 - 8.0 * code.encode([1, 0, 1])) < 0
+    array([ True, False,  True])
+    """
+
+    def decode(self, llr: ArrayLike) -> np.ndarray:
+        """The information bits' posterior LLRs, ln P(0)/P(1), from the LLRs of one block's coded bits."""
+        values, outputs = check_vector("llr", llr, real=True, allow_infinite=True), len(self.polynomials)
+        if len(values) % outputs or len(values) < outputs * (self.constraint_length - 1):
+            raise ValueError(
+                f"llr must have {outputs} * (information bits + {self.constraint_length - 1}) entries, not {len(values)}"
+            )
+        return Decoder(self, np.float64).decode(np.clip(values, -_MAX_LLR, _MAX_LLR)[None])[0][0]
+
+
+class Decoder:
+    """Decodes blocks in overlapping windows. In float32, LLRs should be within 15, and results saturate near 40."""
+
+    def __init__(self, encoder: Encoder, dtype: DTypeLike, threads: int = 1) -> None:
+        self.dtype, self.threads = np.dtype(dtype), threads
+        self.outputs, self.memory = len(encoder.polynomials), encoder.constraint_length - 1
+        self.trellis, self.catastrophic = _trellis(encoder.polynomials), _is_catastrophic(encoder.polynomials)
+        self.floor = 1e-18 if self.dtype == np.float32 else 1e-150
+        self.overlap = (10 if self.dtype == np.float32 else 24) * max(self.memory, 1)
+
+    def decode(self, llr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For rows of coded bits' LLRs, the posterior LLRs of the information bits and of the coded bits."""
+        rows, steps = len(llr), llr.shape[1] // self.outputs
+        # A catastrophic code does not forget its state, so a window cannot start in mid-block.
+        window = even_window(steps, steps if self.catastrophic else _WINDOW)
+        size, states, kinds = window + 2 * self.overlap, len(self.trellis[0]) // 2, len(self.trellis[1])
+        by_step = np.ascontiguousarray(llr).reshape(-1, self.outputs)
+        information, coded = np.empty((rows, steps), self.dtype), np.empty(llr.shape, self.dtype)
+
+        def work(part: range) -> None:
+            plan, groups = plan_windows(part, steps, window), workspace.groups_for(len(part))
+            llrs = cut("coded", by_step, plan.reading(self.overlap), size, self.dtype)
+            step = positions(plan.offset - self.overlap, size)
+            frees = ((step >= 0) & (step < steps - self.memory)).astype(self.dtype)
+            room = (
+                workspace.scratch("forward", (size, states), self.dtype),
+                workspace.scratch("backward", (2, states), self.dtype),
+                workspace.scratch("kinds", (2, kinds), self.dtype),
+                workspace.scratch("odds", (2 * self.outputs,), self.dtype),
+            )
+            inputs = workspace.scratch("input odds", (groups, window), self.dtype)
+            outputs = workspace.scratch("output odds", (groups, window, self.outputs), self.dtype)
+            decode_windows(llrs, frees, self.trellis, self.overlap, self.floor, room, inputs, outputs)
+            paste_windows(inputs, 0, plan.kept, information.reshape(-1))
+            paste_windows(outputs, 0, plan.kept * self.outputs, coded.reshape(-1))
+
+        workspace.run_in_parts(work, rows * -(-steps // window), 4, self.threads)
+        return np.log(information[:, : steps - self.memory]).astype(np.float32), np.log(coded)
+
+
+@functools.cache
+def _trellis(polynomials: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each branch's kind, each kind's bits, and each kind's branches."""
+    length = max(polynomial.bit_length() for polynomial in polynomials)
+    branches = np.arange(1 << max(length, 2))
+    taps = [int(f"{abs(polynomial):0{length}b}"[::-1], 2) for polynomial in polynomials]
+    bits = np.bitwise_count(branches[:, None] & [*taps, 1]) & 1
+    bits[:, :-1] ^= np.array(polynomials) < 0
+    labels, kinds = np.unique(bits, axis=0, return_inverse=True)
+    return kinds.ravel(), labels, np.argsort(kinds.ravel(), kind="stable").reshape(len(labels), -1)
+
+
+def _is_catastrophic(polynomials: tuple[int, ...]) -> bool:
+    """Whether the polynomials have a common factor over GF(2) other than a delay."""
+    common = 0
+    for other in map(abs, polynomials):
+        while other:
+            while common.bit_length() >= other.bit_length():
+                common ^= other << (common.bit_length() - other.bit_length())
+            common, other = other, common
+    return common.bit_count() > 1

@@ -1,0 +1,73 @@
+"""An equalizer's options, and the defaults that suit a link."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from kalep_core.algorithms import ALGORITHMS, MAX_BEAM_WIDTH, MAX_SWEEPS, MAX_THREADS, MAX_WINDOW
+from kalep_core.checks import check_choice, check_integer, check_vector
+from receiver.front_end import Structure
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """What the user chose. None leaves a choice to the link; an algorithm ignores options that it does not have."""
+
+    algorithm: str = "ep"
+    sweeps: int | None = None
+    alphas: Sequence[float] | None = None
+    window: int | None = None
+    overlap: int | None = None
+    beam_width: int | None = None
+    threads: int | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("algorithm", self.algorithm, ALGORITHMS)
+        ranges = {
+            "sweeps": (1, MAX_SWEEPS),
+            "window": (1, MAX_WINDOW),
+            "overlap": (0, MAX_WINDOW),
+            "beam_width": (1, MAX_BEAM_WIDTH),
+            "threads": (1, MAX_THREADS),
+        }
+        for name, (low, high) in ranges.items():
+            if getattr(self, name) is not None:
+                check_integer(name, getattr(self, name), low, high)
+        if self.alphas is not None:
+            alphas = check_vector("alphas", self.alphas, real=True)
+            if not 1 <= len(alphas) <= MAX_SWEEPS or alphas.min() < 0 or alphas.max() > 1:
+                raise ValueError(f"alphas must be 1 to {MAX_SWEEPS} numbers, each from 0 to 1")
+
+    def alphas_for(self, link: Structure) -> np.ndarray:
+        """One alpha a sweep. `sweeps` cuts the sequence short, or repeats its last value."""
+        if self.algorithm == "lmmse":
+            return np.zeros(1)
+        alphas = default_alphas(link) if self.alphas is None else np.array(self.alphas, float)
+        return alphas[np.minimum(np.arange(self.sweeps or len(alphas)), len(alphas) - 1)]
+
+    def overlap_for(self, link: Structure) -> int:
+        if self.overlap is not None:
+            return self.overlap
+        # BCJR is the reference, and is slow anyway.
+        least = 64 if self.algorithm == "bcjr" else 16
+        return max(least, 2 * link.memory, min(link.reach, 1024 if link.recursive else 128))
+
+    def window_for(self, link: Structure) -> int:
+        """Long enough that overlap costs little, short enough to stay in cache and to keep a slow link prompt."""
+        return self.window or max(384, 6 * (self.overlap_for(link) + link.memory))
+
+    def beam_width_for(self, link: Structure) -> int:
+        if self.algorithm == "dfe":
+            return 1
+        if self.beam_width:
+            return self.beam_width
+        width = 4 if link.memory <= 4 and link.modulation.bits_per_symbol == 1 and not link.recursive else 8
+        return 2 * width if link.dfe_loss_db > 8 else width
+
+
+def default_alphas(link: Structure) -> np.ndarray:
+    """Five sweeps. The higher the SNR for the alphabet, the more an early wrong guess sticks, so start gently."""
+    margin_db = 10 * math.log10(link.snr * np.min(link.modulation.levels**2) * link.modulation.dimensions)
+    return np.array([np.interp(margin_db, [16, 20], [0.1, 0.03]), 0.3, 0.5, 0.4, 0.4])
