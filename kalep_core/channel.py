@@ -25,7 +25,9 @@ NAMED_CHANNELS = {
 def _coefficients(name: str, values: ArrayLike, most: int) -> np.ndarray:
     array = check_vector(name, values)
     if not array.any():
-        raise ValueError(f"{name} must have an entry other than zero; {'all are zero' if len(array) else 'it is empty'}")
+        raise ValueError(
+            f"{name} must have an entry other than zero; {'all are zero' if len(array) else 'it is empty'}"
+        )
     array = np.trim_zeros(array, "b")
     if len(array) > most:
         raise ValueError(f"{name} must have 1 to {most} entries, not {len(array)}")

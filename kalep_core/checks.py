@@ -42,5 +42,7 @@ def check_vector(name: str, values: ArrayLike, *, real: bool = False, allow_infi
     good = ~np.isnan(array) if allow_infinite else np.isfinite(array)
     if not good.all():
         index = int(np.argmin(good))
-        raise ValueError(f"{name} must hold no NaN{'' if allow_infinite else ' or infinity'}: entry {index} is {array[index]}")
+        raise ValueError(
+            f"{name} must hold no NaN{'' if allow_infinite else ' or infinity'}: entry {index} is {array[index]}"
+        )
     return array

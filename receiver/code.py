@@ -31,10 +31,9 @@ class ConvolutionalCode(Encoder):
     def decode(self, llr: ArrayLike) -> np.ndarray:
         """The information bits' posterior LLRs, ln P(0)/P(1), from the LLRs of one block's coded bits."""
         values, outputs = check_vector("llr", llr, real=True, allow_infinite=True), len(self.polynomials)
-        if len(values) % outputs or len(values) < outputs * (self.constraint_length - 1):
-            raise ValueError(
-                f"llr must have {outputs} * (information bits + {self.constraint_length - 1}) entries, not {len(values)}"
-            )
+        tail = self.constraint_length - 1
+        if len(values) % outputs or len(values) < outputs * tail:
+            raise ValueError(f"llr must have {outputs} * (information bits + {tail}) entries, not {len(values)}")
         return Decoder(self, np.float64).decode(np.clip(values, -_MAX_LLR, _MAX_LLR)[None])[0][0]
 
 
@@ -53,7 +52,7 @@ class Decoder:
         rows, steps = len(llr), llr.shape[1] // self.outputs
         # A catastrophic code does not forget its state, so a window cannot start in mid-block.
         window = even_window(steps, steps if self.catastrophic else _WINDOW)
-        size, states, kinds = window + 2 * self.overlap, len(self.trellis[0]) // 2, len(self.trellis[1])
+        size, states, kinds = window + 2 * self.overlap, 2 * len(self.trellis[0]), len(self.trellis[1])
         by_step = np.ascontiguousarray(llr).reshape(-1, self.outputs)
         information, coded = np.empty((rows, steps), self.dtype), np.empty(llr.shape, self.dtype)
 
@@ -80,14 +79,16 @@ class Decoder:
 
 @functools.cache
 def _trellis(polynomials: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each branch's kind, each kind's bits, and each kind's branches."""
+    """The kinds of each pair's branches, each kind's bits, and where each kind's branches start and end."""
     length = max(polynomial.bit_length() for polynomial in polynomials)
     branches = np.arange(1 << max(length, 2))
     taps = [int(f"{abs(polynomial):0{length}b}"[::-1], 2) for polynomial in polynomials]
     bits = np.bitwise_count(branches[:, None] & [*taps, 1]) & 1
     bits[:, :-1] ^= np.array(polynomials) < 0
     labels, kinds = np.unique(bits, axis=0, return_inverse=True)
-    return kinds.ravel(), labels, np.argsort(kinds.ravel(), kind="stable").reshape(len(labels), -1)
+    members = np.argsort(kinds.ravel(), kind="stable").reshape(len(labels), -1)
+    ends = np.stack([members >> 1, members % (len(branches) // 2)], axis=-1)
+    return np.hstack(kinds.reshape(2, -1, 2)), labels, ends
 
 
 def _is_catastrophic(polynomials: tuple[int, ...]) -> bool:

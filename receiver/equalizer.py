@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from kalep_core.channel import Channel, is_complex
 from kalep_core.checks import check_variance, check_vector
 from kalep_core.modulation import Modulation
+from kalep_core.sample_buffer import SampleBuffer
 from receiver.detector import Detector
 from receiver.front_end import KnownChannel
-from receiver.sample_buffer import SampleBuffer
 from receiver.tuning import Tuning
 
 
@@ -129,7 +129,9 @@ class KnownChannelStream:
                 self.front_end, self.detector = self.parts(np.iscomplexobj(chunk))
             self.buffer.append(self.front_end.observe(chunk))
 
-    def detect(self, starts: np.ndarray, length: int, prior: np.ndarray | None = None, window: int | None = None) -> np.ndarray:
+    def detect(
+        self, starts: np.ndarray, length: int, prior: np.ndarray | None = None, window: int | None = None
+    ) -> np.ndarray:
         windows = functools.partial(self.front_end.model, self.buffer.samples(), self.buffer.start == 0)
         return self.detector.detect(windows, starts - self.buffer.start, length, prior, window)
 
@@ -139,13 +141,20 @@ class KnownChannelStream:
 
 
 class StreamEqualizer(KnownChannelStream):
+    def reset(self, position: int = 0) -> None:
+        """In mid-stream, the first symbols would lack the samples before them, and are skipped."""
+        super().reset(position)
+        if position:
+            self.position += self.detector.before
+
     def process(self, chunk: np.ndarray) -> np.ndarray:
         self.store(chunk)
         ready = self.buffer.end - self.detector.after - self.position
         return self._decide(ready - ready % self.detector.window)
 
-    def flush(self) -> np.ndarray:
-        llr = self._decide(self.buffer.end - self.position)
+    def flush(self, cut_off: bool = False) -> np.ndarray:
+        """Where the stream was `cut_off`, the last symbols would lack the samples after them, and are skipped."""
+        llr = self._decide(self.buffer.end - self.position - cut_off * self.detector.after)
         self.reset()
         return llr
 

@@ -12,16 +12,16 @@ from kalep_core.modulation import Modulation
 from receiver import workspace
 from receiver.code import Decoder
 from receiver.equalizer import KnownChannelStream
+from receiver.front_end import Structure
 from receiver.tuning import Tuning
 from receiver.windows import even_window
 
 Equalize = Callable[[np.ndarray, np.ndarray | None], np.ndarray]  # from block numbers and their priors, their LLRs
 
 DEFAULT_ITERATIONS = 8
-_ALPHAS = (0.5, 0.5)
-_MAX_EQUALIZER_LLR = 12.0
+_ALPHAS = (0.9, 0.9)
 _MAX_DECODER_LLR = 20.0
-_SETTLED_LLR = 9.0  # a block whose every information bit is this sure needs no more iterations
+_SETTLED_LLR = 12.0  # a block whose every information bit is this sure needs no more iterations
 _BLOCKS_AT_ONCE = 32
 
 
@@ -38,10 +38,19 @@ def turbo_tuning(tuning: Tuning) -> Tuning:
     return tuning if tuning.alphas is not None else dataclasses.replace(tuning, alphas=_ALPHAS)
 
 
+def _trust(link: Structure, algorithm: str) -> float:
+    """The largest equalizer LLR that the decoder believes.
+
+    Under strong interference, algorithms that commit to decisions are sometimes sure and wrong. Unclipped, those
+    LLRs lock errors in, and more iterations make matters worse.
+    """
+    return 10.0 if algorithm in ("lmmse", "bcjr") else float(np.interp(link.dfe_loss_db, [1.0, 2.0], [10.0, 4.0]))
+
+
 class TurboLoop:
-    def __init__(self, code: BlockCode, iterations: int, threads: int | None) -> None:
-        self.code, self.iterations = code, iterations
-        self._decoder = Decoder(code.encoder, np.float32, threads or workspace.available_threads())
+    def __init__(self, code: BlockCode, iterations: int, link: Structure, tuning: Tuning) -> None:
+        self.code, self.iterations, self._trust = code, iterations, _trust(link, tuning.algorithm)
+        self._decoder = Decoder(code.encoder, np.float32, tuning.threads or workspace.available_threads())
         self._deinterleaver = np.argsort(code.permutation)[: code.coded_bits]
 
     def run(self, equalize: Equalize, blocks: int) -> Decoded:
@@ -61,7 +70,7 @@ class TurboLoop:
             sent = equalize(active, prior)
             if prior is None:
                 result.raw[active] = sent
-            coded = sent.take(self._deinterleaver, axis=1).clip(-_MAX_EQUALIZER_LLR, _MAX_EQUALIZER_LLR)
+            coded = sent.take(self._deinterleaver, axis=1).clip(-self._trust, self._trust)
             information, posterior = self._decoder.decode(coded)
             result.llr[active], result.iterations[active] = information, iteration
 
@@ -90,8 +99,8 @@ class TurboStream(KnownChannelStream):
         iterations: int = DEFAULT_ITERATIONS,
     ) -> None:
         self.block_symbols = code.sent_bits // modulation.bits_per_symbol
-        self._loop = TurboLoop(code, iterations, tuning.threads)
         super().__init__(channel, noise_var, modulation, turbo_tuning(tuning))
+        self._loop = TurboLoop(code, iterations, self.detector.link, tuning)
 
     def reset(self, position: int = 0) -> None:
         super().reset(position)
@@ -101,8 +110,8 @@ class TurboStream(KnownChannelStream):
         self.store(chunk)
         return self._decode(self.buffer.end - self.detector.after)
 
-    def flush(self) -> Decoded:
-        """Decode the blocks that are whole, and drop the rest."""
+    def flush(self, cut_off: bool = False) -> Decoded:
+        """Decode the blocks that are whole, and drop the rest. The code makes up for an end that was `cut_off`."""
         decoded = self._decode(self.buffer.end)
         self.reset()
         return decoded

@@ -53,7 +53,9 @@ def keep_cheapest(candidates: View, count: int, width: int, kept: View) -> None:
 
 
 @inline
-def inherit(before: View, after: View, path: int, parent: Lanes, fingerprint: np.ndarray, order: int, width: int) -> Lanes:
+def inherit(
+    before: View, after: View, path: int, parent: Lanes, fingerprint: np.ndarray, order: int, width: int
+) -> Lanes:
     """Copy the parent's variables behind the path's newest, and return a weighted sum that identifies them."""
     signature = after[0][path] * fingerprint[0]
     for j in range(1, order):
@@ -108,7 +110,12 @@ def searcher(fixed_order: int, width: int, bits: int, recursive: bool) -> Callab
         poles = len(feedback) - 1 if recursive else 0
         size, count = matched.shape[1], width << bits
         conditionals, deficits, origins = view(scratch[0]), view(scratch[1]), view(scratch[2])
-        before, after, spare, per_level = view(scratch[3])[0], view(scratch[3])[1], view(scratch[4]), view(scratch[5])[0]
+        before, after, spare, per_level = (
+            view(scratch[3])[0],
+            view(scratch[3])[1],
+            view(scratch[4]),
+            view(scratch[5])[0],
+        )
         costs, kept, signatures, centres = spare[0], spare[1], spare[2], spare[3]
         tolerance = 1e-2 if recursive else 1e-5  # an IIR channel's states approach each other but never meet
         flush_denormals(True)

@@ -1,7 +1,8 @@
 """The BCJR decoder of a convolutional code, on probabilities, which cost one multiply-add a branch.
 
 A state is the last inputs, the newest in its lowest bit, and branch `2 * state + input` leaves it. Branches with the
-same input and outputs form a *kind*; `labels[kind]` has those bits, the input last.
+same input and outputs form a *kind*; `labels[kind]` has those bits, the input last. States that differ
+only in their oldest bit form a *pair* with the same two successors; `kinds[pair]` has the kinds of its four branches.
 """
 
 import numpy as np
@@ -26,28 +27,45 @@ def weigh_kinds(llr: View, free: Lanes, labels: np.ndarray, odds: View, weights:
 
 
 @inline
-def normalize(probabilities: View, states: int, floor: float) -> None:
+def normalize(probabilities: View, state: int, scale: Lanes, floor: float) -> Lanes:
     """The floor keeps some path alive however strongly the inputs contradict each other."""
-    even, odd = probabilities[0], probabilities[1]
-    for state in range(2, states, 2):
-        even, odd = even + probabilities[state], odd + probabilities[state + 1]
-    scale = 1.0 / (even + odd + floor * floor)
-    for state in range(states):
-        probabilities[state] = probabilities[state] * scale + floor
+    value = probabilities[state] = probabilities[state] * scale + floor
+    return value
 
 
 @inline
-def step_forward(before: View, weights: View, kinds: np.ndarray, states: int, after: View) -> None:
-    for state in range(states):
-        low, high = before[state >> 1], before[(state + states) >> 1]
-        after[state] = low * weights[kinds[state]] + high * weights[kinds[state + states]]
+def step_forward(before: View, scale: Lanes, floor: float, weights: View, kinds: np.ndarray, after: View) -> Lanes:
+    """Normalize `before` by `scale` on the way, and return the scale that `after` needs."""
+    total = scale * 0.0 + floor * floor
+    for pair in range(len(kinds)):
+        low, high = normalize(before, pair, scale, floor), normalize(before, pair + len(kinds), scale, floor)
+        zero = low * weights[kinds[pair, 0]] + high * weights[kinds[pair, 2]]
+        one = low * weights[kinds[pair, 1]] + high * weights[kinds[pair, 3]]
+        after[2 * pair], after[2 * pair + 1] = zero, one
+        total += zero + one
+    return 1.0 / total
 
 
 @inline
-def step_backward(after: View, weights: View, kinds: np.ndarray, states: int, before: View) -> None:
-    for state in range(states):
-        zero, one = after[2 * state & states - 1], after[2 * state + 1 & states - 1]
-        before[state] = zero * weights[kinds[2 * state]] + one * weights[kinds[2 * state + 1]]
+def step_backward(after: View, scale: Lanes, floor: float, weights: View, kinds: np.ndarray, before: View) -> Lanes:
+    total = scale * 0.0 + floor * floor
+    for pair in range(len(kinds)):
+        zero, one = normalize(after, 2 * pair, scale, floor), normalize(after, 2 * pair + 1, scale, floor)
+        low = zero * weights[kinds[pair, 0]] + one * weights[kinds[pair, 1]]
+        high = zero * weights[kinds[pair, 2]] + one * weights[kinds[pair, 3]]
+        before[pair], before[pair + len(kinds)] = low, high
+        total += low + high
+    return 1.0 / total
+
+
+@inline
+def sum_kinds(before: View, weights: View, after: View, ends: np.ndarray, posteriors: View) -> None:
+    """Each kind's posterior probability, up to a factor. `ends[kind]` has its branches' first and last states."""
+    for kind in range(len(ends)):
+        total = weights[kind] * 0.0
+        for member in range(ends.shape[1]):
+            total += before[ends[kind, member, 0]] * after[ends[kind, member, 1]]
+        posteriors[kind] = total * weights[kind]
 
 
 @inline
@@ -73,8 +91,8 @@ def decode_windows(
     coded: np.ndarray,
 ) -> None:
     """Posterior odds P(0)/P(1) of the inputs and outputs in each window, leaving out `overlap` steps at both ends."""
-    kinds, labels, members = trellis
-    states, steps, outputs = len(kinds) // 2, llrs.shape[1], labels.shape[1] - 1
+    kinds, labels, ends = trellis
+    states, steps, outputs = 2 * len(kinds), llrs.shape[1], labels.shape[1] - 1
     forward, backward, per_kind = view(scratch[0]), view(scratch[1]), view(scratch[2])
     weights, posteriors, odds = per_kind[0], per_kind[1], view(scratch[3])
     flush_denormals(True)
@@ -84,23 +102,19 @@ def decode_windows(
         for state in range(states):
             forward[0][state] = backward[steps & 1][state] = 1.0 / states
 
-        for t in range(steps - overlap - 1):
+        scale = forward[0][0] * states
+        for t in range(steps - overlap):
             weigh_kinds(llr[t], free[t], labels, odds, weights)
-            step_forward(forward[t], weights, kinds, states, forward[t + 1])
-            normalize(forward[t + 1], states, floor)
+            scale = step_forward(forward[t], scale, floor, weights, kinds, forward[t + 1])
 
+        scale = backward[steps & 1][0] * states
         for t in range(steps - 1, overlap - 1, -1):
-            before, after = forward[t], backward[(t + 1) & 1]
+            after = backward[(t + 1) & 1]
             weigh_kinds(llr[t], free[t], labels, odds, weights)
+            scale = step_backward(after, scale, floor, weights, kinds, backward[t & 1])
             if t < steps - overlap:
-                for kind in range(len(labels)):
-                    total = weights[kind] * 0.0
-                    for branch in members[kind]:
-                        total += before[branch >> 1] * after[branch & states - 1]
-                    posteriors[kind] = total * weights[kind]
+                sum_kinds(forward[t], weights, after, ends, posteriors)
                 for i in range(outputs):
                     view(coded)[group][t - overlap][i] = odds_of(posteriors, labels, i, floor)
                 view(information)[group][t - overlap] = odds_of(posteriors, labels, outputs, floor)
-            step_backward(after, weights, kinds, states, backward[t & 1])
-            normalize(backward[t & 1], states, floor)
     flush_denormals(False)

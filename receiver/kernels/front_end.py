@@ -11,9 +11,7 @@ from receiver.kernels.lanes import LANES, view
 
 
 @kernel
-def cut_windows(
-    source: np.ndarray, bounds: np.ndarray, scale: float, limit: float, out: np.ndarray
-) -> None:
+def cut_windows(source: np.ndarray, bounds: np.ndarray, scale: float, limit: float, out: np.ndarray) -> None:
     """Scale and clip rows of `source` into lanes. `bounds` has each window's start, and the rows that exist for it."""
     columns, size = source.shape[1], out.shape[1]
     flat, low_limit = source.ravel(), -limit

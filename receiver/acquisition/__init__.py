@@ -1,0 +1,1 @@
+"""Finding frames in the samples, and the channel that each came through."""

@@ -1,0 +1,116 @@
+"""Counts errors against a PRBS. This is the only part of the receiver that knows what was sent."""
+
+import numpy as np
+
+from kalep_core.code import BlockCode
+from kalep_core.prbs import Prbs
+from receiver.prbs_search import MAX_ERROR_RATE, find_prbs
+from receiver.results import Decisions
+from receiver.tally import BATCH_BITS, Tally
+
+_SEARCHED_BITS = 4096
+_MAX_HELD_UNITS = 128
+_CHANCE_RATE = 0.45
+
+
+class BerCounter:
+    """Told the PRBS, it counts every bit. Otherwise it finds the PRBS, and holds back bits that stop matching.
+
+    If the match resumes at the same place, those were errors, and they count. If it resumes elsewhere or never,
+    samples slipped or the signal ended, and they are left out as `unmatched_bits`.
+    """
+
+    def __init__(self, code: BlockCode | None) -> None:
+        self._code = code
+        self._batch = code.information_bits if code else BATCH_BITS
+        self._unit = self._batch * -(-BATCH_BITS // self._batch)
+        self.tally, self.raw_tally, self.unmatched_bits = Tally(), Tally(), 0
+        self._decided, self._expected_errors = 0, 0.0
+        self._held = Decisions(0, np.empty(0, np.float32))
+        self.reference: Prbs | None = None
+        self._told = self.locked = False
+
+    @property
+    def estimated_ber(self) -> float | None:
+        """What the LLRs themselves predict."""
+        return self._expected_errors / self._decided if self._decided else None
+
+    def start(self, prbs_order: int | None) -> None:
+        """A new stream begins, which is known to carry this PRBS from bit 0, or is not known to."""
+        self.finish()
+        self.reference = Prbs.standard(prbs_order) if prbs_order else None
+        self._told, self.locked = prbs_order is not None, False
+
+    def count(self, decisions: Decisions) -> None:
+        odds = np.exp(-np.minimum(np.abs(decisions.llr), 60))
+        self._expected_errors += float((odds / (1 + odds)).sum())
+        self._decided += len(odds)
+        if self._told:
+            self.locked = self._add(decisions).errors < _CHANCE_RATE * len(odds)
+            return
+        if decisions.first_bit != self._held.first_bit + len(self._held.llr):
+            self.finish()
+        self._held = self._held.followed_by(decisions)
+        self._settle(final=False)
+
+    def finish(self) -> None:
+        """No bits will follow those that are held."""
+        if len(self._held.llr):
+            self._settle(final=True)
+            self._discard(len(self._held.llr))
+
+    def _settle(self, final: bool) -> None:
+        # A slip may hide in the last unit that matches, or in the first after it. It cannot inside a code block.
+        doubt = 0 if self._code else 1
+        units = -(-len(self._held.llr) // self._unit) if final else len(self._held.llr) // self._unit
+        good = self._matching_units(self.reference, units)
+        if units - (good[-1] + 1 if len(good) else 0) >= (1 if final or self._code else 2):
+            self.locked = False
+            newest = self._held.split(max(len(self._held.llr) - max(_SEARCHED_BITS, self._unit), 0))[1]
+            found = find_prbs(_bits(newest.llr), newest.first_bit)
+            again = self._matching_units(found, units)
+            if len(again) and (not len(good) or again[-1] > good[-1]):
+                matched = self._release(good[-1] + 1 - doubt) if len(good) else 0
+                slipped = self.reference is not None or again[0] > 0
+                skipped = max(again[0] + doubt * slipped - matched, 0)
+                self._discard(skipped * self._unit)
+                self.reference, units, good = found, units - matched - skipped, again - matched - skipped
+        if len(good):
+            self.locked = good[-1] >= units - 1 - doubt
+            self._release(good[-1] + 1 - (0 if final and good[-1] == units - 1 else doubt))
+        self._discard(max(len(self._held.llr) // self._unit - _MAX_HELD_UNITS, 0) * self._unit)
+
+    def _matching_units(self, reference: Prbs | None, units: int) -> np.ndarray:
+        if reference is None or not units:
+            return np.empty(0, int)
+        llr = self._held.llr[: units * self._unit]
+        wrong = _bits(llr) ^ reference.bits(self._held.first_bit, len(llr))
+        starts = np.arange(units) * self._unit
+        sizes = np.diff(starts, append=len(llr))
+        matching = np.add.reduceat(wrong, starts, dtype=np.int32) < MAX_ERROR_RATE * sizes
+        if units > 1 and sizes[-1] < self._unit // 4:  # too short to judge
+            matching[-1] = matching[-2]
+        return np.flatnonzero(matching)
+
+    def _release(self, units: int) -> int:
+        """Count the oldest held units."""
+        counted, self._held = self._held.split(max(units, 0) * self._unit)
+        self._add(counted)
+        return units
+
+    def _discard(self, bits: int) -> None:
+        dropped, self._held = self._held.split(bits)
+        self.unmatched_bits += len(dropped.llr)
+
+    def _add(self, decisions: Decisions) -> Tally:
+        assert self.reference is not None
+        sent = self.reference.bits(decisions.first_bit, len(decisions.llr))
+        tally = Tally.of(_bits(decisions.llr) != sent, self._batch)
+        self.tally += tally
+        if self._code and decisions.raw is not None:
+            self.raw_tally += Tally.of(_bits(decisions.raw) != self._code.encode(sent))
+        return tally
+
+
+def _bits(llr: np.ndarray) -> np.ndarray:
+    return (llr < 0).view(np.uint8)
