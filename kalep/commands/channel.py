@@ -1,0 +1,77 @@
+"""`kalep channel`: passes a stream through the emulator, keeping its identity and its gaps."""
+
+import contextlib
+import dataclasses
+from collections.abc import Iterator
+
+import numpy as np
+
+from channel_emulator.emulator import build_emulator
+from kalep import running
+from kalep.commands import CHANNEL_ENDPOINT, TX_ENDPOINT, Invocation
+from kalep.display import Throughput, print_totals, progress_bar
+from kalep_core import link
+from kalep_core.chain import Chain
+from kalep_core.profile import Profile
+from kalep_core.streams.faults import Faults
+from kalep_core.streams.frame import Frame
+from kalep_core.streams.sink import open_sink
+from kalep_core.streams.source import open_source, with_stated_rate
+
+
+class _Path:
+    """The emulator, started afresh for each stream and after each gap."""
+
+    def __init__(self, profile: Profile) -> None:
+        self._profile = profile
+        self._emulator: Chain = build_emulator(profile, False)
+        self._expected: tuple[str, int, np.dtype] | None = None
+
+    def carry(self, frame: Frame, complex_output: bool) -> Iterator[Frame]:
+        if len(frame.samples):
+            if (frame.stream, frame.index, frame.samples.dtype) != self._expected:
+                self._emulator = build_emulator(self._profile, complex_output or np.iscomplexobj(frame.samples))
+                self._emulator.reset(frame.index)
+            self._expected = frame.stream, frame.index + len(frame.samples), frame.samples.dtype
+            yield dataclasses.replace(
+                frame, index=self._emulator.position, samples=self._emulator.process(frame.samples), end=False
+            )
+        if frame.end:
+            # Samples lost just before the end show only in its index.
+            lost = frame.index + len(frame.samples) - self._expected[1] if self._expected else 0
+            yield dataclasses.replace(
+                frame, index=self._emulator.position + max(lost, 0), samples=self._emulator.flush()
+            )
+
+
+def main(invocation: Invocation) -> int:
+    faults, passed = Faults(), Throughput()
+    stop = running.Stop(invocation.profile.seconds, invocation.profile.heartbeat)
+
+    def relay() -> None:
+        with contextlib.ExitStack() as stack:
+            source = open_source(invocation.profile.input or TX_ENDPOINT, invocation.profile, faults)
+            stack.callback(source.close)
+            profile = with_stated_rate(invocation.profile, source)
+            path, sample_format = _Path(profile), profile.output_format or profile.format
+            rate_hz = source.sample_rate_hz or link.sample_rate_of(profile)
+            sink = open_sink(profile.output or CHANNEL_ENDPOINT, sample_format, profile, stop.is_overdue, rate_hz)
+            stack.callback(sink.close)
+            advance = stack.enter_context(progress_bar(source.total_samples))
+            stop.start_clock()
+            while not stop.is_due():
+                for frame in source.read():
+                    if not all(map(sink.write, path.carry(frame, sink.is_complex))):
+                        return
+                    passed.add(len(frame.samples))
+                    advance(len(frame.samples))
+                    if frame.end:
+                        return
+
+    def conclude(failed: bool) -> int:
+        if passed.count or not failed:
+            totals = {"samples": passed.count, "samples_per_s": passed.rate(), **faults.totals()}
+            print_totals(totals, invocation.profile)
+        return 0
+
+    running.run(relay, conclude, stop)

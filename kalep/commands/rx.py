@@ -1,0 +1,143 @@
+"""`kalep rx`: feeds the receiver from a socket or a file, writes its decisions, and reports as it goes."""
+
+import contextlib
+import logging
+import secrets
+import time
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from kalep import running
+from kalep.commands import CHANNEL_ENDPOINT, FAILED_MAX_BER, Invocation
+from kalep.display import Display
+from kalep.report import Reporter
+from kalep.telemetry import Publisher
+from kalep_core import link
+from kalep_core.profile import Profile
+from kalep_core.streams.faults import Faults
+from kalep_core.streams.frame import Frame
+from kalep_core.streams.sink import Sink, open_sink
+from kalep_core.streams.sockets import is_endpoint
+from kalep_core.streams.source import Source, open_source, with_stated_rate
+
+if TYPE_CHECKING:
+    from receiver.receiver import Receiver
+    from receiver.results import Decisions
+
+log = logging.getLogger(__name__)
+
+_REPORT_EVERY_S = 0.25
+
+
+def main(invocation: Invocation) -> int:
+    session = _Session(invocation.profile)
+    running.run(session.run, session.conclude, session.stop)
+
+
+class _Outputs:
+    """The sinks for bits and for LLRs. A frame's index counts bits."""
+
+    def __init__(self, profile: Profile, stop: running.Stop, stack: contextlib.ExitStack) -> None:
+        def opened(where: str | None) -> Sink | None:
+            if where is None:
+                return None
+            framed = is_endpoint(where) and profile.output_format in (None, "kalep")
+            sink = open_sink(where, "kalep" if framed else "raw", profile, stop.is_overdue)
+            return stack.enter_context(contextlib.closing(sink))
+
+        if profile.output_format not in (None, "kalep", "raw"):
+            raise ValueError("rx writes bits and LLRs, so its --output-format must be kalep or raw")
+        if profile.output and profile.output == profile.llr_out:
+            raise ValueError("--output and --llr-out must differ")
+        self._bits, self._llrs = opened(profile.output), opened(profile.llr_out)
+        self._stream, self._next = secrets.token_hex(8), 0
+
+    def write(self, decisions: "Decisions") -> None:
+        if decisions.first_bit < self._next:
+            self._stream = secrets.token_hex(8)
+        self._send(decisions.first_bit, decisions.llr)
+
+    def end(self) -> None:
+        self._send(self._next, np.empty(0, np.float32), end=True)
+
+    def _send(self, index: int, llr: np.ndarray, end: bool = False) -> None:
+        self._next = index + len(llr)
+        if self._bits:
+            self._bits.write(Frame(self._stream, index, (llr < 0).view(np.uint8), end))
+        if self._llrs:
+            self._llrs.write(Frame(self._stream, index, llr, end))
+
+
+class _Session:
+    def __init__(self, profile: Profile) -> None:
+        self._profile, self._faults = profile, Faults()
+        self.stop = running.Stop(profile.seconds, profile.heartbeat)
+        self._reporter, self._display = Reporter(profile.name, self._faults), Display(profile)
+        self._publisher = Publisher(profile.telemetry) if profile.telemetry else None
+        self._inspected_samples = 0
+
+    def run(self) -> None:
+        with contextlib.ExitStack() as stack:
+            source = open_source(self._profile.input or CHANNEL_ENDPOINT, self._profile, self._faults)
+            stack.callback(source.close)
+            profile = with_stated_rate(self._profile, source)
+            from receiver.receiver import Receiver  # slow, and a signal must find its handler in place
+
+            receiver = Receiver(profile, link.algorithms_of(profile))
+            outputs = _Outputs(profile, self.stop, stack)
+            receiver.link.warm_up()
+            self._reporter.receiver, self._reporter.total_samples = receiver, source.total_samples
+
+            self._receive(source, receiver, outputs)
+            for decisions in receiver.finish(cut_off=True):
+                outputs.write(decisions)
+            self._inspect(receiver)
+            if not self.stop.signalled:
+                outputs.end()
+
+    def _receive(self, source: Source, receiver: "Receiver", outputs: _Outputs) -> None:
+        report_at = 0.0
+        self.stop.start_clock()
+        while not self.stop.is_due() and not receiver.is_done:
+            if time.monotonic() >= report_at:
+                self._inspect(receiver)
+                self._report(final=False)
+                report_at = time.monotonic() + _REPORT_EVERY_S
+            frames = source.read()
+            if frames and not receiver.samples:
+                self.stop.start_clock()
+                self._reporter.start_clock()
+            for decisions in receiver.receive(frames):
+                outputs.write(decisions)
+            if any(frame.end for frame in frames):
+                return
+
+    def _inspect(self, receiver: "Receiver") -> None:
+        if receiver.samples > self._inspected_samples and (inspection := receiver.link.inspect()):
+            previous, self._reporter.inspection = self._reporter.inspection, inspection
+            self._inspected_samples = receiver.samples
+            if inspection.misfit and not (previous and previous.misfit):
+                log.warning("%s", inspection.misfit)
+
+    def _report(self, final: bool) -> None:
+        status = self._reporter.status(final)
+        if self._publisher:
+            self._publisher.publish(status, self._reporter.plots())
+        self._display.show(status)
+
+    def conclude(self, failed: bool) -> int:
+        if failed and self._reporter.receiver is None:
+            return 1
+        status, limit = self._reporter.status(final=True), self._profile.max_ber
+        verdict = None
+        if limit is not None and not status["bits"]:
+            verdict = "no bits were counted"
+        elif limit is not None and status["ber"] > limit:
+            verdict = f"the BER of {status['ber']:.3g} is above {limit:g}"
+        if verdict:
+            log.error("the run fails --max-ber: %s", verdict)
+        self._report(final=True)
+        if self._publisher:
+            self._publisher.close()
+        return FAILED_MAX_BER if verdict else 0

@@ -1,0 +1,158 @@
+"""What the live commands show: a table on a terminal, plain lines in a pipe, or JSON Lines."""
+
+import contextlib
+import json
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, TextIO
+
+from kalep_core.profile import Profile
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+    from rich.live import Live
+
+Status = Mapping[str, Any]
+
+_LINE_EVERY_S = 1.0
+
+
+class Throughput:
+    """A count, and its rate since it began to grow."""
+
+    def __init__(self) -> None:
+        self.count, self._since = 0, time.monotonic()
+
+    def add(self, amount: int) -> None:
+        if not self.count:
+            self._since = time.monotonic()
+        self.count += amount
+
+    def rate(self) -> float:
+        return round(self.count / max(time.monotonic() - self._since, 1e-3), 1)
+
+
+def _stream_for(profile: Profile) -> TextIO:
+    """Standard output, unless the data goes there."""
+    return sys.stderr if "-" in (profile.output, profile.llr_out) else sys.stdout
+
+
+def print_totals(totals: Status, profile: Profile) -> None:
+    plain = "total: " + ", ".join(f"{key.replace('_', ' ')} {value}" for key, value in totals.items() if value != {})
+    print(json.dumps(totals) if profile.json else plain, file=_stream_for(profile), flush=True)
+
+
+@contextlib.contextmanager
+def progress_bar(total: int | None) -> Iterator[Callable[[int], None]]:
+    if total is None or not sys.stderr.isatty():
+        yield lambda amount: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
+        task = progress.add_task("reading", total=total)
+        yield lambda amount: progress.advance(task, amount)
+
+
+class Display:
+    """Shows a receiver's status."""
+
+    def __init__(self, profile: Profile) -> None:
+        self._json, self._stream = profile.json, _stream_for(profile)
+        self._live: Live | None = None
+        self._next_line_at = 0.0
+
+    def show(self, status: Status) -> None:
+        if self._json:
+            print(json.dumps(status), file=self._stream, flush=True)
+        elif self._stream.isatty() and "equalizers" in status:
+            self._draw(status)
+        elif status["final"] or time.monotonic() >= self._next_line_at:
+            self._next_line_at = time.monotonic() + _LINE_EVERY_S
+            print(_line(status), file=self._stream, flush=True)
+
+    def close(self) -> None:
+        if self._live:
+            self._live.stop()
+
+    def _draw(self, status: Status) -> None:
+        if self._live is None:
+            from rich.console import Console
+            from rich.live import Live
+
+            self._live = Live(console=Console(file=self._stream), auto_refresh=False, redirect_stdout=False)
+            self._live.start()
+            for handler in logging.getLogger().handlers:  # so that logs appear above the table
+                if isinstance(handler, logging.StreamHandler) and sys.__stderr__ and sys.__stderr__.isatty():
+                    handler.setStream(sys.stderr)
+        self._live.update(_table(status), refresh=True)
+        if status["final"]:
+            self.close()
+            print(_line(status), file=self._stream, flush=True)
+
+
+def _ber(counts: Status, key: str, interval: bool = True) -> str:
+    if counts.get(key) is None:
+        estimate = counts.get("estimated_ber") if key == "ber" else None
+        return "-" if estimate is None else f"~{estimate:.1e} (estimate)"
+    if counts[key] == 0:
+        return f"< {counts[key + '_high']:.1e}"
+    return f"{counts[key]:.2e}" + (f" [{counts[key + '_low']:.2e}, {counts[key + '_high']:.2e}]" if interval else "")
+
+
+def _share(value: float | None) -> str:
+    return "-" if value is None else f"{value:.2e}"
+
+
+def _conditions(status: Status) -> str:
+    rate = status["symbols_per_s"]
+    parts = [
+        f"{rate / 1e6:.2f} Msym/s" if rate >= 1e5 else f"{rate:.0f} sym/s",
+        f"{status['lost_samples']} lost samples",
+    ]
+    if status.get("snr_db") is not None:
+        parts.insert(0, f"SNR {status['snr_db']:.1f} dB")
+    if status.get("frames") is not None:
+        parts += [status["lock"], f"{status['frames']} frames"]
+    if status.get("samples"):
+        parts.append(status["reference"] or "no reference")
+    return ", ".join(parts + [f"{count} {cause}" for cause, count in status["faults"].items()])
+
+
+def _line(status: Status) -> str:
+    parts = []
+    for name, counts in status.get("equalizers", {"no equalizer": status}).items():
+        part = f"{name}: BER {_ber(counts, 'ber')}, {counts['errors']} errors in {counts['bits']} bits"
+        if not status["final"]:
+            part += f", recent {_ber(counts, 'recent_ber', interval=False)}"
+        if "raw_ber" in counts:
+            part += f", before decoding {_share(counts['raw_ber'])}, block errors {_share(counts['block_error_rate'])}"
+        parts.append(part)
+    return " | ".join(["total" if status["final"] else f"{status['seconds']:.1f} s", *parts, _conditions(status)])
+
+
+def _table(status: Status) -> "RenderableType":
+    from rich import box
+    from rich.console import Group
+    from rich.progress_bar import ProgressBar
+    from rich.table import Table
+    from rich.text import Text
+
+    coded = "raw_ber" in status
+    table = Table(box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1), show_edge=False)
+    table.add_column("")
+    for title in "bits", "errors", "BER [95% interval]", "recent", *(("raw BER", "BLER") if coded else ()):
+        table.add_column(title, justify="right")
+    for name, counts in status["equalizers"].items():
+        cells = [name, f"{counts['bits']:,}", f"{counts['errors']:,}", _ber(counts, "ber")]
+        cells.append(_ber(counts, "recent_ber", interval=False))
+        cells += [_share(counts["raw_ber"]), _share(counts["block_error_rate"])] if coded else []
+        table.add_row(*map(Text, cells), style="bold" if name == status["algorithm"] else None)
+    footer = Text(f" {status['seconds']:.1f} s, {_conditions(status)}")
+    progress = (
+        [ProgressBar(status["total_samples"], status["samples"], width=60), ""] if status["total_samples"] else []
+    )
+    return Group(table, footer, *progress)

@@ -1,0 +1,106 @@
+"""The receiver's state as plain data: what `--json` prints, and what the monitor is sent."""
+
+import time
+from collections import deque
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from kalep_core.streams.faults import Faults
+
+if TYPE_CHECKING:
+    from receiver.counter import BerCounter
+    from receiver.receiver import Receiver
+    from receiver.results import Inspection
+    from receiver.tally import Tally
+
+VERSION = 1
+
+_RECENT_S = 1.0
+_PLOTTED_POINTS = 400
+
+Status = dict[str, Any]
+
+
+class Reporter:
+    """Until it is given a `receiver`, it reports a run in which nothing has happened."""
+
+    def __init__(self, name: str, faults: Faults) -> None:
+        self._name, self._faults = name, faults
+        self.receiver: Receiver | None = None
+        self.inspection: Inspection | None = None
+        self.total_samples: int | None = None
+        self._first_sample_at: float | None = None
+        self._history: deque[tuple[float, int, dict[str, Tally]]] = deque()
+
+    def start_clock(self) -> None:
+        self._first_sample_at = time.monotonic()
+
+    def status(self, final: bool = False) -> Status:
+        now, receiver = time.monotonic(), self.receiver
+        seconds = 0.0 if self._first_sample_at is None else now - self._first_sample_at
+        status: Status = {"version": VERSION, "name": self._name, "final": final, "seconds": round(seconds, 3)}
+        if receiver is None:
+            return status | {"bits": 0, "errors": 0, "ber": None, "symbols_per_s": 0.0, **self._faults.totals()}
+
+        self._history.append((now, receiver.symbols, {name: each.tally for name, each in receiver.counters.items()}))
+        while len(self._history) > 1 and now - self._history[1][0] >= _RECENT_S:
+            self._history.popleft()
+        then, symbols_then, tallies_then = self._history[0]
+        symbols, interval_s = (receiver.symbols, seconds) if final else (receiver.symbols - symbols_then, now - then)
+        equalizers = {
+            name: _counts(counter, counter.tally - tallies_then[name], receiver.code and receiver.code.information_bits)
+            for name, counter in receiver.counters.items()
+        }
+        algorithm, inspection = next(iter(equalizers)), self.inspection
+        is_locked = receiver.link.locked and (receiver.link.acquires or bool(inspection and not inspection.misfit))
+        return status | {
+            "algorithm": algorithm,
+            **equalizers[algorithm],
+            "lock": "locked" if is_locked else "searching",
+            "frames": receiver.link.frames,
+            "snr_db": inspection and round(inspection.snr_db, 2),
+            "frequency_offset": inspection and inspection.frequency_offset,
+            "samples": receiver.samples,
+            "total_samples": self.total_samples,
+            "symbols": receiver.symbols,
+            "symbols_per_s": round(symbols / interval_s, 1) if interval_s else 0.0,
+            **self._faults.totals(),
+            "equalizers": equalizers,
+        }
+
+    def plots(self) -> Status | None:
+        if (inspection := self.inspection) is None:
+            return None
+        return {
+            "taps": _pairs(inspection.taps[:1024]),
+            "taps_per_symbol": inspection.taps_per_symbol,
+            "before": _pairs(inspection.before[-_PLOTTED_POINTS:]),
+            "after": _pairs(inspection.after[-_PLOTTED_POINTS:]),
+        }
+
+
+def _counts(counter: "BerCounter", recent: "Tally", block_bits: int | None) -> Status:
+    tally, reference = counter.tally, counter.reference
+    counts: Status = {"bits": tally.bits, "errors": tally.errors, **_rate("ber", tally), **_rate("recent_ber", recent)}
+    counts |= {
+        "estimated_ber": counter.estimated_ber,
+        "reference": f"PRBS{reference.order}" if reference and counter.locked else None,
+        "unmatched_bits": counter.unmatched_bits,
+    }
+    if block_bits:
+        blocks = tally.bits // block_bits
+        counts |= {"raw_bits": counter.raw_tally.bits, "raw_errors": counter.raw_tally.errors}
+        counts |= {"raw_ber": counter.raw_tally.ber, "blocks": blocks, "block_errors": tally.bad_batches}
+        counts["block_error_rate"] = tally.bad_batches / blocks if blocks else None
+    return counts
+
+
+def _rate(key: str, tally: "Tally") -> Status:
+    low, high = tally.interval() if tally.bits else (None, None)
+    return {key: tally.ber, f"{key}_low": low, f"{key}_high": high}
+
+
+def _pairs(values: np.ndarray) -> list[list[float]]:
+    """I values, then Q values."""
+    return [[float(f"{value:.4g}") for value in np.nan_to_num(part).tolist()] for part in (values.real, values.imag)]

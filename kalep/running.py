@@ -1,0 +1,98 @@
+"""How a live command runs and ends: promptly on a signal, whatever it is waiting for, and always with its totals."""
+
+import contextlib
+import logging
+import math
+import os
+import signal
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from typing import NoReturn
+
+log = logging.getLogger(__name__)
+
+SUPERVISOR_VARIABLE = "KALEP_SUPERVISOR_PID"
+
+_GRACE_S = 1.0
+_OVERTIME_S = 3.0
+
+
+def explain(error: Exception) -> str:
+    if isinstance(error, BrokenPipeError):
+        return f"{error.filename or 'standard output'} was closed by its reader"
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return str(error) or "out of memory"
+
+
+class Stop:
+    """Why the work should end. The work asks often, and each asking shows that it is alive."""
+
+    def __init__(self, seconds: float | None = None, heartbeat: str | None = None) -> None:
+        self._seconds, self._heartbeat = seconds or math.inf, heartbeat
+        self._deadline, self._next_beat = math.inf, 0.0
+        self.signalled = False
+
+    def start_clock(self) -> None:
+        self._deadline = time.monotonic() + self._seconds
+
+    def is_due(self) -> bool:
+        self._beat()
+        return self.signalled or time.monotonic() > self._deadline
+
+    def is_overdue(self) -> bool:
+        """When time is up, a slow peer still gets a while to take what is queued."""
+        self._beat()
+        return self.signalled or time.monotonic() > self._deadline + _OVERTIME_S
+
+    def _beat(self) -> None:
+        if self._heartbeat and time.monotonic() > self._next_beat:
+            Path(self._heartbeat).touch()
+            self._next_beat = time.monotonic() + 1
+
+
+def run(work: Callable[[], None], conclude: Callable[[bool], int], stop: Stop, grace_s: float = _GRACE_S) -> NoReturn:
+    """Do the work on a thread, then `conclude(failed)`, and exit with its status.
+
+    The main thread only watches, so that a compilation or a blocked pipe cannot delay the end past `grace_s`.
+    """
+    failures: list[Exception] = []
+    status = [1]
+
+    def guarded(step: Callable[[], None]) -> None:
+        try:
+            step()
+        except (ValueError, OSError, MemoryError) as error:
+            if not failures:
+                log.error("%s", explain(error))
+            failures.append(error)
+        except Exception as error:  # a bug of ours
+            traceback.print_exc()
+            failures.append(error)
+
+    def finish() -> None:
+        status[0] = conclude(bool(failures))
+
+    def on_signal(*_: object) -> None:
+        stop.signalled = True
+
+    signal.signal(signal.SIGINT, on_signal)
+    signal.signal(signal.SIGTERM, on_signal)
+    for step, patience_s in (work, grace_s), (finish, 0.3):
+        thread = threading.Thread(target=guarded, args=(step,), daemon=True)
+        thread.start()
+        while thread.is_alive() and not stop.signalled:
+            thread.join(0.05)
+            stop.signalled |= _is_orphaned()
+        thread.join(patience_s)
+    with contextlib.suppress(OSError):
+        sys.stderr.flush()
+    os._exit(1 if failures else status[0])
+
+
+def _is_orphaned() -> bool:
+    return os.environ.get(SUPERVISOR_VARIABLE, str(os.getppid())) != str(os.getppid())
