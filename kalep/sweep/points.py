@@ -1,0 +1,32 @@
+"""A point of a curve, and what has been counted there."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from receiver.tally import Tally
+
+DECIBEL_DECIMALS = 4  # few enough that a level survives a spreadsheet
+
+
+class Point(NamedTuple):
+    algorithm: str
+    snr_db: float
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Counts add up. The raw ones are of the sent bits before any decoding, on a coded link."""
+
+    tally: Tally = field(default_factory=Tally)
+    raw_bits: int = 0
+    raw_errors: int = 0
+
+    def __add__(self, other: "Counts") -> "Counts":
+        return Counts(self.tally + other.tally, self.raw_bits + other.raw_bits, self.raw_errors + other.raw_errors)
+
+    def __sub__(self, other: "Counts") -> "Counts":
+        return Counts(self.tally - other.tally, self.raw_bits - other.raw_bits, self.raw_errors - other.raw_errors)
+
+
+def round_level(decibels: float) -> float:
+    return round(decibels, DECIBEL_DECIMALS) + 0.0  # without a negative zero

@@ -1,0 +1,74 @@
+"""A point as a row of results: what `--json` prints and `--output` keeps."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from kalep.sweep.plan import Plan
+from kalep.sweep.points import Counts, Point, round_level
+from kalep.sweep.settings import check_same, describe
+from kalep_core.algorithms import ALGORITHMS
+from receiver.tally import Tally
+
+VERSION = 1
+
+Row = dict[str, Any]
+
+
+def row_of(plan: Plan, point: Point, counts: Counts) -> Row:
+    """The row of a point that has counted at least one bit."""
+    tally = counts.tally
+    low, high = tally.interval()
+    row: Row = {"algorithm": point.algorithm, "snr_db": point.snr_db}
+    row["ebn0_db"] = round_level(point.snr_db - plan.snr_over_ebn0_db)
+    row |= {"bits": tally.bits, "errors": tally.errors, "ber": tally.ber, "ber_low": low, "ber_high": high}
+    if plan.code:
+        blocks = tally.bits // plan.code.information_bits
+        row |= {"raw_bits": counts.raw_bits, "raw_errors": counts.raw_errors}
+        row |= {"raw_ber": counts.raw_errors / counts.raw_bits, "blocks": blocks, "block_errors": tally.bad_batches}
+        row["block_error_rate"] = tally.bad_batches / blocks
+    else:
+        row["bursts"] = tally.bad_batches
+    return row | {"burst_squares": tally.squares, "settings": describe(plan), "version": VERSION}
+
+
+def parse_row(plan: Plan, row: Mapping[str, Any]) -> tuple[Point, Counts]:
+    """The inverse of `row_of`, for values that may have become text. It refuses a row of any other sweep."""
+    if not {"version", "settings"} <= row.keys():
+        raise ValueError("this is not a result of kalep sweep")
+    if str(row["version"]).strip() not in (f"{VERSION}", f"{VERSION}.0"):
+        raise ValueError(f"format version {row['version']!r:.20} is unknown; this kalep reads version {VERSION}")
+    check_same(plan, str(row["settings"]))
+    algorithm = str(row.get("algorithm")).strip().lower()
+    if algorithm not in ALGORITHMS:
+        raise ValueError(f"algorithm must be one of {', '.join(ALGORITHMS)}, not {algorithm!r:.40}")
+    point, counts = Point(algorithm, _level(row)), _counts(plan, row)
+    if unknown := row.keys() - row_of(plan, point, counts).keys():
+        raise ValueError(f"column {min(unknown)!r:.40} is not kalep's, and would be lost")
+    return point, counts
+
+
+def _level(row: Mapping[str, Any]) -> float:
+    if not re.fullmatch(r"-?\d{1,3}([.,]\d+)?", text := str(row.get("snr_db", "")).strip()):
+        raise ValueError(f"snr_db must be a plain number, not {text!r:.40}")
+    return round_level(float(text.replace(",", ".")))
+
+
+def _counts(plan: Plan, row: Mapping[str, Any]) -> Counts:
+    names = "bits", "errors", "burst_squares", "block_errors" if plan.code else "bursts"
+    tally = Tally(*(_count(row, name) for name in names))
+    counts = Counts(tally, _count(row, "raw_bits"), _count(row, "raw_errors")) if plan.code else Counts(tally)
+    fits = tally.bad_batches <= tally.errors <= min(tally.bits, tally.squares) and counts.raw_errors <= counts.raw_bits
+    if plan.code:
+        blocks, rest = divmod(tally.bits, plan.code.information_bits)
+        fits &= not rest and counts.raw_bits == blocks * plan.code.sent_bits
+    if not (fits and tally.bits):
+        raise ValueError("the counts contradict each other")
+    return counts
+
+
+def _count(row: Mapping[str, Any], name: str) -> int:
+    """1.23E+11 has lost digits, and 16.000 may or may not be thousands, so neither is guessed at."""
+    if not (match := re.fullmatch(r"(\d{1,30})([.,]00?)?", text := str(row.get(name, "")).strip())):
+        raise ValueError(f"{name} must be a whole number in plain digits, not {text!r:.40}")
+    return int(match[1])

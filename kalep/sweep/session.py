@@ -1,0 +1,71 @@
+"""A sweep from its checks to its plot."""
+
+import logging
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+from kalep.sweep import cluster, plot
+from kalep.sweep.local import run_locally
+from kalep.sweep.plan import Plan
+from kalep.sweep.points import Counts
+from kalep.sweep.result_file import ResultFile
+from kalep.sweep.rows import row_of
+from kalep.sweep.settings import describe_link
+from kalep.sweep.simulation import receiver_for
+from kalep.sweep.views import Lines, LiveTable
+from kalep_core.profile import Profile
+
+log = logging.getLogger(__name__)
+
+
+class Session:
+    """Whatever can be refused is refused on construction, before any work is done or any file is changed."""
+
+    def __init__(self, profile: Profile) -> None:
+        self._plan = plan = Plan(profile)
+        for point in {point.algorithm: point for point in plan.points()}.values():
+            receiver_for(plan, point)
+        if profile.plot:
+            plot.check_plot(Path(profile.plot))
+        self._file = ResultFile(Path(profile.output), plan) if profile.output and profile.output != "-" else None
+        self._client = cluster.connect(profile.scheduler) if profile.scheduler else None
+
+        saved = self._file.counts if self._file else {}
+        self._counts = {point: saved.get(point, Counts()) for point in plan.points()}
+        if saved:
+            log.info("resuming %s: %s", profile.output, self.summary())
+        as_json = profile.json or profile.output == "-"
+        self._view = LiveTable(plan) if sys.stdout.isatty() and not as_json else Lines(plan, as_json)
+        self.is_complete = False
+
+    def run(self, should_stop: Callable[[], bool]) -> None:
+        plan, start = self._plan, dict(self._counts)
+        self._view.show(self._counts)
+        batches = cluster.run_on_cluster(plan, start, self._client) if self._client else run_locally(plan, start)
+        for point, counts in batches:
+            if should_stop():
+                return
+            self._counts[point] = counts
+            if self._file:
+                self._file.record(point, counts)
+            self._view.show(self._counts)
+        if plan.profile.plot:
+            self._draw(Path(plan.profile.plot))
+        self.is_complete = True
+
+    def close(self) -> None:
+        """Save and show what has been counted. `run` may still be in the middle of a batch, on another thread."""
+        try:
+            if self._file:
+                self._file.save()
+        finally:
+            self._view.close(self._counts)
+
+    def summary(self) -> str:
+        return f"{sum(map(self._plan.is_finished, self._counts.values()))} of {len(self._counts)} points are finished"
+
+    def _draw(self, path: Path) -> None:
+        curves = plot.by_algorithm(row_of(self._plan, *entry) for entry in self._counts.items())
+        level = "ebn0_db" if self._plan.profile.ebn0_db else "snr_db"
+        plot.save_figure(plot.draw_curves(curves, describe_link(self._plan), level), path)
