@@ -1,0 +1,1 @@
+"""The monitor: receivers' telemetry in, a web page and metrics out."""

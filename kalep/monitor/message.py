@@ -1,0 +1,124 @@
+"""Reads a telemetry message. What comes out has every known field, of the right type and of bounded size."""
+
+import json
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from kalep.report import VERSION, Status
+
+MAX_MESSAGE_BYTES = 1 << 18
+
+_MAX_TEXT = 200
+_MAX_ENTRIES = 32
+_MAX_POINTS = 1024
+_MAX_MAGNITUDE = 1e100
+
+Check = Callable[[Any], Any]
+
+
+def parse(message: bytes) -> Status:
+    """Fields that are absent become None, and unknown ones are dropped. Raises ValueError with the reason."""
+    if len(message) > MAX_MESSAGE_BYTES:
+        raise ValueError(f"{len(message)} bytes is past the limit of {MAX_MESSAGE_BYTES}")
+    try:
+        content = json.loads(message)
+    except (ValueError, RecursionError):
+        raise ValueError("it is not JSON; is this the endpoint that rx was given as --telemetry?") from None
+    if (version := _object(content).get("version")) != VERSION:
+        raise ValueError(f"version {version!r:.20} is unknown; this monitor reads version {VERSION}")
+    return _STATUS(content)
+
+
+def _expect(holds: bool, valid: str) -> None:
+    if not holds:
+        raise ValueError(f"must be {valid}")
+
+
+def _object(value: Any) -> dict[str, Any]:
+    _expect(isinstance(value, dict), "an object")
+    return value
+
+
+def _count(value: Any) -> int:
+    _expect(type(value) is int and 0 <= value < 2**64, "a count")
+    return value
+
+
+def _number(value: Any) -> float:
+    _expect(type(value) in (int, float) and abs(value) < _MAX_MAGNITUDE, "a finite number")
+    return value
+
+
+def _share(value: Any) -> float:
+    _expect(0 <= _number(value) <= 1, "from 0 to 1")
+    return value
+
+
+def _switch(value: Any) -> bool:
+    _expect(isinstance(value, bool), "true or false")
+    return value
+
+
+def _text(value: Any) -> str:
+    _expect(isinstance(value, str), "text")
+    return value[:_MAX_TEXT].encode(errors="replace").decode()  # JSON may hold surrogates, which UTF-8 may not
+
+
+def _pairs(value: Any) -> list[list[float]]:
+    is_pair = isinstance(value, list) and [type(part) for part in value] == [list, list]
+    _expect(is_pair and len(value[0]) == len(value[1]) <= _MAX_POINTS, f"up to {_MAX_POINTS} I values and as many Q")
+    return [list(map(_number, part)) for part in value]
+
+
+def _optional(check: Check) -> Check:
+    return lambda value: None if value is None else check(value)
+
+
+def _by_name(check: Check) -> Check:
+    def check_all(value: Any) -> dict[str, Any]:
+        entries = {} if value is None else _object(value)
+        _expect(len(entries) <= _MAX_ENTRIES, f"at most {_MAX_ENTRIES} entries")
+        return {_text(name): check(entry) for name, entry in entries.items()}
+
+    return check_all
+
+
+def _record(fields: Mapping[str, Check]) -> Check:
+    def check_all(value: Any) -> Status:
+        given, checked = _object(value), {}
+        for key, check in fields.items():
+            try:
+                checked[key] = check(given.get(key))
+            except ValueError as error:
+                raise ValueError(f"{key} {error}") from None
+        return checked
+
+    return check_all
+
+
+def _each(keys: str, check: Check) -> dict[str, Check]:
+    return dict.fromkeys(keys.split(), check)
+
+
+_COUNTS = {
+    **_each("bits errors", _count),
+    **_each("ber ber_low ber_high recent_ber recent_ber_low recent_ber_high", _optional(_share)),
+    **_each("estimated_ber raw_ber block_error_rate", _optional(_share)),
+    **_each("unmatched_bits raw_bits raw_errors blocks block_errors", _optional(_count)),
+    "reference": _optional(_text),
+}
+_STATUS = _record(
+    {
+        "name": _text,
+        "final": _switch,
+        **_each("algorithm lock", _optional(_text)),
+        **_COUNTS,
+        **_each("seconds symbols_per_s", _number),
+        **_each("snr_db frequency_offset", _optional(_number)),
+        **_each("frames samples total_samples symbols", _optional(_count)),
+        "lost_samples": _count,
+        "faults": _by_name(_count),
+        "equalizers": _by_name(_record(_COUNTS)),
+        "plots": _optional(_record({**_each("taps before after", _pairs), "taps_per_symbol": _count})),
+    }
+)

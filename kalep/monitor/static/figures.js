@@ -1,0 +1,93 @@
+// Each chart as Plotly traces and axes. They hold numbers only, because Plotly would read names as markup.
+
+import { colorOf } from "./format.js";
+
+const GAP_S = 2.5;
+const LEAST_SPAN_S = 20;
+const LEAST_BER = 1e-12;
+const RESPONSE_RANGE_DB = 50;
+
+const line = (x, y, color, style = {}) => ({ x, y, mode: "lines", line: { color, width: 2, ...style } });
+const largest = (values) => Math.max(...values.map(Math.abs)) || 1;
+
+/** Round-capped strokes of no length. They make one SVG path, where markers would make an element each. */
+function dots(x, y, color, width) {
+  const strokes = (values) => values.flatMap((value) => [value, value, null]);
+  return line(strokes(x), strokes(y), color, { width, simplify: false });
+}
+
+/** The unbroken stretches of an equalizer's history, each of one kind: counted or estimated. */
+function stretchesOf(history, name) {
+  const stretches = [];
+  for (const [time, rates] of history.filter(([, rates]) => Object.hasOwn(rates, name))) {
+    const [ber, low, high] = rates[name];
+    const point = { time, ber, low, high, isEstimate: high == null };
+    const last = stretches.at(-1)?.at(-1);
+    if (!last || time - last.time > GAP_S || last.isEstimate !== point.isEstimate) stretches.push([]);
+    stretches.at(-1).push(point);
+  }
+  return stretches;
+}
+
+function berTraces(stretches, color, floor) {
+  const along = (parts, value) => parts.flatMap((points) => [...points.map(value), null]);
+  const curve = (parts, value, style) => line(along(parts, (point) => point.time), along(parts, value), color, style);
+  const counted = stretches.filter(([first]) => !first.isEstimate);
+  const estimated = stretches.filter(([first]) => first.isEstimate);
+  const outlines = counted.map((points) => [
+    ...points.map(({ time, high }) => ({ time, edge: high })),
+    ...points.map(({ time, low }) => ({ time, edge: Math.max(low, floor) })).reverse(),
+  ]);
+  const isLone = (point, place, points) => point.ber && !points[place - 1]?.ber && !points[place + 1]?.ber;
+  const lone = counted.flatMap((points) => points.filter(isLone));
+  return [
+    { ...curve(outlines, (point) => point.edge, { width: 0 }), fill: "toself", fillcolor: `${color}30` },
+    curve(counted, (point) => point.ber || null),
+    dots(lone.map((point) => point.time), lone.map((point) => point.ber), color, 5),
+    curve(counted, (point) => (point.ber ? null : point.high), { dash: "1px,5px" }),
+    curve(estimated, (point) => Math.max(point.ber, LEAST_BER), { dash: "dash" }),
+  ].filter((trace) => trace.y.some(Boolean));
+}
+
+export function history(seconds, names) {
+  const stretches = names.map((name) => stretchesOf(seconds, name));
+  const levels = stretches.flat(2).map((point) => Math.max(point.ber || point.high || 0, LEAST_BER));
+  const lowest = Math.floor(Math.log10(Math.min(1e-3, ...levels) / 2));
+  return {
+    traces: stretches.flatMap((each, place) => berTraces(each, colorOf(place), 10 ** lowest)),
+    x: { title: "seconds from now", range: [LEAST_SPAN_S * Math.floor(Math.min(seconds[0]?.[0] ?? 0, -1) / LEAST_SPAN_S), 0] },
+    y: { type: "log", range: [lowest, 0], dtick: lowest < -8 ? 2 : 1, exponentformat: "power" },
+  };
+}
+
+/** Complex samples as a constellation, and real ones against time. */
+export function samples([real, imaginary], color) {
+  const limit = 1.1 * largest([...real, ...imaginary]);
+  const range = [-limit, limit];
+  if (imaginary.some(Boolean)) {
+    return { traces: [dots(real, imaginary, color, 3)], x: { title: "I", range }, y: { title: "Q", range, scaleanchor: "x" } };
+  }
+  return { traces: [dots([...real.keys()], real, color, 3)], x: { title: "sample", range: [0, real.length] }, y: { range } };
+}
+
+export function taps([real, imaginary], perSymbol) {
+  const isComplex = imaginary.some(Boolean);
+  const heights = isComplex ? real.map((value, place) => Math.hypot(value, imaginary[place])) : real;
+  const delays = heights.map((_, place) => place / perSymbol);
+  const stems = line(delays.flatMap((delay) => [delay, delay, null]), heights.flatMap((height) => [0, height, null]), colorOf(4));
+  return {
+    traces: [stems, dots(delays, heights, colorOf(4), heights.length > 32 ? 3 : 8)],
+    x: { title: "delay, symbols", range: [-0.5, (delays.at(-1) ?? 0) + 0.5] },
+    y: { title: isComplex ? "magnitude" : "", range: [1.15 * Math.min(0, ...heights), 1.15 * Math.max(0, ...heights)] },
+  };
+}
+
+export function response([frequencies, gainsDb]) {
+  const top = Math.max(...gainsDb);
+  const bottom = Math.max(Math.min(...gainsDb), top - RESPONSE_RANGE_DB);
+  return {
+    traces: [line(frequencies, gainsDb, colorOf(4))],
+    x: { title: "cycles a symbol" },
+    y: { title: "dB", range: [bottom - 3, top + 3] },
+  };
+}

@@ -1,0 +1,30 @@
+// Numbers as people read them.
+
+export const NOTHING = "–";
+
+const COLORS = ["#5cb8ff", "#fbbf4d", "#4ade9b", "#f78fd0", "#b5a1ff", "#ff9470"];
+const WHOLE = new Intl.NumberFormat("en");
+
+export const colorOf = (place) => COLORS[place % COLORS.length];
+export const count = (value) => (value == null ? NOTHING : WHOLE.format(value));
+export const share = (value) => (value == null ? NOTHING : value === 0 ? "0" : value.toExponential(2));
+
+/** A counted rate, its upper bound while there are no errors, or else the estimate. */
+export function ber(counts, key = "ber") {
+  if (counts[key] === 0) return `< ${share(counts[`${key}_high`])}`;
+  if (counts[key] != null || key !== "ber" || counts.estimated_ber == null) return share(counts[key]);
+  return `≈ ${counts.estimated_ber.toExponential(1)} (estimate)`;
+}
+
+export const interval = (counts) => (counts.ber == null ? NOTHING : `${share(counts.ber_low)} to ${share(counts.ber_high)}`);
+
+export function rate(perSecond) {
+  if (perSecond == null) return NOTHING;
+  if (perSecond >= 1e6) return `${(perSecond / 1e6).toFixed(2)} Msym/s`;
+  return perSecond >= 1e4 ? `${(perSecond / 1e3).toFixed(0)} ksym/s` : `${perSecond.toFixed(0)} sym/s`;
+}
+
+export function duration(seconds) {
+  if (seconds < 120) return `${Math.floor(seconds)} s`;
+  return seconds < 7200 ? `${Math.floor(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
+}

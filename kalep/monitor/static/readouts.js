@@ -1,0 +1,88 @@
+// Everything on the page that is text. Telemetry gets in through textContent alone, so it can never be markup.
+
+import { NOTHING, ber, colorOf, count, duration, interval, rate, share } from "./format.js";
+
+function write(element, text) {
+  if (element.textContent !== text) element.textContent = text;
+}
+
+/** The parent's children, after making them as many as wanted. Reusing them keeps focus and spares the layout. */
+function children(parent, tag, wanted) {
+  while (parent.children.length > wanted) parent.lastChild.remove();
+  while (parent.children.length < wanted) parent.append(document.createElement(tag));
+  return [...parent.children];
+}
+
+const show = (id, text) => write(document.getElementById(id), text);
+const list = (...parts) => parts.filter(Boolean).join(" · ");
+
+function showState(state, label, notice) {
+  if (document.body.dataset.state !== state) document.body.dataset.state = state;
+  show("state", label);
+  show("notice", notice);
+}
+
+export function showUnreachable(seconds) {
+  showState("unreachable", "Stale", `The monitor has not answered for ${duration(seconds)}. Reconnecting…`);
+}
+
+export function showChoices(receivers, chosen, choose) {
+  children(document.getElementById("receivers"), "button", receivers.length).forEach((button, place) => {
+    const { name, endpoint, state } = receivers[place];
+    const needsEndpoint = !name || receivers.filter((other) => other.name === name).length > 1;
+    write(button, list(name, needsEndpoint && endpoint, state !== "live" && state));
+    button.ariaPressed = String(place === chosen);
+    button.onclick = () => choose(place);
+  });
+}
+
+export function showReceiver(receiver) {
+  showState(...stateOf(receiver));
+  for (const [id, [value, note]] of Object.entries(tilesOf(receiver))) {
+    show(id, value);
+    show(`${id}-note`, note || "\u00a0");
+  }
+  showEqualizers(receiver);
+}
+
+function stateOf({ state, endpoint, age_s, symbols_per_s }) {
+  if (state === "waiting") return [state, "Waiting", `Nothing heard yet. Start kalep rx with --telemetry ${endpoint}`];
+  if (state === "stale") return [state, "Stale", `The receiver has been silent for ${duration(age_s)}. These figures are old.`];
+  if (state === "ended") return [state, "Ended", `The run ended ${duration(age_s)} ago. These are its totals.`];
+  return symbols_per_s ? [state, "Live", ""] : ["idle", "No samples", ""];
+}
+
+function tilesOf(receiver) {
+  const { snr_db, frequency_offset, frames, seconds, restarts, malformed_messages } = receiver;
+  const faults = Object.entries(receiver.faults ?? {}).map(([cause, times]) => `${count(times)} ${cause}`);
+  return {
+    ber: [ber(receiver), list(receiver.algorithm, receiver.samples && (receiver.reference ?? "no reference"))],
+    snr: [snr_db == null ? NOTHING : `${snr_db.toFixed(1)} dB`, snr_db != null && "measured"],
+    lock: [
+      receiver.lock ?? NOTHING,
+      list(frames != null && `${count(frames)} frames`, frequency_offset != null && `offset ${(100 * frequency_offset).toFixed(3)}%`),
+    ],
+    throughput: [rate(receiver.symbols_per_s), list(seconds && `running ${duration(seconds)}`, restarts && `restarts: ${restarts}`)],
+    losses: [count(receiver.lost_samples), list(...faults, malformed_messages && `${count(malformed_messages)} unreadable reports`)],
+  };
+}
+
+function showEqualizers({ equalizers = {}, blocks }) {
+  const columns = {
+    BER: ber,
+    "95% interval": interval,
+    ...(blocks == null
+      ? { "last second": (counts) => ber(counts, "recent_ber") }
+      : { "raw BER": (counts) => share(counts.raw_ber), BLER: (counts) => share(counts.block_error_rate) }),
+    errors: (counts) => count(counts.errors),
+    bits: (counts) => count(counts.bits),
+  };
+  const rows = [
+    ["whole run", ...Object.keys(columns)],
+    ...Object.entries(equalizers).map(([name, counts]) => [name, ...Object.values(columns).map((cell) => cell(counts))]),
+  ];
+  children(document.getElementById("equalizers"), "tr", rows.length).forEach((row, place) => {
+    if (place) row.style.setProperty("--color", colorOf(place - 1));
+    children(row, place ? "td" : "th", rows[place].length).forEach((cell, column) => write(cell, rows[place][column]));
+  });
+}
