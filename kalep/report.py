@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from kalep_core.code import BlockCode
 from kalep_core.streams.faults import Faults
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ class Reporter:
         then, symbols_then, tallies_then = self._history[0]
         symbols, interval_s = (receiver.symbols, seconds) if final else (receiver.symbols - symbols_then, now - then)
         equalizers = {
-            name: _counts(counter, counter.tally - tallies_then[name], receiver.code and receiver.code.information_bits)
+            name: _counts(counter, counter.tally - tallies_then[name], receiver.code)
             for name, counter in receiver.counters.items()
         }
         algorithm, inspection = next(iter(equalizers)), self.inspection
@@ -80,7 +81,7 @@ class Reporter:
         }
 
 
-def _counts(counter: "BerCounter", recent: "Tally", block_bits: int | None) -> Status:
+def _counts(counter: "BerCounter", recent: "Tally", code: BlockCode | None) -> Status:
     tally, reference = counter.tally, counter.reference
     counts: Status = {"bits": tally.bits, "errors": tally.errors, **_rate("ber", tally), **_rate("recent_ber", recent)}
     counts |= {
@@ -88,8 +89,8 @@ def _counts(counter: "BerCounter", recent: "Tally", block_bits: int | None) -> S
         "reference": f"PRBS{reference.order}" if reference and counter.locked else None,
         "unmatched_bits": counter.unmatched_bits,
     }
-    if block_bits:
-        blocks = tally.bits // block_bits
+    if code:
+        blocks = tally.bits // code.information_bits
         counts |= {"raw_bits": counter.raw_tally.bits, "raw_errors": counter.raw_tally.errors}
         counts |= {"raw_ber": counter.raw_tally.ber, "blocks": blocks, "block_errors": tally.bad_batches}
         counts["block_error_rate"] = tally.bad_batches / blocks if blocks else None

@@ -81,9 +81,9 @@ class Decoder:
 def _trellis(polynomials: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The kinds of each pair's branches, each kind's bits, and where each kind's branches start and end."""
     length = max(polynomial.bit_length() for polynomial in polynomials)
-    branches = np.arange(1 << max(length, 2))
+    branches = range(1 << max(length, 2))
     taps = [int(f"{abs(polynomial):0{length}b}"[::-1], 2) for polynomial in polynomials]
-    bits = np.bitwise_count(branches[:, None] & [*taps, 1]) & 1
+    bits = np.array([[(branch & tap).bit_count() & 1 for tap in (*taps, 1)] for branch in branches], np.uint8)
     bits[:, :-1] ^= np.array(polynomials) < 0
     labels, kinds = np.unique(bits, axis=0, return_inverse=True)
     members = np.argsort(kinds.ravel(), kind="stable").reshape(len(labels), -1)

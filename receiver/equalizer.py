@@ -95,7 +95,7 @@ def equalize(
         prior = check_vector("prior", prior, real=True, allow_infinite=True)
         if len(prior) != (bits := len(samples) * stream.modulation.bits_per_symbol):
             raise ValueError(f"prior must have one LLR a bit, {bits} in all, not {len(prior)}")
-        prior = np.require(prior, requirements="CAW")
+        prior = np.require(prior, requirements=("C", "A", "W"))
     front_end, detector = stream.parts(np.iscomplexobj(samples))
     windows = functools.partial(front_end.model, front_end.observe(samples), True)
     return detector.detect(windows, np.zeros(1, np.int64), len(samples), prior)[0]

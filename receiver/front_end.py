@@ -109,7 +109,7 @@ class KnownChannel:
             samples = samples.astype(np.result_type(samples, np.complex64), copy=False)
         elif np.iscomplexobj(samples):
             raise ValueError("samples turned from real to complex in mid-stream; call reset() first")
-        samples = np.require(samples, requirements="CAW")
+        samples = np.require(samples, requirements=("C", "A", "W"))
         return samples.view(samples.real.dtype).reshape(-1, 1 + self.complex_samples)
 
     def model(self, observations: np.ndarray, at_rest: bool, starts: np.ndarray, periods: int) -> Model:

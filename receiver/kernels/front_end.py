@@ -73,3 +73,18 @@ def accumulate_gram(
                 target, source = gram[order + t * dimensions - i], outer[i]
                 for j in range(order + 1 - i):
                     target[j] += source[j] * weight
+
+
+@kernel
+def subtract_known(grams: np.ndarray, known: np.ndarray, matched: np.ndarray) -> None:
+    """Take J times the known symbols out of z, which leaves them as zeros."""
+    order = grams.shape[2] - 1
+    for group in range(len(matched)):
+        gram, x, z = view(grams)[group], view(known)[group], view(matched)[group]
+        for k in range(matched.shape[1]):
+            value = x[k][0]
+            total = z[k] - gram[k][0] * value
+            for j in range(1, min(order, k) + 1):
+                total -= gram[k][j] * x[k - j][0]
+                z[k - j] -= gram[k][j] * value
+            z[k] = total

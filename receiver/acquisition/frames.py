@@ -1,0 +1,98 @@
+"""Frames side by side, and the front end that equalizes them with changing taps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from kalep_core.framing import FrameFormat
+from kalep_core.modulation import Modulation
+from receiver.acquisition.synchronizer import Found
+from receiver.detector import Detector
+from receiver.front_end import Model, Structure, gram_matrix, matched_filter, real_rows
+from receiver.kernels.front_end import subtract_known
+from receiver.kernels.lanes import LANES
+from receiver.kernels.tracker import HOLD
+from receiver.windows import cut, even_window, positions
+
+MAX_SNR = 1e4
+
+_PINNED = 1e10
+_MAX_SAMPLE = 1e3
+_ROW = 1 << 20  # window starts count as if the frames lay this far apart
+
+
+def structure_of(modulation: Modulation, span: int) -> Structure:
+    """The channel is not known yet, so this assumes a hard one, at the SNR at which it starts to work."""
+    snr = min(10**1.8 / (modulation.dimensions * float(np.min(modulation.levels**2))), MAX_SNR)
+    return Structure(modulation, memory=span - 1, snr=snr, reach=0, dfe_loss_db=5.0)
+
+
+@dataclass
+class Frames:
+    """Each array has a row for each frame."""
+
+    samples: np.ndarray  # (period, phase)
+    present: np.ndarray
+    known: np.ndarray  # the value of each known symbol, else 0
+    is_known: np.ndarray
+
+    @classmethod
+    def of(cls, found: Sequence[Found], frame: FrameFormat) -> Self:
+        samples = np.stack([each.samples for each in found])
+        np.clip(samples.view(np.float32), -_MAX_SAMPLE, _MAX_SAMPLE, out=samples.view(np.float32))
+        known, is_known = np.zeros(samples.shape[:2], np.complex64), np.zeros(samples.shape[:2], bool)
+        known[:, : frame.length], is_known[:, : frame.length] = frame.known, frame.is_known
+        return cls(samples, np.array([each.present for each in found]), known, is_known)
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+    def __getitem__(self, rows: np.ndarray) -> "Frames":
+        return Frames(self.samples[rows], self.present[rows], self.known[rows], self.is_known[rows])
+
+
+class ChangingChannel:
+    """The front end for frames whose `knots`, (frame, knot, phase, lag), each hold for HOLD symbols."""
+
+    def __init__(
+        self, link: Structure, frames: Frames, knots: np.ndarray, noise_var: np.ndarray, first_knot: int = 0
+    ) -> None:
+        self._link, self._frames, self._first_knot = link, frames, first_knot
+        # Behind the matched filter, two samples a symbol share their noise: together they are worth one.
+        weight = (2 / (frames.samples.shape[2] * np.maximum(noise_var, 1 / MAX_SNR))).astype(np.float32)
+        self._weight, self._knots = weight, knots.shape[1]
+        self._taps = real_rows(knots, link.modulation.dimensions).reshape(len(frames) * self._knots, -1)
+
+    def equalize(
+        self, detector: Detector, rows: np.ndarray, start: int, stop: int, prior: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The LLRs of the symbols from `start` to `stop` in those frames. Those of known symbols mean nothing."""
+        window = even_window(stop - start, detector.window)
+        return detector.detect(self._model, rows * _ROW + start, stop - start, prior, window)
+
+    def _model(self, starts: np.ndarray, periods: int) -> Model:
+        link, frames = self._link, self._frames
+        row = (starts + _ROW // 2) // _ROW
+        first, length, dimensions = starts - row * _ROW, frames.samples.shape[1], link.modulation.dimensions
+
+        def bounds(first: np.ndarray, stop: np.ndarray | int, length: int) -> np.ndarray:
+            return np.stack([first + row * length, row * length, stop + row * length], axis=1)
+
+        nearest = (first + HOLD // 2) // HOLD - self._first_knot
+        taps = cut("taps", self._taps, bounds(nearest, self._knots, self._knots), -(-periods // HOLD), np.float32)
+        taps = taps.reshape(*taps.shape[:2], -1, link.order + 1, taps.shape[-1])
+        places, weight = positions(first, periods), self._weight[row].reshape(-1, 1, LANES)
+        weights = weight * ((places >= 0) & (places < positions(frames.present[row], 1)))
+
+        by_period = frames.samples.view(np.float32).reshape(len(frames) * length, -1)
+        samples = cut("samples", by_period, bounds(first, frames.present[row], length), periods, np.float32)
+        samples *= weight[:, None]
+        grams, matched = gram_matrix(link, taps, HOLD, weights), matched_filter(link, taps, HOLD, samples)
+
+        symbols, size = bounds(first - link.memory, length, length) * dimensions, link.variables(periods)
+        known = frames.known.view(np.float32) if dimensions == 2 else np.ascontiguousarray(frames.known.real)
+        subtract_known(grams, cut("known", known.reshape(-1, 1), symbols, size, np.float32), matched)
+        is_known = np.repeat(frames.is_known, dimensions).view(np.uint8).reshape(-1, 1)
+        return Model(grams, matched, cut("pins", is_known, symbols, size, np.float32, _PINNED)[:, :, 0])
