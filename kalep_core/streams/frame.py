@@ -12,7 +12,7 @@ VERSION = 1
 MAX_MESSAGE_BYTES = 8 << 20
 MAX_INDEX = 1 << 52
 
-_TYPES = {"f32": np.dtype("<f4"), "cf32": np.dtype("<c8"), "u8": np.dtype("u1")}
+_TYPES: dict[str, np.dtype] = {"f32": np.dtype("<f4"), "cf32": np.dtype("<c8"), "u8": np.dtype("u1")}
 _START = msgpack.packb("version")
 
 

@@ -12,9 +12,11 @@ import numpy as np
 from kalep_core import gnuradio
 from kalep_core.profile import Profile
 from kalep_core.recordings import RAW_FORMATS, encode, format_of, open_writer
+from kalep_core.recordings.formats import SIGMF_DATA, SIGMF_META
 from kalep_core.streams import frame
 from kalep_core.streams.frame import Frame
-from kalep_core.streams.sockets import Outlet, is_endpoint
+from kalep_core.streams.outlet import Outlet
+from kalep_core.streams.sockets import is_endpoint
 
 _MAX_FRAME_SAMPLES = 1 << 18
 
@@ -39,16 +41,20 @@ def open_sink(
         return SocketSink(outlet, sample_format or "kalep", profile.tags)
     if sample_format == "kalep":
         raise ValueError("format kalep is for sockets; give the file's sample format, such as cf32")
-    if profile.input and _same_recording(where, profile.input):
+    if profile.input and where != "-" and _files_of(where) & _files_of(profile.input):
         raise ValueError(f"{where} is also the input, and writing would destroy it")
     return (
         BytesSink(where) if sample_format == "raw" else RecordingSink(where, format_of(where, sample_format), rate_hz)
     )
 
 
-def _same_recording(first: str, second: str) -> bool:
-    first, second = (path.replace(".sigmf-meta", ".sigmf-data") for path in (first, second))
-    return os.path.isfile(first) and os.path.isfile(second) and os.path.samefile(first, second)
+def _files_of(where: str) -> set[tuple[int, int]]:
+    """The identities of the files behind a name, which may be a link, a redirection or half of a SigMF pair."""
+    paths = ["/dev/stdin" if where == "-" else where]
+    stem = where.removesuffix(SIGMF_META).removesuffix(SIGMF_DATA)
+    if stem != where or not os.path.exists(where):
+        paths += [stem + SIGMF_META, stem + SIGMF_DATA]
+    return {(status.st_dev, status.st_ino) for status in map(os.stat, filter(os.path.isfile, paths))}
 
 
 class SocketSink:
@@ -65,7 +71,7 @@ class SocketSink:
         # GNU Radio has no end marker, and an empty message would kill its source.
         if whole.end and self._format == "kalep":
             last = dataclasses.replace(whole, index=whole.index + len(whole.samples), samples=whole.samples[:0])
-            return self._outlet.send(frame.pack(last), droppable=False)
+            return self._outlet.send_last(frame.pack(last))
         return True
 
     def _pack(self, part: Frame) -> bytes:

@@ -2,6 +2,8 @@
 
 import dataclasses
 import logging
+import select
+import sys
 import time
 from collections.abc import Callable
 from typing import Protocol
@@ -13,9 +15,10 @@ from kalep_core.recordings import RAW_FORMATS, open_reader
 from kalep_core.streams import frame
 from kalep_core.streams.faults import Faults
 from kalep_core.streams.frame import Frame, Refused
+from kalep_core.streams.inlet import Inlet
 from kalep_core.streams.raw_messages import RawMessages, zero_non_finite
 from kalep_core.streams.sequencer import Sequencer
-from kalep_core.streams.sockets import POLL_MS, Inlet, is_endpoint
+from kalep_core.streams.sockets import POLL_MS, is_endpoint
 
 log = logging.getLogger(__name__)
 
@@ -98,8 +101,11 @@ class FileSource:
         self._reader, self._faults = open_reader(path, sample_format), faults
         self.sample_rate_hz, self.total_samples = self._reader.sample_rate_hz, self._reader.total_samples
         self._sequencer, self._next = Sequencer(faults), 0
+        self._is_standard_input = path == "-"
 
     def read(self) -> list[Frame]:
+        if self._is_standard_input and not select.select([sys.stdin], [], [], POLL_MS / 1000)[0]:
+            return []
         chunk = self._reader.read(BATCH_SAMPLES)
         index, samples = chunk or (self._next, np.empty(0, np.float32))
         self._next = index + len(samples)
