@@ -152,7 +152,6 @@ def _table(status: Status) -> "RenderableType":
         cells += [_share(counts["raw_ber"]), _share(counts["block_error_rate"])] if coded else []
         table.add_row(*map(Text, cells), style="bold" if name == status["algorithm"] else None)
     footer = Text(f" {status['seconds']:.1f} s, {_conditions(status)}")
-    progress = (
-        [ProgressBar(status["total_samples"], status["samples"], width=60), ""] if status["total_samples"] else []
-    )
-    return Group(table, footer, *progress)
+    if status["total_samples"]:
+        return Group(table, footer, ProgressBar(status["total_samples"], status["samples"], width=60), "")
+    return Group(table, footer)

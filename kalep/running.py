@@ -1,11 +1,9 @@
 """How a live command runs and ends: promptly on a signal, whatever it is waiting for, and always with its totals."""
 
-import contextlib
 import logging
 import math
 import os
 import signal
-import sys
 import threading
 import time
 import traceback
@@ -16,8 +14,10 @@ from typing import NoReturn
 log = logging.getLogger(__name__)
 
 SUPERVISOR_VARIABLE = "KALEP_SUPERVISOR_PID"
+INTERRUPTED = 128 + signal.SIGTERM  # tells a supervisor that its child did not end by itself
 
-_GRACE_S = 1.0
+_GRACE_S = 0.7
+_LIMIT_S = 1.8
 _OVERTIME_S = 3.0
 
 
@@ -35,7 +35,14 @@ class Stop:
     def __init__(self, seconds: float | None = None, heartbeat: str | None = None) -> None:
         self._seconds, self._heartbeat = seconds or math.inf, heartbeat
         self._deadline, self._next_beat = math.inf, 0.0
-        self.signalled = False
+        self.signalled_at = math.inf
+
+    @property
+    def signalled(self) -> bool:
+        return self.signalled_at < math.inf
+
+    def signal(self) -> None:
+        self.signalled_at = min(self.signalled_at, time.monotonic())
 
     def start_clock(self) -> None:
         self._deadline = time.monotonic() + self._seconds
@@ -77,21 +84,23 @@ def run(work: Callable[[], None], conclude: Callable[[bool], int], stop: Stop, g
     def finish() -> None:
         status[0] = conclude(bool(failures))
 
-    def on_signal(*_: object) -> None:
-        stop.signalled = True
-
-    signal.signal(signal.SIGINT, on_signal)
-    signal.signal(signal.SIGTERM, on_signal)
-    for step, patience_s in (work, grace_s), (finish, 0.3):
-        thread = threading.Thread(target=guarded, args=(step,), daemon=True)
-        thread.start()
-        while thread.is_alive() and not stop.signalled:
-            thread.join(0.05)
-            stop.signalled |= _is_orphaned()
-        thread.join(patience_s)
-    with contextlib.suppress(OSError):
-        sys.stderr.flush()
+    for number in signal.SIGINT, signal.SIGTERM:
+        signal.signal(number, lambda *_: stop.signal())
+    _watch(lambda: guarded(work), stop, grace_s)
+    _watch(lambda: guarded(finish), stop, _LIMIT_S)
+    if stop.signalled and SUPERVISOR_VARIABLE in os.environ:
+        status[0] = status[0] or INTERRUPTED
     os._exit(1 if failures else status[0])
+
+
+def _watch(step: Callable[[], None], stop: Stop, patience_s: float) -> None:
+    """Until the step is done, or for this long after a signal."""
+    thread = threading.Thread(target=step, daemon=True)
+    thread.start()
+    while thread.is_alive() and time.monotonic() < stop.signalled_at + patience_s:
+        thread.join(0.05)
+        if _is_orphaned():
+            stop.signal()
 
 
 def _is_orphaned() -> bool:

@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Self
 
-from kalep.running import SUPERVISOR_VARIABLE
+from kalep.running import INTERRUPTED, SUPERVISOR_VARIABLE
 
 _PATIENCE_S = 1.4
 
@@ -54,7 +54,7 @@ class Supervisor:
         while child.poll() is None:
             if self._kill_at is None:
                 failed = [name for name, other in self._children.items() if other is not child and other.poll()]
-                failure = self.describe_end(failed[0]) if failed else None
+                failure = self.describe_end(failed[0]) if failed and not should_stop() else None
                 if failure or should_stop():
                     self._terminate()
             elif time.monotonic() > self._kill_at:
@@ -69,9 +69,9 @@ class Supervisor:
 
     def describe_end(self, command: str) -> str:
         status = self.status_of(command)
-        return f"kalep {command} " + (
-            f"failed with status {status}" if status > 0 else f"died: {signal.strsignal(-status)}"
-        )
+        if status < 0:
+            return f"kalep {command} died: {signal.strsignal(-status)}"
+        return f"kalep {command} " + ("was stopped" if status == INTERRUPTED else f"failed with status {status}")
 
     def _read(self, command: str, timeout_s: float) -> Iterator[str]:
         for key, _ in self._pipes.select(timeout_s):

@@ -43,6 +43,10 @@ class _Path:
                 frame, index=self._emulator.position + max(lost, 0), samples=self._emulator.flush()
             )
 
+    def end(self) -> Iterator[Frame]:
+        if self._expected:
+            yield Frame(self._expected[0], self._emulator.position, self._emulator.flush(), end=True)
+
 
 def main(invocation: Invocation) -> int:
     faults, passed = Faults(), Throughput()
@@ -67,6 +71,9 @@ def main(invocation: Invocation) -> int:
                     advance(len(frame.samples))
                     if frame.end:
                         return
+            if not stop.signalled:  # time is up, and the peer should not wait for a restart
+                for frame in path.end():
+                    sink.write(frame)
 
     def conclude(failed: bool) -> int:
         if passed.count or not failed:

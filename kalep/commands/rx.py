@@ -4,6 +4,7 @@ import contextlib
 import logging
 import secrets
 import time
+from os.path import realpath
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -48,7 +49,7 @@ class _Outputs:
 
         if profile.output_format not in (None, "kalep", "raw"):
             raise ValueError("rx writes bits and LLRs, so its --output-format must be kalep or raw")
-        if profile.output and profile.output == profile.llr_out:
+        if profile.output and profile.llr_out and realpath(profile.output) == realpath(profile.llr_out):
             raise ValueError("--output and --llr-out must differ")
         self._bits, self._llrs = opened(profile.output), opened(profile.llr_out)
         self._stream, self._next = secrets.token_hex(8), 0
