@@ -10,7 +10,8 @@ const [RULE, MUTED] = [theme("rule"), theme("muted")];
 const drawn = new Map(); // a chart's id, and what it shows; the longest undrawn comes first
 
 function axis({ title, ...rest }) {
-  return { title: { text: title, font: { size: 11 } }, gridcolor: RULE, zerolinecolor: RULE, nticks: 6, ...rest };
+  const grid = { gridcolor: RULE, zerolinecolor: RULE, nticks: 6, ticklabelstandoff: 4 };
+  return { title: { text: title, font: { size: 11 } }, ...grid, ...rest };
 }
 
 function draw(id, { traces, x, y }) {
@@ -18,7 +19,7 @@ function draw(id, { traces, x, y }) {
   const layout = {
     width: element.clientWidth,
     height: element.clientHeight,
-    margin: { l: 42, r: 8, t: 10, b: 38 },
+    margin: { l: 46, r: 8, t: 10, b: 38 },
     font: { family: "system-ui, sans-serif", size: 11, color: MUTED },
     paper_bgcolor: "transparent",
     plot_bgcolor: "transparent",
@@ -39,17 +40,16 @@ function figuresOf({ equalizers = {}, charts: { history, plots } }) {
   };
 }
 
-/** Redraws the BER and, in turn, one other chart that has changed. A chart that was blank does not wait its turn. */
+/** Draws one chart a call: the BER every other time, and the rest in turn. Filling or clearing a chart never waits. */
 export function showCharts(receiver) {
   const wanted = figuresOf(receiver);
-  let isTurnTaken = false;
-  for (const id of drawn.size ? [...drawn.keys()] : Object.keys(wanted)) {
-    const content = wanted[id] === EMPTY ? "" : JSON.stringify(wanted[id]);
-    const waits = id !== "history" && drawn.get(id) && content;
-    if (drawn.get(id) === content || (waits && isTurnTaken)) continue;
-    isTurnTaken ||= waits;
+  const contentOf = (id) => (wanted[id] === EMPTY ? "" : JSON.stringify(wanted[id]));
+  const queue = drawn.size ? [...drawn.keys()] : Object.keys(wanted);
+  const changed = queue.filter((id) => drawn.get(id) !== contentOf(id));
+  const turn = changed.includes("history") && queue.at(-1) !== "history" ? "history" : changed[0];
+  for (const id of changed.filter((id) => id === turn || !drawn.get(id) || wanted[id] === EMPTY)) {
     drawn.delete(id);
-    drawn.set(id, content);
+    drawn.set(id, contentOf(id));
     draw(id, wanted[id]);
   }
 }

@@ -55,7 +55,7 @@ export function history(seconds, names) {
   const lowest = Math.floor(Math.log10(Math.min(1e-3, ...levels) / 2));
   return {
     traces: stretches.flatMap((each, place) => berTraces(each, colorOf(place), 10 ** lowest)),
-    x: { title: "seconds from now", range: [LEAST_SPAN_S * Math.floor(Math.min(seconds[0]?.[0] ?? 0, -1) / LEAST_SPAN_S), 0] },
+    x: { title: "seconds from now", range: [Math.min(seconds[0][0], -LEAST_SPAN_S), 0] },
     y: { type: "log", range: [lowest, 0], dtick: lowest < -8 ? 2 : 1, exponentformat: "power" },
   };
 }
