@@ -68,9 +68,9 @@ def _interpolate(planes: np.ndarray, times: np.ndarray, table: np.ndarray) -> np
     for n, time in enumerate(times):
         first = numba.uint64(time)
         phase = numba.uint64((time - first) * (len(table) - 1) + 0.5)
-        for plane in range(len(planes)):
-            total = np.float32(0)
-            for k in range(numba.uint64(table.shape[1])):
-                total += table[phase, k] * planes[plane, first + k]
-            out[n, plane] = total
+        i = q = np.float32(0)
+        for k in range(numba.uint64(table.shape[1])):
+            i += table[phase, k] * planes[0, first + k]
+            q += table[phase, k] * planes[-1, first + k]
+        out[n, 0], out[n, -1] = i, q
     return out

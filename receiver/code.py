@@ -88,7 +88,7 @@ def _trellis(polynomials: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray, np.n
     labels, kinds = np.unique(bits, axis=0, return_inverse=True)
     members = np.argsort(kinds.ravel(), kind="stable").reshape(len(labels), -1)
     ends = np.stack([members >> 1, members % (len(branches) // 2)], axis=-1)
-    return np.hstack(kinds.reshape(2, -1, 2)), labels, ends
+    return np.hstack(tuple(kinds.reshape(2, -1, 2))), labels, ends
 
 
 def _is_catastrophic(polynomials: tuple[int, ...]) -> bool:

@@ -9,7 +9,8 @@ from kalep_core import link
 from kalep_core.profile import Profile
 from receiver.acquisition.frames import ChangingChannel, Frames, structure_of
 from receiver.acquisition.synchronizer import Found, Synchronizer
-from receiver.acquisition.tracking import Estimate, Tracker
+from receiver.acquisition.tracking import Tracker
+from receiver.acquisition.walk import Estimate
 from receiver.detector import Detector
 from receiver.downconverter import build_downconverter
 from receiver.kernels.tracker import HOLD
@@ -17,7 +18,7 @@ from receiver.results import Decisions, Inspection
 from receiver.tuning import Tuning
 from receiver.turbo import TurboLoop, turbo_tuning
 
-_FRAMES_AT_ONCE = 32
+_FRAMES_AT_ONCE = 64
 _INSPECTED_SYMBOLS = 512
 
 
@@ -72,9 +73,8 @@ class EstimatedLink:
         results: list[list[Decisions]] = [[] for _ in self._detectors]
         for first in range(0, len(found), _FRAMES_AT_ONCE):
             some = found[first : first + _FRAMES_AT_ONCE]
-            frames = Frames.of(some, self._frame)
-            taps, noise_var = np.stack([each.taps for each in some]), np.array([each.noise_var for each in some])
-            estimate = self._tracker.estimate(frames, taps, noise_var)
+            frames = Frames(some, self._frame)
+            estimate = self._tracker.estimate(frames)
             self._recognize_what_follows(frames, estimate)
             channel = ChangingChannel(self._link, frames, estimate.knots, estimate.noise_var)
             # Only the last frame can be short. Of its symbols, those count whose main echoes arrived.

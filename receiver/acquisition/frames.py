@@ -1,8 +1,6 @@
 """Frames side by side, and the front end that equalizes them with changing taps."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
@@ -14,7 +12,7 @@ from receiver.front_end import Model, Structure, gram_matrix, matched_filter, re
 from receiver.kernels.front_end import subtract_known
 from receiver.kernels.lanes import LANES
 from receiver.kernels.tracker import HOLD
-from receiver.windows import cut, even_window, positions
+from receiver.windows import cut, even_window
 
 MAX_SNR = 1e4
 
@@ -29,28 +27,28 @@ def structure_of(modulation: Modulation, span: int) -> Structure:
     return Structure(modulation, memory=span - 1, snr=snr, reach=0, dfe_loss_db=5.0)
 
 
-@dataclass
 class Frames:
     """Each array has a row for each frame."""
 
-    samples: np.ndarray  # (period, phase)
-    present: np.ndarray
-    known: np.ndarray  # the value of each known symbol, else 0
-    is_known: np.ndarray
-
-    @classmethod
-    def of(cls, found: Sequence[Found], frame: FrameFormat) -> Self:
-        samples = np.stack([each.samples for each in found])
-        np.clip(samples.view(np.float32), -_MAX_SAMPLE, _MAX_SAMPLE, out=samples.view(np.float32))
-        known, is_known = np.zeros(samples.shape[:2], np.complex64), np.zeros(samples.shape[:2], bool)
-        known[:, : frame.length], is_known[:, : frame.length] = frame.known, frame.is_known
-        return cls(samples, np.array([each.present for each in found]), known, is_known)
+    def __init__(self, found: Sequence[Found], frame: FrameFormat) -> None:
+        self._found, self._format = found, frame
+        self.samples = np.stack([each.samples for each in found])  # (period, phase)
+        np.clip(self.samples.view(np.float32), -_MAX_SAMPLE, _MAX_SAMPLE, out=self.samples.view(np.float32))
+        self.present = np.array([each.present for each in found])
+        # As the preambles show them.
+        self.taps, self.noise_var = (
+            np.stack([each.taps for each in found]),
+            np.array([each.noise_var for each in found]),
+        )
+        shape = self.samples.shape[:2]
+        self.known, self.is_known = np.zeros(shape, np.complex64), np.zeros(shape, bool)
+        self.known[:, : frame.length], self.is_known[:, : frame.length] = frame.known, frame.is_known
 
     def __len__(self) -> int:
-        return len(self.samples)
+        return len(self._found)
 
     def __getitem__(self, rows: np.ndarray) -> "Frames":
-        return Frames(self.samples[rows], self.present[rows], self.known[rows], self.is_known[rows])
+        return Frames([self._found[row] for row in rows], self._format)
 
 
 class ChangingChannel:
@@ -83,16 +81,17 @@ class ChangingChannel:
         nearest = (first + HOLD // 2) // HOLD - self._first_knot
         taps = cut("taps", self._taps, bounds(nearest, self._knots, self._knots), -(-periods // HOLD), np.float32)
         taps = taps.reshape(*taps.shape[:2], -1, link.order + 1, taps.shape[-1])
-        places, weight = positions(first, periods), self._weight[row].reshape(-1, 1, LANES)
-        weights = weight * ((places >= 0) & (places < positions(frames.present[row], 1)))
-
+        heard, weight = bounds(first, frames.present[row], length), self._weight[row].reshape(-1, 1, LANES)
         by_period = frames.samples.view(np.float32).reshape(len(frames) * length, -1)
-        samples = cut("samples", by_period, bounds(first, frames.present[row], length), periods, np.float32)
+        samples = cut("samples", by_period, heard, periods, np.float32)
         samples *= weight[:, None]
-        grams, matched = gram_matrix(link, taps, HOLD, weights), matched_filter(link, taps, HOLD, samples)
+        period = np.arange(periods, dtype=np.float32)[:, None]
+        low, high = ((heard[:, side] - heard[:, 0]).astype(np.float32).reshape(weight.shape) for side in (1, 2))
+        grams = gram_matrix(link, taps, HOLD, weight * ((period >= low) & (period < high)))
+        matched = matched_filter(link, taps, HOLD, samples)
 
-        symbols, size = bounds(first - link.memory, length, length) * dimensions, link.variables(periods)
-        known = frames.known.view(np.float32) if dimensions == 2 else np.ascontiguousarray(frames.known.real)
-        subtract_known(grams, cut("known", known.reshape(-1, 1), symbols, size, np.float32), matched)
-        is_known = np.repeat(frames.is_known, dimensions).view(np.uint8).reshape(-1, 1)
-        return Model(grams, matched, cut("pins", is_known, symbols, size, np.float32, _PINNED)[:, :, 0])
+        symbols, size = bounds(first - link.memory, length, length), periods + link.memory
+        known = cut("known", frames.known.view(np.float32).reshape(-1, 2), symbols, size, np.float32)
+        subtract_known(grams, known[:, :, :dimensions].reshape(matched.shape).copy(), matched)
+        pins = cut("pins", frames.is_known.view(np.uint8).reshape(-1, 1), symbols, size, np.float32, _PINNED)
+        return Model(grams, matched, pins[:, :, 0].repeat(dimensions, axis=1))

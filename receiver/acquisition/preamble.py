@@ -3,6 +3,7 @@
 Samples have a row for each symbol period, and a column for each phase within it.
 """
 
+import cmath
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -11,13 +12,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 from scipy.special import betainccinv, gammainccinv
 
+from receiver.kernels.rotation import turn_back
+
 _MAX_CORRELATED = 512
 _WHITENING_ORDER = 4
-
-
-def phasors(turns: np.ndarray) -> np.ndarray:
-    angles = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
-    return np.stack([np.cos(angles), np.sin(angles)], axis=-1).view(np.complex64)[..., 0]
 
 
 class Correlator:
@@ -30,8 +28,8 @@ class Correlator:
         self.stride = self.block - 2 * len(preamble) - span  # the rest of a block only shows what comes next
         steps = round(2 * max_offset * len(preamble))
         self._frequencies = np.arange(-steps, steps + 1) / (2 * len(preamble))
-        shifted = preamble * phasors(np.outer(self._frequencies, np.arange(len(preamble)))) / np.linalg.norm(preamble)
-        self._templates = fft.fft(shifted, self.block).conj()
+        shifted = preamble * np.exp(2j * np.pi * np.outer(self._frequencies, np.arange(len(preamble))))
+        self._templates = fft.fft(shifted / np.linalg.norm(preamble), self.block).conj().astype(np.complex64)
         self._threshold = min(gammainccinv(span, 1e-5) / (len(preamble) + span), 0.4)
 
     def candidates(self, block: np.ndarray) -> Iterator[tuple[int, float]]:
@@ -76,6 +74,10 @@ class PreambleFitter:
             raise ValueError("the preamble repeats itself too soon to tell echoes apart; use a noise-like one")
         self._solve, self._solve_wide = np.linalg.pinv(self._heard), np.linalg.pinv(wide)
         self._basis = np.linalg.qr(self._heard[_WHITENING_ORDER:].astype(complex))[0].conj().T
+        periods = np.arange(len(self._heard))[:, None]
+        self._from_middle = (periods - periods.mean()).astype(np.complex64)
+        self._lags = periods[_WHITENING_ORDER:] - np.arange(_WHITENING_ORDER + 1)
+        self._ridge = 1e-9 * np.eye(_WHITENING_ORDER + 1)
         # Among windows that hold all the echoes, prefer the one that has them in its middle.
         self._window = 1 - 0.03 * np.linspace(-1, 1, span) ** 4
 
@@ -85,34 +87,29 @@ class PreambleFitter:
         return float(betainccinv(self.span / 2, freedom / 2, false_alarm))
 
     def fit(self, samples: np.ndarray, first: int, frequency: float) -> Fit:
-        """`samples` start at period `first`, `slack` before where the preamble is expected, and end `slack` after it."""
-        level = float(np.abs(samples).max()) or 1.0
-        samples = samples / level
-        wide = self._solve_wide @ _turn_back(samples, frequency)[self.span + 2 * self.slack - 1 : self._length]
-        shift = int(np.correlate((np.abs(wide) ** 2).sum(axis=1), self._window).argmax())
-        samples = samples[shift : shift + self._length]
-        for _ in range(2):
-            frequency += self._frequency_error(_turn_back(samples, frequency)[self.span - 1 :])
-        heard = _turn_back(samples, frequency)[self.span - 1 :]
+        """`samples` start at period `first`, `slack` before the expected preamble, and end `slack` after it."""
+        level = float(np.abs(samples.view(np.float32)).max()) or 1.0
+        samples = turn_back(samples, frequency, complex(1 / level))
+        wide = self._solve_wide @ samples[self.span + 2 * self.slack - 1 : self._length]
+        shift = int(np.correlate(np.square(wide.view(np.float32)).sum(axis=1), self._window).argmax())
+        heard = samples[shift + self.span - 1 : shift + self._length]
+
+        error = self._frequency_error(heard)
+        heard = turn_back(heard, error, cmath.exp(2j * np.pi * (frequency * shift - error * (self.span - 1))))
         taps = self._solve @ heard
-        residual = (heard - self._heard @ taps).ravel()
+        residual = heard - self._heard @ taps
         noise_var = float(np.vdot(residual, residual).real) / heard.shape[1] / (len(heard) - self.span)
-        return Fit(first + shift, frequency, noise_var * level**2, taps.T * level, self._explained(heard[:, 0]))
+        return Fit(first + shift, frequency + error, noise_var * level**2, taps.T * level, self._explained(heard[:, 0]))
 
     def _frequency_error(self, heard: np.ndarray) -> float:
         """One Newton step."""
         fitted = self._heard @ (self._solve @ heard)
-        slope = (fitted * (np.arange(len(heard), dtype=np.float32) - (len(heard) - 1) / 2)[:, None]).ravel()
+        slope = fitted * self._from_middle
         return float(np.vdot(slope, heard - fitted).imag / (np.vdot(slope, slope).real + 1e-20) / (2 * np.pi))
 
     def _explained(self, heard: np.ndarray) -> float:
         """Predicting from past samples as well takes the colour out of noise, so a tone or data is no preamble."""
-        lagged = np.stack([heard[_WHITENING_ORDER - lag : len(heard) - lag] for lag in range(_WHITENING_ORDER + 1)], 1)
-        lagged = lagged.astype(complex)
-        alone, along = lagged.conj().T @ lagged + 1e-9 * np.eye(_WHITENING_ORDER + 1), self._basis @ lagged
+        lagged = heard.astype(complex)[self._lags]
+        alone, along = lagged.conj().T @ lagged + self._ridge, self._basis @ lagged
         without, with_preamble = np.linalg.inv([alone, alone - along.conj().T @ along])[:, 0, 0].real
         return float(1 - without / with_preamble)
-
-
-def _turn_back(samples: np.ndarray, frequency: float) -> np.ndarray:
-    return samples * phasors(-frequency * np.arange(len(samples)))[:, None]

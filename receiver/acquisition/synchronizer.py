@@ -1,5 +1,6 @@
 """Cuts frames out of an endless stream. It looks where the last frame ended, and failing that, everywhere."""
 
+import cmath
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from kalep_core.framing import FrameFormat
 from kalep_core.sample_buffer import SampleBuffer
-from receiver.acquisition.preamble import Correlator, Fit, PreambleFitter, phasors
+from receiver.acquisition.preamble import Correlator, Fit, PreambleFitter
+from receiver.kernels.rotation import turn_back
 
 
 class Found(NamedTuple):
@@ -49,7 +51,7 @@ class Synchronizer:
         self._buffer.append(chunk[:whole].reshape(-1, self._phases))
         self._odd = chunk[whole:]
         found = list(self._frames(ended=False))
-        self._buffer.drop_before(self._cursor - self._fitter.span)
+        self._buffer.drop_before(self._cursor - 3 * self._fitter.span)
         return found
 
     def flush(self) -> list[Found]:
@@ -62,7 +64,7 @@ class Synchronizer:
             if self._pending:
                 needed = self._pending.start + self.periods
             else:
-                needed = self._cursor + len(self._frame.preamble) + 2 * self._fitter.span
+                needed = self._cursor + len(self._frame.preamble) + 3 * self._fitter.span
                 needed += 0 if self._run else self._correlator.block
             if needed > self._buffer.end and not (ended and self._cursor < self._buffer.end):
                 return
@@ -73,10 +75,16 @@ class Synchronizer:
                 self._pending = self._follow() if self._run else self._search()
 
     def _fit(self, start: int, frequency: float) -> Fit:
-        first, slack = start - self._fitter.slack, self._fitter.slack
-        return self._fitter.fit(
-            self._buffer.between(first, start + len(self._frame.preamble) + slack), first, frequency
-        )
+        """Fit again while timing or frequency move far: the echoes may reach beyond where the fit looked."""
+        slack, length = self._fitter.slack, len(self._frame.preamble)
+        for _ in range(3):
+            fit = self._fitter.fit(
+                self._buffer.between(start - slack, start + length + slack), start - slack, frequency
+            )
+            if abs(fit.start - start) <= slack // 2 and abs(fit.frequency - frequency) * length < 0.05:
+                break
+            start, frequency = max(fit.start, self._cursor - self._fitter.span), fit.frequency
+        return fit
 
     def _follow(self) -> Fit | None:
         fit = self._fit(self._cursor, self._frequency)
@@ -101,7 +109,7 @@ class Synchronizer:
         gain = float(np.linalg.norm(fit.taps.astype(complex))) / self._phases**0.5
         # The averaged frequency is the better one; meet the fitted taps in the middle of the preamble.
         middle = (len(self._frame.preamble) + self._fitter.span) / 2
-        turns = self._frequency * np.arange(self.periods) + (fit.frequency - self._frequency) * middle
-        samples = self._buffer.between(fit.start, fit.start + self.periods) * (phasors(-turns) / gain)[:, None]
+        factor = cmath.exp(2j * np.pi * (self._frequency - fit.frequency) * middle) / gain
+        samples = turn_back(self._buffer.between(fit.start, fit.start + self.periods), self._frequency, factor)
         present = min(self._buffer.end - fit.start, self.periods)
         return Found(samples, present, fit.taps / gain, fit.noise_var / gain**2, self._frequency, gain)

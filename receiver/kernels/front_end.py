@@ -82,9 +82,9 @@ def subtract_known(grams: np.ndarray, known: np.ndarray, matched: np.ndarray) ->
     for group in range(len(matched)):
         gram, x, z = view(grams)[group], view(known)[group], view(matched)[group]
         for k in range(matched.shape[1]):
-            value = x[k][0]
+            value = x[k]
             total = z[k] - gram[k][0] * value
             for j in range(1, min(order, k) + 1):
-                total -= gram[k][j] * x[k - j][0]
+                total -= gram[k][j] * x[k - j]
                 z[k - j] -= gram[k][j] * value
             z[k] = total
