@@ -18,7 +18,7 @@ TABLES = {"transmitter": "tx", "emulator": "channel", "receiver": "rx", "sweep":
 _OPTIONS: dict[str, Option] = {field.name: field.metadata["option"] for field in dataclasses.fields(Profile)}
 _MAY_BE_FILES = ("taps", "denominator", "preamble", "probe")
 # tomllib needs memory that grows with the square of a dotted key's depth.
-_DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.){0,200}+"|'[^'\n]{0,200}+')[ \t]*+){32}""")
+_DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){32}""")
 
 
 def options_of(command: str) -> dict[str, Option]:
@@ -58,9 +58,12 @@ def _parse(given: Mapping[str, Any], describe: Callable[[str], str]) -> dict[str
 
 
 def _layers_of_file(command: str, path: Path) -> list[dict[str, Any]]:
-    top = _known_keys(_read_toml(path), [*_OPTIONS, *TABLES, "version"], path)
-    if (version := top.pop("version", VERSION)) != VERSION:
-        raise ValueError(f"{path}: profile version {version!r:.20} is unknown; this kalep reads version {VERSION}")
+    document = _read_toml(path)
+    # First, because a later version has keys that this one does not know.
+    if any(key.lower() == "version" and value not in (VERSION, str(VERSION)) for key, value in document.items()):
+        raise ValueError(f"{path}: the profile's version is unknown; this kalep reads version {VERSION}")
+    top = _known_keys(document, [*_OPTIONS, *TABLES, "version"], path)
+    top.pop("version", None)
     tables = {owner: top.pop(name, {}) for name, owner in TABLES.items()}
 
     def parse(table: Any, keys: Iterable[str]) -> dict[str, Any]:

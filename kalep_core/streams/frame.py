@@ -1,5 +1,6 @@
 """kalep's wire format: one msgpack map a message. `docs/wire-format.md` describes it."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,8 @@ MAX_MESSAGE_BYTES = 8 << 20
 MAX_INDEX = 1 << 52
 
 _TYPES: dict[str, np.dtype] = {"f32": np.dtype("<f4"), "cf32": np.dtype("<c8"), "u8": np.dtype("u1")}
+_MAX_CONTAINERS = 64
+_MAX_LENGTHS = {"max_array_len": 64, "max_map_len": 64, "max_str_len": 1024, "max_ext_len": 1024}
 _START = msgpack.packb("version")
 
 
@@ -48,7 +51,7 @@ def unpack(message: bytes | memoryview) -> Frame:
     if len(message) > MAX_MESSAGE_BYTES:
         raise Refused("oversized", f"a frame of {len(message)} bytes is past the limit of {MAX_MESSAGE_BYTES}")
     try:
-        fields = msgpack.unpackb(message, max_array_len=64, max_map_len=64, max_str_len=1024, max_ext_len=1024)
+        fields = _parse(message)
     except (ValueError, TypeError, msgpack.UnpackException):
         fields = None
     if not isinstance(fields, dict):
@@ -70,6 +73,18 @@ def unpack(message: bytes | memoryview) -> Frame:
     prbs = fields.get("prbs")
     prbs = prbs if type(prbs) is int and prbs in PRBS_ORDERS else None
     return Frame(_field(fields, "stream", str), index, samples, fields.get("end") is True, prbs)
+
+
+def _parse(message: bytes | memoryview) -> Any:
+    """A container takes one byte on the wire and sixty in memory, so their number is limited as well as their size."""
+    containers = itertools.count(1)
+
+    def counted(container: Any) -> Any:
+        if next(containers) > _MAX_CONTAINERS:
+            raise ValueError("too many maps and arrays")
+        return container
+
+    return msgpack.unpackb(message, object_hook=counted, list_hook=counted, **_MAX_LENGTHS)
 
 
 def _field(fields: dict[str, Any], key: str, kind: type) -> Any:
