@@ -41,7 +41,7 @@ def _multipath(profile: Profile, spacing: float) -> Multipath:
     doppler = profile.doppler_spread
     if profile.doppler_spread_hz is not None:
         doppler = link.per_symbol(profile.doppler_spread_hz, profile, "--doppler-spread-hz")
-    rng = np.random.default_rng(profile.seed).spawn(1)[0]
+    rng = np.random.default_rng(np.random.SeedSequence(profile.seed).spawn(1)[0])
     return FadingMultipath(channel, round(spacing), profile.fading, doppler / spacing, rng)
 
 
