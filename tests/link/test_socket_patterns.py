@@ -1,0 +1,89 @@
+"""Both ends of a socket in one process, where the test decides who is slow."""
+
+import contextlib
+import tempfile
+import threading
+import time
+
+import numpy as np
+import pytest
+import zmq
+
+from kalep_core.profile import Profile
+from kalep_core.streams.faults import Faults
+from kalep_core.streams.frame import Frame
+from kalep_core.streams.inlet import Inlet
+from kalep_core.streams.sink import open_sink
+from kalep_core.streams.source import open_source
+from tests.processes import free_endpoint, wait_for
+
+FRAMES = 80
+
+
+@pytest.fixture(params=["tcp", "ipc"])
+def endpoint(request):
+    with tempfile.TemporaryDirectory() as folder:  # pytest's own have names too long for a socket
+        yield free_endpoint() if request.param == "tcp" else f"ipc://{folder}/link"
+
+
+@pytest.mark.parametrize(("size", "reverse"), [(300, False), (300, True), (65536, False)])
+@pytest.mark.parametrize(("sender", "reader"), [("push", "pull"), ("pub", "sub"), ("rep", "req")])
+def test_a_reader_that_is_busy_when_the_stream_ends_gets_its_end(endpoint, sender, reader, size, reverse):
+    profile = Profile(output_socket=sender, input_socket=reader, bind_input=reverse, connect_output=reverse, key="iq")
+    faults, deadline = Faults(), time.monotonic() + 20
+
+    def send():
+        with contextlib.closing(open_sink(endpoint, None, profile, lambda: time.monotonic() > deadline)) as sink:
+            for number in range(FRAMES):
+                sink.write(Frame("a", number * size, np.ones(size, np.float32), end=number == FRAMES - 1))
+
+    sending = threading.Thread(target=send, daemon=True)
+    sending.start()
+    with contextlib.closing(open_source(endpoint, profile, faults)) as source:
+        sending.join(0.1)
+        frames = wait_for(source.read, 10)
+        sending.join(0.1)
+        while not frames[-1].end:
+            frames += wait_for(source.read, 10)
+    sending.join(10)
+
+    assert not sending.is_alive()
+    assert sum(len(frame.samples) for frame in frames) + faults.lost_samples == FRAMES * size
+    assert sender == "pub" or not faults.by_cause
+
+
+def test_a_requester_asks_once_and_again_after_a_restart(peer):
+    first = peer(zmq.ROUTER)
+    address = first.last_endpoint.decode()
+    with contextlib.closing(Inlet(address, "req", bind=False, key=None)) as inlet:
+        wait_for(lambda: inlet.receive(10) or first.poll(0), 10)
+        first.recv_multipart()
+        assert inlet.receive(1100) is None and inlet.receive(50) is None
+        assert not first.poll(0)
+        first.close(linger=0)
+
+        second = peer(zmq.REP)
+        time.sleep(0.2)
+        second.bind(address)
+        wait_for(lambda: inlet.receive(10) or second.poll(0), 10)
+        second.recv()
+        second.send(b"samples")
+        assert wait_for(lambda: inlet.receive(10), 10) == b"samples"
+
+
+@pytest.mark.parametrize(("key", "expected"), [("iq", b"ours"), (None, b"theirs")])
+def test_a_subscriber_takes_its_exact_key_or_any(peer, key, expected):
+    publisher = peer(zmq.XPUB)
+    with contextlib.closing(Inlet(publisher.last_endpoint.decode(), "sub", bind=False, key=key)) as inlet:
+        publisher.recv()
+        publisher.send_multipart([b"iq2", b"theirs"])
+        publisher.send_multipart([b"iq", b"ours"])
+        assert wait_for(lambda: inlet.receive(10), 10) == expected
+
+
+@pytest.mark.parametrize(
+    "where", ["udp://127.0.0.1:1", "tcp://127.0.0.1", "tcp://127.0.0.1:99999", "tcp://127.0.0.1:x"]
+)
+def test_a_mistyped_endpoint_is_explained(where):
+    with pytest.raises(ValueError, match="write tcp://HOST:PORT"):
+        open_source(where, Profile(), Faults())
