@@ -92,4 +92,4 @@ def _wait_for_any(client: "Client", futures: "list[Future[Counts]]") -> None:
 
 
 def _first_line(error: Exception) -> str:
-    return str(error).strip().partition("\n")[0][:200] or type(error).__name__
+    return str(error).strip().partition("\n")[0][:200].rstrip(":") or type(error).__name__

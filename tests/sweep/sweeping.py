@@ -1,0 +1,28 @@
+"""Sweeps without a process of their own, as references and for speed."""
+
+from kalep.sweep.local import run_locally
+from kalep.sweep.plan import Plan
+from kalep.sweep.points import Counts
+from kalep.sweep.rows import row_of
+from kalep_core.profile import load
+
+COMPLEX_TAPS = "2-0.4j,1.5+1.8j,1,1.2-1.3j,0.8+1.6j"
+
+
+def profile_of(**settings):
+    return load("sweep", None, {"threads": 1, **settings})
+
+
+def counts_of(start=None, **settings):
+    plan = Plan(profile_of(**settings))
+    start = start or dict.fromkeys(plan.points(), Counts())
+    return start | dict(run_locally(plan, start))
+
+
+def rows_of(**settings):
+    plan = Plan(profile_of(**settings))
+    return [row_of(plan, *entry) for entry in counts_of(**settings).items()]
+
+
+def flags_of(**settings):
+    return [f"--{key.replace('_', '-')}={value}" for key, value in {"threads": 1, **settings}.items()]
