@@ -7,7 +7,7 @@ class Noise:
     """Adds noise of variance E|w|^2 = `noise_var`. The same seed and start give the same noise."""
 
     def __init__(self, noise_var: float, complex_samples: bool, seed: int, gain: float = 1.0) -> None:
-        self._dtype, self._parts = (np.complex64, 2) if complex_samples else (np.float32, 1)
+        self._dtype, self._parts = np.dtype("c8" if complex_samples else "f4"), 1 + complex_samples
         self._deviation, self._seed, self._gain = (noise_var / self._parts) ** 0.5, seed, gain
         self.reset()
 

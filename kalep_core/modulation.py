@@ -12,7 +12,7 @@ from kalep_core.checks import check_choice
 class Modulation:
     """One PAM symbol on I, or one on I and then one on Q. Bit 0 is the positive side.
 
-    >>> Modulation.named("pam4").modulate(np.array([0, 0, 0, 1, 1, 1, 1, 0])) * np.float32(5**0.5)
+    >>> (Modulation.named("pam4").modulate(np.array([0, 0, 0, 1, 1, 1, 1, 0])) * 5**0.5).round()
     array([ 3.,  1., -1., -3.], dtype=float32)
     """
 

@@ -24,6 +24,8 @@ class BerCounter:
         self._code = code
         self._batch = code.information_bits if code else BATCH_BITS
         self._unit = self._batch * -(-BATCH_BITS // self._batch)
+        # A slip may hide in the last unit that matches, or in the first after it. It cannot inside a code block.
+        self._doubt = 0 if code else 1
         self.tally, self.raw_tally, self.unmatched_bits = Tally(), Tally(), 0
         self._decided, self._expected_errors = 0, 0.0
         self._held = Decisions(0, np.empty(0, np.float32))
@@ -60,29 +62,36 @@ class BerCounter:
             self._discard(len(self._held.llr))
 
     def _settle(self, final: bool) -> None:
-        # A slip may hide in the last unit that matches, or in the first after it. It cannot inside a code block.
-        doubt = 0 if self._code else 1
         units = -(-len(self._held.llr) // self._unit) if final else len(self._held.llr) // self._unit
-        good = self._matching_units(self.reference, units)
-        if units - (good[-1] + 1 if len(good) else 0) >= (1 if final or self._code else 2):
-            self.locked = False
-            newest = self._held.split(max(len(self._held.llr) - max(_SEARCHED_BITS, self._unit), 0))[1]
-            found = find_prbs(_bits(newest.llr), newest.first_bit)
-            again = self._matching_units(found, units)
-            if len(again) and (not len(good) or again[-1] > good[-1]):
-                matched = self._release(good[-1] + 1 - doubt) if len(good) else 0
-                slipped = self.reference is not None or again[0] > 0
-                skipped = max(again[0] + doubt * slipped - matched, 0)
-                self._discard(skipped * self._unit)
-                self.reference, units, good = found, units - matched - skipped, again - matched - skipped
-        if len(good):
-            self.locked = good[-1] >= units - 1 - doubt
-            self._release(good[-1] + 1 - (0 if final and good[-1] == units - 1 else doubt))
+        matches = self._matching_units(self.reference, units)
+        while not matches.all() and (realigned := self._realign(matches)) is not None:
+            matches = realigned
+        if len(matches):
+            self.locked = bool(matches[-2:].any())
+        self._release(len(matches) if final and matches[-1:].all() else _reach(matches) - self._doubt)
         self._discard(max(len(self._held.llr) // self._unit - _MAX_HELD_UNITS, 0) * self._unit)
+
+    def _realign(self, old: np.ndarray) -> np.ndarray | None:
+        """Change to another PRBS or place if that explains more, and return which of the held units then match."""
+        size = max(_SEARCHED_BITS, self._unit)
+        newest = max(len(self._held.llr) - size, 0)
+        for start in sorted({min((int(old.argmin()) + self._doubt) * self._unit, newest), newest}):
+            found = find_prbs(_bits(self._held.llr[start : start + size]), self._held.first_bit + start)
+            new = self._matching_units(found, len(old))
+            # A PRBS comes close to a shifted copy of itself now and then, so a lone match counts for little.
+            gains = np.cumsum(np.where(new | old, new.astype(int) - old, -0.25)[: _reach(new)][::-1])[::-1]
+            if gains.max(initial=0) > 0:
+                change = int(np.flatnonzero(gains == gains.max())[-1])
+                counted = self._release(_reach(old[:change]) - self._doubt)
+                resume = change + self._doubt * (self.reference is not None or change > 0)
+                self._discard((resume - counted) * self._unit)
+                self.reference = found
+                return new[resume:]
+        return None
 
     def _matching_units(self, reference: Prbs | None, units: int) -> np.ndarray:
         if reference is None or not units:
-            return np.empty(0, int)
+            return np.zeros(units, bool)
         llr = self._held.llr[: units * self._unit]
         wrong = _bits(llr) ^ reference.bits(self._held.first_bit, len(llr))
         starts = np.arange(units) * self._unit
@@ -90,11 +99,13 @@ class BerCounter:
         matching = np.add.reduceat(wrong, starts, dtype=np.int32) < MAX_ERROR_RATE * sizes
         if units > 1 and sizes[-1] < self._unit // 4:  # too short to judge
             matching[-1] = matching[-2]
-        return np.flatnonzero(matching)
+        return matching
 
     def _release(self, units: int) -> int:
         """Count the oldest held units."""
-        counted, self._held = self._held.split(max(units, 0) * self._unit)
+        if units <= 0:
+            return 0
+        counted, self._held = self._held.split(units * self._unit)
         self._add(counted)
         return units
 
@@ -110,6 +121,11 @@ class BerCounter:
         if self._code and decisions.raw is not None:
             self.raw_tally += Tally.of(_bits(decisions.raw) != self._code.encode(sent))
         return tally
+
+
+def _reach(matches: np.ndarray) -> int:
+    """How many units there are up to the last that matches."""
+    return len(np.trim_zeros(matches, "b"))
 
 
 def _bits(llr: np.ndarray) -> np.ndarray:

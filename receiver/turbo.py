@@ -21,7 +21,7 @@ Equalize = Callable[[np.ndarray, np.ndarray | None], np.ndarray]  # from block n
 DEFAULT_ITERATIONS = 8
 _ALPHAS = (0.9, 0.9)
 _MAX_DECODER_LLR = 20.0
-_SETTLED_LLR = 12.0  # a block whose every information bit is this sure needs no more iterations
+_SETTLED_LLR = 12.0
 _BLOCKS_AT_ONCE = 32
 
 
@@ -48,6 +48,8 @@ def _trust(link: Structure, algorithm: str) -> float:
 
 
 class TurboLoop:
+    """A block is done once all its bits are sure, or an iteration changes none of its decisions."""
+
     def __init__(self, code: BlockCode, iterations: int, link: Structure, tuning: Tuning) -> None:
         self.code, self.iterations, self._trust = code, iterations, _trust(link, tuning.algorithm)
         self._decoder = Decoder(code.encoder, np.float32, tuning.threads or workspace.available_threads())
@@ -72,9 +74,10 @@ class TurboLoop:
                 result.raw[active] = sent
             coded = sent.take(self._deinterleaver, axis=1).clip(-self._trust, self._trust)
             information, posterior = self._decoder.decode(coded)
-            result.llr[active], result.iterations[active] = information, iteration
-
             unsettled = np.abs(information).min(axis=1) < _SETTLED_LLR
+            if prior is not None:
+                unsettled &= ((information < 0) != (result.llr[active] < 0)).any(axis=1)
+            result.llr[active], result.iterations[active] = information, iteration
             active = active[unsettled]
             if not len(active):
                 return

@@ -39,7 +39,7 @@ class EstimatedLink:
         self._link = structure_of(self._modulation, profile.span)
         self._tracker = Tracker(self._link, frame, profile.threads)
         self._detectors = [Detector(self._link, turbo_tuning(tuning) if code else tuning) for tuning in tunings]
-        self._loops = [code and TurboLoop(code, profile.iterations, self._link, tuning) for tuning in tunings]
+        self._loops = [TurboLoop(code, profile.iterations, self._link, each) if code else None for each in tunings]
         self._frame_bits = link.information_bits(profile, frame.data_symbols)
         self._latest: tuple[Found, Estimate] | None = None
         self.frames = 0
@@ -76,12 +76,11 @@ class EstimatedLink:
             frames = Frames(some, self._frame)
             estimate = self._tracker.estimate(frames)
             self._recognize_what_follows(frames, estimate)
-            channel = ChangingChannel(self._link, frames, estimate.knots, estimate.noise_var)
             # Only the last frame can be short. Of its symbols, those count whose main echoes arrived.
             heard = frames.present[-1] - (self._span if cut_off else self._span // 4)
             last_symbols = int(np.searchsorted(self._frame.data_places, heard))
             for result, detector, loop in zip(results, self._detectors, self._loops, strict=True):
-                result.append(self._detect(channel, len(some), last_symbols, detector, loop))
+                result.append(self._detect(frames, estimate, last_symbols, detector, loop))
             self.frames += len(some)
             self._latest = some[-1], Estimate(*(part[-1] for part in estimate))
         return results
@@ -100,10 +99,10 @@ class EstimatedLink:
         frames.known[:, end:] *= frames.is_known[:, end:]
 
     def _detect(
-        self, channel: ChangingChannel, count: int, last_symbols: int, detector: Detector, loop: TurboLoop | None
+        self, frames: Frames, estimate: Estimate, last_symbols: int, detector: Detector, loop: TurboLoop | None
     ) -> Decisions:
         frame, bits = self._frame, self._modulation.bits_per_symbol
-        start = len(frame.preamble)
+        start, count = len(frame.preamble), len(frames)
         data_bits = ((frame.data_places[:, None] - start) * bits + np.arange(bits)).ravel()
 
         def equalize(rows: np.ndarray, data_prior: np.ndarray | None) -> np.ndarray:
@@ -111,7 +110,8 @@ class EstimatedLink:
             if data_prior is not None:
                 prior = np.zeros((len(rows), (frame.length - start) * bits), np.float32)
                 prior[:, data_bits] = data_prior
-            return channel.equalize(detector, rows, start, frame.length, prior).take(data_bits, axis=1)
+            channel = ChangingChannel(self._link, frames[rows], estimate.knots[rows], estimate.noise_var[rows])
+            return channel.equalize(detector, start, frame.length, prior).take(data_bits, axis=1)
 
         first_bit = self.frames * self._frame_bits
         if loop is None:

@@ -1,5 +1,6 @@
 """Frames side by side, and the front end that equalizes them with changing taps."""
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -31,7 +32,6 @@ class Frames:
     """Each array has a row for each frame."""
 
     def __init__(self, found: Sequence[Found], frame: FrameFormat) -> None:
-        self._found, self._format = found, frame
         self.samples = np.stack([each.samples for each in found])  # (period, phase)
         np.clip(self.samples.view(np.float32), -_MAX_SAMPLE, _MAX_SAMPLE, out=self.samples.view(np.float32))
         self.present = np.array([each.present for each in found])
@@ -45,10 +45,12 @@ class Frames:
         self.known[:, : frame.length], self.is_known[:, : frame.length] = frame.known, frame.is_known
 
     def __len__(self) -> int:
-        return len(self._found)
+        return len(self.samples)
 
     def __getitem__(self, rows: np.ndarray) -> "Frames":
-        return Frames([self._found[row] for row in rows], self._format)
+        some = copy.copy(self)
+        vars(some).update((name, array[rows]) for name, array in vars(self).items())
+        return some
 
 
 class ChangingChannel:
@@ -63,12 +65,10 @@ class ChangingChannel:
         self._weight, self._knots = weight, knots.shape[1]
         self._taps = real_rows(knots, link.modulation.dimensions).reshape(len(frames) * self._knots, -1)
 
-    def equalize(
-        self, detector: Detector, rows: np.ndarray, start: int, stop: int, prior: np.ndarray | None = None
-    ) -> np.ndarray:
-        """The LLRs of the symbols from `start` to `stop` in those frames. Those of known symbols mean nothing."""
+    def equalize(self, detector: Detector, start: int, stop: int, prior: np.ndarray | None = None) -> np.ndarray:
+        """The LLRs of the symbols from `start` to `stop` in each frame. Those of known symbols mean nothing."""
         window = even_window(stop - start, detector.window)
-        return detector.detect(self._model, rows * _ROW + start, stop - start, prior, window)
+        return detector.detect(self._model, np.arange(len(self._frames)) * _ROW + start, stop - start, prior, window)
 
     def _model(self, starts: np.ndarray, periods: int) -> Model:
         link, frames = self._link, self._frames

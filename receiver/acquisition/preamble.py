@@ -99,6 +99,9 @@ class PreambleFitter:
         taps = self._solve @ heard
         residual = heard - self._heard @ taps
         noise_var = float(np.vdot(residual, residual).real) / heard.shape[1] / (len(heard) - self.span)
+        # A tap no larger than its own error is better left out.
+        power = np.square(taps.view(np.float32)).sum(axis=1, keepdims=True) / heard.shape[1]
+        taps *= np.maximum(1 - 1.5 * noise_var / len(heard) / (power + 1e-30), 0.05)
         return Fit(first + shift, frequency + error, noise_var * level**2, taps.T * level, self._explained(heard[:, 0]))
 
     def _frequency_error(self, heard: np.ndarray) -> float:

@@ -19,7 +19,8 @@ _LONG_MEMORY = 512  # symbols
 _SHORT_MEMORIES = (128, 32)
 _PROBE_MEMORY = 40  # known symbols
 _LOST_RATIO = 1.5  # of the noise in a frame to that in its preamble
-_LAG_RATIO = 1.12  # of the noise that the forward pass leaves to what both passes leave
+_TOLERABLE_DOUBT = 0.06  # the variance of a decided bit at which the taps adapt at half their rate
+_LAG_RATIO = 1.08  # of the noise that the forward pass leaves to what both passes leave
 
 
 class Tracker:
@@ -47,20 +48,25 @@ class Tracker:
 
     def _decide_ahead(self, frames: Frames, memory: int, cautious: bool = False) -> Walk:
         frame, detector, walk = self._frame, self._detector, Walk(self._link, self._frame.length, frames)
-        for start in range(len(frame.preamble), frame.length, memory):
-            walk.forward(start, memory)
-            stop = min(start + memory, frame.length)
+        walk.forward(start := len(frame.preamble), memory)
+        while start < frame.length:
+            # Early in a frame the taps rest on few symbols: go less far on them, and move them more.
+            stop = min(start + memory, 3 * start, frame.length)
             knots = np.arange((start - detector.before) // HOLD, (stop + detector.after) // HOLD + 3)
             predicted = walk.predict((knots + 0.5) * HOLD - start)
             channel = ChangingChannel(self._link, frames, predicted, frames.noise_var, int(knots[0]))
-            walk.learn(start, channel.equalize(detector, np.arange(len(frames)), start, stop), cautious)
-        walk.forward(frame.length, memory)
+            llr = channel.equalize(detector, start, stop)
+            walk.learn(start, llr)
+            if cautious and start == len(frame.preamble):
+                walk.trust = _trust(llr.reshape(len(frames), stop - start, -1)[:, ~frame.is_known[start:stop]])
+            walk.forward(stop, min(memory, (start + stop) // 2))
+            start = stop
         return walk
 
     def _decide_again(self, walk: Walk, estimate: Estimate) -> None:
-        start, rows = len(self._frame.preamble), np.arange(len(walk.frames))
+        start = len(self._frame.preamble)
         channel = ChangingChannel(self._link, walk.frames, estimate.knots, estimate.noise_var)
-        walk.learn(start, channel.equalize(self._detector, rows, start, self._frame.length))
+        walk.learn(start, channel.equalize(self._detector, start, self._frame.length))
 
     def _polish(self, walk: Walk, memory: int) -> tuple[Estimate, np.ndarray]:
         """The best estimate with about this memory, and the frames for which that was the shortest one tried."""
@@ -75,6 +81,12 @@ class Tracker:
         self._decide_again(walk, walk.smooth(_PROBE_MEMORY, steered=False))
         self._decide_again(walk, walk.smooth(min(memory // 2, _LONG_MEMORY), steered=False))
         return self._polish(walk, 64)[0]
+
+
+def _trust(llr: np.ndarray) -> np.ndarray:
+    """How much of their usual rate the taps may adapt to such decisions."""
+    doubt = np.mean(1 - np.tanh(0.5 * llr) ** 2, axis=(1, 2))
+    return 1 / (1 + (doubt / _TOLERABLE_DOUBT) ** 2)
 
 
 def _is_lost(frames: Frames, noise_var: np.ndarray) -> np.ndarray:

@@ -10,8 +10,6 @@ from receiver.front_end import Structure
 from receiver.kernels.lanes import LANES
 from receiver.kernels.tracker import HOLD, PHASOR_I, PHASOR_Q, POWER, TURN, track
 
-_TOLERABLE_DOUBT = 0.06  # the variance of a decided bit at which the taps adapt at half their rate
-
 
 class Estimate(NamedTuple):
     """Each array has a row for each frame."""
@@ -92,16 +90,13 @@ class Walk:
         turned = phasor[:, None] * np.exp(1j * loop[:, TURN, None] * ahead.astype(np.float32))
         return turned[:, :, None, None] * (taps[:, ::2] + 1j * taps[:, 1::2])[:, None]
 
-    def learn(self, start: int, llr: np.ndarray, cautious: bool = False) -> None:
-        """Take the symbols from `start` on from these LLRs. If `cautious`, unsure ones hardly move the taps."""
+    def learn(self, start: int, llr: np.ndarray) -> None:
+        """Take the symbols from `start` on from these LLRs."""
         decided = self._link.modulation.expected_symbols(llr)
         places = slice(start, start + decided.shape[1])
         is_data = ~self.frames.is_known[:, places]
         np.copyto(self._symbols[:, places], decided, where=is_data)
         self._signals[1][:, places] = self._symbol_lanes(places)
-        if cautious and start == np.argmin(self.frames.is_known[0]):
-            doubt = (1 - np.tanh(0.5 * llr) ** 2).reshape(*is_data.shape, -1).mean(axis=2).mean(axis=1, where=is_data)
-            self.trust = 1 / (1 + (doubt / _TOLERABLE_DOUBT) ** 2)
 
 
 def _to_lanes(rows: np.ndarray) -> np.ndarray:

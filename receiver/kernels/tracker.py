@@ -71,7 +71,7 @@ def track(
     knots: np.ndarray,
     errors: np.ndarray,
 ) -> None:
-    """Walk over `range(*periods)`. `errors` get each sample less its prediction; `knots`, the taps every HOLD periods."""
+    """Walk `range(*periods)`. `errors` get each sample less its prediction; `knots`, the taps every HOLD periods."""
     samples, symbols, present = frames
     phases, span, dimensions, step = samples.shape[2] // 2, state[0].shape[2], symbols.shape[2], periods[2]
     flush_denormals(True)
