@@ -97,14 +97,18 @@ class Display:
 def _ber(counts: Status, key: str, interval: bool = True) -> str:
     if counts.get(key) is None:
         estimate = counts.get("estimated_ber") if key == "ber" else None
-        return "-" if estimate is None else f"~{estimate:.1e} (estimate)"
+        return "-" if estimate is None else f"~{_share(estimate)} (estimate)"
+    low, high = counts[f"{key}_low"], counts[f"{key}_high"]
     if counts[key] == 0:
-        return f"< {counts[key + '_high']:.1e}"
-    return f"{counts[key]:.2e}" + (f" [{counts[key + '_low']:.2e}, {counts[key + '_high']:.2e}]" if interval else "")
+        return f"< {_share(high)}"
+    return f"{_share(counts[key], 3)} [{_share(low, 3)}, {_share(high, 3)}]" if interval else _share(counts[key])
 
 
-def _share(value: float | None) -> str:
-    return "-" if value is None else f"{value:.2e}"
+def _share(value: float | None, digits: int = 2) -> str:
+    """Short, so that a coded link's table fits 80 columns."""
+    if not value:
+        return "-" if value is None else "0"
+    return f"{value:.{digits - 1}e}".replace("e-0", "e-")
 
 
 def _conditions(status: Status) -> str:

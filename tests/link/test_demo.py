@@ -80,7 +80,7 @@ def test_a_terminal_shows_a_live_table(kalep):
     assert demo.wait() == 0
     table, _, after = shown.decode().partition("\x1b[?25h")  # the cursor is shown again
     assert table.count("BER [95% interval]") > 1
-    for part in "recent", "lmmse", "100,000", "< 1.1e-04", "SNR", "sym/s", "0 lost samples":
+    for part in "recent", "lmmse", "100,000", "< 1.1e-4", "SNR", "sym/s", "0 lost samples":
         assert part in table
     assert after.startswith("total")
 
