@@ -1,5 +1,6 @@
 """Each algorithm as a function from windows and priors to LLRs. They pick a kernel and give it memory."""
 
+import sys
 from collections.abc import Callable
 
 import numpy as np
@@ -22,8 +23,11 @@ _MAX_UNROLLED_ORDER = 12
 def choose(link: Structure, tuning: Tuning) -> Algorithm:
     if tuning.algorithm == "bcjr":
         return Bcjr(link)
-    if tuning.algorithm in ("beam", "dfe"):
+    if tuning.algorithm == "beam":
         return BeamSearch(link, tuning.beam_width_for(link))
+    if tuning.algorithm == "dfe":
+        # Started from a wrong state, decision feedback can stay wrong for long. A search finds the right one first.
+        return BeamSearch(link, tuning.beam_width_for(link), link.variables(tuning.overlap_for(link) // 2))
     return ExpectationPropagation(link, tuning.alphas_for(link), sequential=tuning.algorithm == "ep")
 
 
@@ -73,11 +77,11 @@ class ExpectationPropagation(_OnLink):
 
 
 class BeamSearch(_OnLink):
-    """A width of 1 is the MMSE decision-feedback equalizer."""
+    """From variable `narrow_from` on it keeps one path, and is the MMSE decision-feedback equalizer."""
 
-    def __init__(self, link: Structure, width: int) -> None:
+    def __init__(self, link: Structure, width: int, narrow_from: int = sys.maxsize) -> None:
         super().__init__(link)
-        self.width = width
+        self.width, self.narrow_from = width, narrow_from
         self.fingerprint = np.random.default_rng(0).uniform(1, 2, self.order).astype(self.dtype)
 
     def __call__(self, model: Model, priors: np.ndarray, llr: np.ndarray) -> None:
@@ -92,7 +96,7 @@ class BeamSearch(_OnLink):
         )
         search = searcher(self.unrolled_order if width <= 4 else 0, width, self.bits, self.link.recursive)
         standard = self.standard_messages(model, priors)
-        search(*model, self.feedback, priors, standard, self.levels, self.fingerprint, room, llr)
+        search(*model, self.feedback, priors, standard, self.levels, self.fingerprint, self.narrow_from, room, llr)
 
 
 class Bcjr(_OnLink):

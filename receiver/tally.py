@@ -43,7 +43,9 @@ class Tally:
 
     def interval(self) -> tuple[float, float]:
         """The 95% Clopper-Pearson interval, on counts divided by the size of the burst that a typical error is in."""
-        burst = (self.squares + _TYPICAL_BURST**2) / (self.errors + _TYPICAL_BURST)
+        batches = max(self.bits / BATCH_BITS, self.bad_batches, 1)  # too many, if anything, which widens the interval
+        spread = self.squares - self.errors**2 / batches * (batches > 8)  # a few batches cannot show their own spread
+        burst = max((spread + _TYPICAL_BURST**2) / (self.errors + _TYPICAL_BURST), 1)
         wrong, right = self.errors / burst, (self.bits - self.errors) / burst
         low = betaincinv(wrong, right + 1, 0.025) if wrong else 0.0
         high = betaincinv(wrong + 1, right, 0.975) if right else 1.0

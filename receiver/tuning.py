@@ -57,8 +57,9 @@ class Tuning:
     def overlap_for(self, link: Structure) -> int:
         if self.overlap is not None:
             return self.overlap
-        # BCJR is the reference, and is slow anyway.
-        least = 64 if self.algorithm == "bcjr" else 16
+        least = 16 if link.modulation.bits_per_level == 1 else 40  # levels that lie closer feel a fainter edge
+        if self.algorithm in ("bcjr", "dfe"):  # these are references, so exactness comes first
+            least = 64
         return max(least, 2 * link.memory, min(link.reach, 1024 if link.recursive else 128))
 
     def window_for(self, link: Structure) -> int:
@@ -66,9 +67,7 @@ class Tuning:
         return self.window or max(384, 6 * (self.overlap_for(link) + link.memory))
 
     def beam_width_for(self, link: Structure) -> int:
-        if self.algorithm == "dfe":
-            return 1
-        if self.beam_width:
+        if self.beam_width and self.algorithm == "beam":
             return self.beam_width
         width = 4 if link.memory <= 4 and link.modulation.bits_per_symbol == 1 and not link.recursive else 8
         return 2 * width if link.dfe_loss_db > 8 else width

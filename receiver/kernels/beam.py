@@ -103,9 +103,11 @@ def searcher(fixed_order: int, width: int, bits: int, recursive: bool) -> Callab
         standards: np.ndarray,
         levels: np.ndarray,
         fingerprint: np.ndarray,
+        narrow_from: int,
         scratch: tuple[np.ndarray, ...],
         out: np.ndarray,
     ) -> None:
+        """From variable `narrow_from` on, only the cheapest path survives."""
         order = fixed_order or grams.shape[2] - 1
         poles = len(feedback) - 1 if recursive else 0
         size, count = matched.shape[1], width << bits
@@ -157,7 +159,7 @@ def searcher(fixed_order: int, width: int, bits: int, recursive: bool) -> Callab
                         newest -= pick(before[p], parent, width) * feedback[p + 1]
                     after[0][path], costs[path] = newest, min(kept[path] - best, HUGE)
                     signatures[path] = inherit(before, after, path, parent, fingerprint, order, width)
-                merge(signatures, tolerance, width, costs)
+                merge(signatures, tolerance if k < narrow_from else HUGE, width, costs)
                 for path in range(width):
                     origins[k][path] = where(costs[path] < HUGE / 2, label_of(kept[path], _LABEL_MASK, 0), -1.0)
                 before, after = after, before

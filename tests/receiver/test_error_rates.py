@@ -29,7 +29,7 @@ def test_defaults_reach_their_targets(channel, modulation, algorithm, snr_db, sy
     ("channel", "algorithm", "reference"),
     [
         (PROAKIS_C, "lmmse", {12: 0.144, 16: 0.101, 20: 0.062}),
-        (PROAKIS_C, "dfe", {12: 0.079, 16: 0.013, 18: 2.7e-3}),
+        (PROAKIS_C, "dfe", {12: 0.079, 16: 0.013, 18: 2.7e-3, 20: 2.3e-4, 30: 0}),
         (PROAKIS_C, "bcjr", {12: 0.026, 14: 4.8e-3, 16: 3.8e-4}),
         (IIR, "lmmse", {12: 0.076, 16: 0.015, 18: 4.0e-3}),
     ],
