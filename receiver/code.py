@@ -10,9 +10,10 @@ from kalep_core.code import Encoder
 from receiver import workspace
 from receiver.kernels.decoder import decode_windows
 from receiver.kernels.front_end import paste_windows
+from receiver.kernels.lanes import LANES
 from receiver.windows import cut, even_window, plan_windows, positions
 
-_WINDOW = 512
+_WINDOWS = (256, 1024)  # between these, one block fills the lanes
 _MAX_LLR = 50.0
 
 
@@ -45,13 +46,13 @@ class Decoder:
         self.outputs, self.memory = len(encoder.polynomials), encoder.constraint_length - 1
         self.trellis, self.catastrophic = _trellis(encoder.polynomials), _is_catastrophic(encoder.polynomials)
         self.floor = 1e-18 if self.dtype == np.float32 else 1e-150
-        self.overlap = (10 if self.dtype == np.float32 else 24) * max(self.memory, 1)
+        self.overlap = (10 if self.dtype == np.float32 else 16) * max(self.memory, 1)
 
     def decode(self, llr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For rows of coded bits' LLRs, the posterior LLRs of the information bits and of the coded bits."""
         rows, steps = len(llr), llr.shape[1] // self.outputs
         # A catastrophic code does not forget its state, so a window cannot start in mid-block.
-        window = even_window(steps, steps if self.catastrophic else _WINDOW)
+        window = even_window(steps, steps if self.catastrophic else int(np.clip(steps // LANES, *_WINDOWS)))
         size, states, kinds = window + 2 * self.overlap, 2 * len(self.trellis[0]), len(self.trellis[1])
         by_step = np.ascontiguousarray(llr).reshape(-1, self.outputs)
         information, coded = np.empty((rows, steps), self.dtype), np.empty(llr.shape, self.dtype)

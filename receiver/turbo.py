@@ -21,7 +21,7 @@ Equalize = Callable[[np.ndarray, np.ndarray | None], np.ndarray]  # from block n
 DEFAULT_ITERATIONS = 8
 _ALPHAS = (0.9, 0.9)
 _MAX_DECODER_LLR = 20.0
-_SETTLED_LLR = 12.0
+_SETTLED_LLR = 18.0
 _BLOCKS_AT_ONCE = 32
 
 
