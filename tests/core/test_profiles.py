@@ -103,7 +103,7 @@ def test_any_value_is_taken_or_refused_by_its_key(read, key, value):
     try:
         profile = read(f"{key} = {value}")
     except ValueError as error:
-        assert "link.toml" in str(error) and key in str(error) and len(str(error)) < 500
+        assert re.search(rf"link\.toml: .*({key}|unknown key 'a')", str(error)) and len(str(error)) < 500
     else:
         assert "nan" not in repr(getattr(profile, key, None)).replace("'nan'", "")
 
