@@ -65,12 +65,12 @@ class Resampler:
 @numba.njit(cache=True, nogil=True, fastmath=True)
 def _interpolate(planes: np.ndarray, times: np.ndarray, table: np.ndarray) -> np.ndarray:
     out = np.empty((len(times), len(planes)), np.float32)
+    real, imag = planes[0], planes[-1]
     for n, time in enumerate(times):
-        first = numba.uint64(time)
-        phase = numba.uint64((time - first) * (len(table) - 1) + 0.5)
+        first, weights = numba.uint64(int(time)), table[int((time - int(time)) * (len(table) - 1) + 0.5)]
         i = q = np.float32(0)
         for k in range(numba.uint64(table.shape[1])):
-            i += table[phase, k] * planes[0, first + k]
-            q += table[phase, k] * planes[-1, first + k]
+            i += weights[k] * real[first + k]
+            q += weights[k] * imag[first + k]
         out[n, 0], out[n, -1] = i, q
     return out

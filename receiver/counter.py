@@ -11,6 +11,7 @@ from receiver.tally import BATCH_BITS, Tally
 _SEARCHED_BITS = 4096
 _MAX_HELD_UNITS = 128
 _CHANCE_RATE = 0.45
+_MANY_BITS = 1 << 15  # of so many LLRs, every seventh gives as good an estimate
 
 
 class BerCounter:
@@ -44,11 +45,12 @@ class BerCounter:
         self._told, self.locked = prbs_order is not None, False
 
     def count(self, decisions: Decisions) -> None:
-        odds = np.exp(-np.minimum(np.abs(decisions.llr), 60))
-        self._expected_errors += float((odds / (1 + odds)).sum())
-        self._decided += len(odds)
+        count = len(decisions.llr)
+        odds = np.exp(-np.minimum(np.abs(decisions.llr[:: 7 if count > _MANY_BITS else 1]), 60))
+        self._expected_errors += float((odds / (1 + odds)).sum()) * count / max(len(odds), 1)
+        self._decided += count
         if self._told:
-            self.locked = self._add(decisions).errors < _CHANCE_RATE * len(odds)
+            self.locked = self._add(decisions).errors < _CHANCE_RATE * count
             return
         if decisions.first_bit != self._held.first_bit + len(self._held.llr):
             self.finish()

@@ -18,26 +18,26 @@ _per_thread = threading.local()
 
 def vectors(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
     """A new array of zero vectors that starts on a cache line."""
-    return _carve(np.zeros(_bytes(shape, dtype), np.uint8), shape, dtype)
+    return np.ndarray((*shape, LANES), dtype, _aligned(_bytes(shape, dtype)))
 
 
 def scratch(name: str, shape: tuple[int, ...], dtype: DTypeLike, zeroed: bool = False) -> np.ndarray:
     """Like `vectors`, but valid only until this thread next asks for that name. Fresh pages cost more than kernels."""
     buffers, size = vars(_per_thread), _bytes(shape, dtype)
-    if len(buffers.get(name, ())) < size:
-        buffers[name] = np.empty(size, np.uint8)
-    array = _carve(buffers[name], shape, dtype)
+    if name not in buffers or len(buffers[name]) < size:
+        buffers[name] = _aligned(size)
     if zeroed:
-        array.fill(0)
-    return array
+        buffers[name][:size].fill(0)
+    return np.ndarray((*shape, LANES), dtype, buffers[name])
 
 
 def _bytes(shape: tuple[int, ...], dtype: DTypeLike) -> int:
-    return math.prod(shape) * LANES * np.dtype(dtype).itemsize + _CACHE_LINE
+    return math.prod(shape) * LANES * np.dtype(dtype).itemsize
 
 
-def _carve(buffer: np.ndarray, shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
-    return np.ndarray((*shape, LANES), dtype, buffer, -buffer.ctypes.data % _CACHE_LINE)
+def _aligned(size: int) -> np.ndarray:
+    buffer = np.zeros(size + _CACHE_LINE, np.uint8)
+    return buffer[-buffer.ctypes.data % _CACHE_LINE :][:size]
 
 
 def groups_for(windows: int) -> int:

@@ -121,7 +121,7 @@ class Profile:
         "Default: one for each core.")
     estimate: bool = option(False, switch, "", "demo",
         "Run an impaired link, and tell the receiver only the frame format.")
-    span: int = option(12, integer(2, 64), "N", _RECEIVER, "Symbols of channel to estimate, with the pulse's tails.")
+    span: int = option(10, integer(2, 64), "N", _RECEIVER, "Symbols of channel to estimate, with the pulse's tails.")
     max_frequency_offset: float = option(0.02, number(0, 0.2), "X", _RECEIVER,
         "How far to search for the carrier, as a fraction of the symbol rate.")
     carrier_hz: float | None = option(None, number(-1e12, 1e12), "HZ", "rx",

@@ -22,7 +22,7 @@ from kalep_core.streams.sockets import POLL_MS, is_endpoint
 
 log = logging.getLogger(__name__)
 
-BATCH_SAMPLES = 1 << 17
+BATCH_SAMPLES = 1 << 19
 
 
 class Source(Protocol):

@@ -18,7 +18,7 @@ from receiver.results import Decisions, Inspection
 from receiver.tuning import Tuning
 from receiver.turbo import TurboLoop, turbo_tuning
 
-_FRAMES_AT_ONCE = 64
+_FRAMES_AT_ONCE = 128
 _INSPECTED_SYMBOLS = 512
 
 
@@ -73,7 +73,7 @@ class EstimatedLink:
         results: list[list[Decisions]] = [[] for _ in self._detectors]
         for first in range(0, len(found), _FRAMES_AT_ONCE):
             some = found[first : first + _FRAMES_AT_ONCE]
-            frames = Frames(some, self._frame)
+            frames = Frames(some, self._frame, self._modulation.dimensions)
             estimate = self._tracker.estimate(frames)
             self._recognize_what_follows(frames, estimate)
             # Only the last frame can be short. Of its symbols, those count whose main echoes arrived.

@@ -31,7 +31,7 @@ def structure_of(modulation: Modulation, span: int) -> Structure:
 class Frames:
     """Each array has a row for each frame."""
 
-    def __init__(self, found: Sequence[Found], frame: FrameFormat) -> None:
+    def __init__(self, found: Sequence[Found], frame: FrameFormat, dimensions: int) -> None:
         self.samples = np.stack([each.samples for each in found])  # (period, phase)
         np.clip(self.samples.view(np.float32), -_MAX_SAMPLE, _MAX_SAMPLE, out=self.samples.view(np.float32))
         self.present = np.array([each.present for each in found])
@@ -41,7 +41,7 @@ class Frames:
             np.array([each.noise_var for each in found]),
         )
         shape = self.samples.shape[:2]
-        self.known, self.is_known = np.zeros(shape, np.complex64), np.zeros(shape, bool)
+        self.known, self.is_known = np.zeros(shape, "c8" if dimensions == 2 else "f4"), np.zeros(shape, bool)
         self.known[:, : frame.length], self.is_known[:, : frame.length] = frame.known, frame.is_known
 
     def __len__(self) -> int:
@@ -90,8 +90,15 @@ class ChangingChannel:
         grams = gram_matrix(link, taps, HOLD, weight * ((period >= low) & (period < high)))
         matched = matched_filter(link, taps, HOLD, samples)
 
-        symbols, size = bounds(first - link.memory, length, length), periods + link.memory
-        known = cut("known", frames.known.view(np.float32).reshape(-1, 2), symbols, size, np.float32)
-        subtract_known(grams, known[:, :, :dimensions].reshape(matched.shape).copy(), matched)
-        pins = cut("pins", frames.is_known.view(np.uint8).reshape(-1, 1), symbols, size, np.float32, _PINNED)
-        return Model(grams, matched, pins[:, :, 0].repeat(dimensions, axis=1))
+        symbols, size = bounds(first - link.memory, length, length) * dimensions, link.variables(periods)
+        known = cut("known", frames.known.view(np.float32).reshape(-1, 1), symbols, size, np.float32)
+        subtract_known(grams, known[:, :, 0], matched)
+        pins = cut(
+            "pins",
+            frames.is_known.view(np.uint8).reshape(-1, 1),
+            symbols // dimensions,
+            size // dimensions,
+            np.float32,
+            _PINNED,
+        )
+        return Model(grams, matched, pins[:, :, 0] if dimensions == 1 else pins[:, :, 0].repeat(2, axis=1))

@@ -80,13 +80,14 @@ class PreambleFitter:
         self._ridge = 1e-9 * np.eye(_WHITENING_ORDER + 1)
         # Among windows that hold all the echoes, prefer the one that has them in its middle.
         self._window = 1 - 0.03 * np.linspace(-1, 1, span) ** 4
+        self._plain_threshold = (1 + self.threshold(1e-10)) / 2
 
     def threshold(self, false_alarm: float) -> float:
         """The `explained` that noise passes with this probability, even if it is real rather than complex."""
         freedom = self._basis.shape[1] - self.span - _WHITENING_ORDER
         return float(betainccinv(self.span / 2, freedom / 2, false_alarm))
 
-    def fit(self, samples: np.ndarray, first: int, frequency: float) -> Fit:
+    def fit(self, samples: np.ndarray, first: int, frequency: float, expected: bool) -> Fit:
         """`samples` start at period `first`, `slack` before the expected preamble, and end `slack` after it."""
         level = float(np.abs(samples.view(np.float32)).max()) or 1.0
         samples = turn_back(samples, frequency, complex(1 / level))
@@ -98,11 +99,16 @@ class PreambleFitter:
         heard = turn_back(heard, error, cmath.exp(2j * np.pi * (frequency * shift - error * (self.span - 1))))
         taps = self._solve @ heard
         residual = heard - self._heard @ taps
-        noise_var = float(np.vdot(residual, residual).real) / heard.shape[1] / (len(heard) - self.span)
+        left = float(np.vdot(residual, residual).real)
+        noise_var = left / heard.shape[1] / (len(heard) - self.span)
+        # Where a preamble is expected and most of the power fits it, the costly test could only agree.
+        explained = 1 - left / (float(np.vdot(heard, heard).real) + 1e-30) if expected else 0.0
+        if explained < self._plain_threshold:
+            explained = self._explained(heard[:, 0])
         # A tap no larger than its own error is better left out.
         power = np.square(taps.view(np.float32)).sum(axis=1, keepdims=True) / heard.shape[1]
         taps *= np.maximum(1 - 1.5 * noise_var / len(heard) / (power + 1e-30), 0.05)
-        return Fit(first + shift, frequency + error, noise_var * level**2, taps.T * level, self._explained(heard[:, 0]))
+        return Fit(first + shift, frequency + error, noise_var * level**2, taps.T * level, explained)
 
     def _frequency_error(self, heard: np.ndarray) -> float:
         """One Newton step."""

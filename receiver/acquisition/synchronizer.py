@@ -78,9 +78,8 @@ class Synchronizer:
         """Fit again while timing or frequency move far: the echoes may reach beyond where the fit looked."""
         slack, length = self._fitter.slack, len(self._frame.preamble)
         for _ in range(3):
-            fit = self._fitter.fit(
-                self._buffer.between(start - slack, start + length + slack), start - slack, frequency
-            )
+            samples = self._buffer.between(start - slack, start + length + slack)
+            fit = self._fitter.fit(samples, start - slack, frequency, expected=self._run > 1)
             if abs(fit.start - start) <= slack // 2 and abs(fit.frequency - frequency) * length < 0.05:
                 break
             start, frequency = max(fit.start, self._cursor - self._fitter.span), fit.frequency

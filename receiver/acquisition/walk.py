@@ -7,6 +7,7 @@ import numpy as np
 from receiver import workspace
 from receiver.acquisition.frames import Frames
 from receiver.front_end import Structure
+from receiver.kernels.front_end import cut_windows, paste_windows
 from receiver.kernels.lanes import LANES
 from receiver.kernels.tracker import HOLD, PHASOR_I, PHASOR_Q, POWER, TURN, track
 
@@ -51,8 +52,7 @@ class Walk:
         self._position = self._link.memory
 
     def _symbol_lanes(self, places: slice) -> np.ndarray:
-        parts = self._symbols.view(np.float32).reshape(*self._symbols.shape, 2)
-        return _to_lanes(parts[:, places, : self._link.modulation.dimensions])
+        return _to_lanes(self._symbols.view(np.float32).reshape(*self._symbols.shape, -1)[:, places])
 
     def _track(self, periods: tuple[int, int, int], memory: int, steered: bool) -> None:
         gains = _to_lanes(self._shares * self.trust[:, None] / max(memory, 2 * self._link.memory))
@@ -100,13 +100,15 @@ class Walk:
 
 
 def _to_lanes(rows: np.ndarray) -> np.ndarray:
-    lanes = workspace.vectors((workspace.groups_for(len(rows)), *rows.shape[1:]), np.float32)
-    for group, target in enumerate(lanes):
-        some = rows[group * LANES : (group + 1) * LANES]
-        target.reshape(-1, LANES)[:, : len(some)] = some.reshape(len(some), -1).T
+    lanes, size = workspace.vectors((workspace.groups_for(len(rows)), *rows.shape[1:]), np.float32), rows[0].size
+    bounds = np.arange(len(lanes) * LANES)[:, None] * [size, 0, 0] + [0, 0, rows.size]
+    flat = np.ascontiguousarray(rows, np.float32).reshape(-1, 1)
+    cut_windows(flat, bounds, 1.0, np.inf, lanes.reshape(len(lanes), size, 1, LANES))
     return lanes
 
 
 def _from_lanes(lanes: np.ndarray, count: int) -> np.ndarray:
-    rows = np.ascontiguousarray(lanes.reshape(len(lanes), -1, LANES).transpose(0, 2, 1))
-    return rows.reshape(-1, *lanes.shape[1:-1])[:count]
+    rows = np.empty((count, *lanes.shape[1:-1]), np.float32)
+    bounds = (np.arange(count)[:, None] + [0, 1]) * rows[0].size
+    paste_windows(lanes.reshape(len(lanes), -1, 1, LANES), 0, bounds, rows.reshape(-1))
+    return rows

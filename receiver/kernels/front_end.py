@@ -5,36 +5,52 @@ A window's observations are `rows` real numbers a symbol period. Row r of period
 """
 
 import numpy as np
+from numba import uint64  # an unsigned index needs no check for a negative one
 
-from receiver.kernels.compiler import kernel
+from receiver.kernels.compiler import inline, kernel
 from receiver.kernels.lanes import LANES, view
+
+_TILE = 256  # vectors, few enough to stay in the first cache while each lane is visited
+
+
+@inline
+def fill_lane(source: np.ndarray, start: int, low: int, high: int, lane: np.ndarray) -> None:
+    """`lane[i] = source[start + i]` where that index is from `low` to `high`, and elsewhere 0."""
+    first = min(max(low - start, 0), len(lane))
+    stop = max(min(high - start, len(lane)), first)
+    for i in range(uint64(first)):
+        lane[i] = 0
+    for i in range(uint64(first), uint64(stop)):
+        lane[i] = source[uint64(start) + i]
+    for i in range(uint64(stop), uint64(len(lane))):
+        lane[i] = 0
 
 
 @kernel
 def cut_windows(source: np.ndarray, bounds: np.ndarray, scale: float, limit: float, out: np.ndarray) -> None:
     """Scale and clip rows of `source` into lanes. `bounds` has each window's start, and the rows that exist for it."""
-    columns, size = source.shape[1], out.shape[1]
-    flat, low_limit = source.ravel(), -limit
-    for window in range(len(bounds)):
-        start, low, high = bounds[window]
-        first = min(max(low - start, 0), size)
-        stop = max(min(high - start, size), first)
-        lane = out[window // LANES].reshape(-1, LANES)[:, window % LANES]
-        lane[: first * columns] = 0.0
-        lane[stop * columns :] = 0.0
-        present, target = flat[(start + first) * columns :], lane[first * columns :]
-        for i in range((stop - first) * columns):
-            target[i] = min(max(present[i] * scale, low_limit), limit)
+    columns, flat = source.shape[1], source.ravel()
+    for group in range(len(out)):
+        values = out[group].reshape(-1, LANES)
+        for first in range(0, len(values), _TILE):
+            tile = values[first : first + _TILE]
+            for lane in range(LANES):
+                start, low, high = bounds[group * LANES + lane]
+                fill_lane(flat, start * columns + first, low * columns, high * columns, tile[:, lane])
+            for i in range(len(tile)):
+                view(tile)[i] = min(max(view(tile)[i] * scale, -limit), limit)
 
 
 @kernel
 def paste_windows(windows: np.ndarray, skip: int, bounds: np.ndarray, out: np.ndarray) -> None:
     """From each lane, less its first `skip` values, fill `out` between that window's bounds."""
-    for window in range(len(bounds)):
-        lane = windows[window // LANES].reshape(-1, LANES)[skip:, window % LANES]
-        target = out[bounds[window, 0] : bounds[window, 1]]
-        for i in range(len(target)):
-            target[i] = lane[i]
+    for group in range(len(windows)):
+        values = windows[group].reshape(-1, LANES)[skip:]
+        for first in range(0, len(values), _TILE):
+            for lane in range(min(LANES, len(bounds) - group * LANES)):
+                start, stop = bounds[group * LANES + lane]
+                for i in range(uint64(first), uint64(min(first + _TILE, stop - start))):
+                    out[uint64(start) + i] = values[i, lane]
 
 
 @kernel
@@ -45,10 +61,11 @@ def correlate(taps: np.ndarray, hold: int, dimensions: int, observations: np.nda
         z = view(out)[group]
         for t in range(observations.shape[1]):
             now, y = view(taps)[group % len(taps)][t // hold], view(observations)[group][t]
-            for row in range(rows):
-                tap, sample = now[row], y[row]
-                for j in range(order + 1):
-                    z[order + t * dimensions - j] += tap[j] * sample
+            for j in range(order + 1):
+                total = z[order + t * dimensions - j]
+                for row in range(rows):
+                    total += now[row][j] * y[row]
+                z[order + t * dimensions - j] = total
 
 
 @kernel
@@ -65,9 +82,10 @@ def accumulate_gram(
                 now = view(taps)[group % len(taps)][t // hold]
                 for i in range(order + 1):
                     for j in range(order + 1 - i):
-                        outer[i][j] = 0.0
-                        for row in range(rows):
-                            outer[i][j] += now[row][i] * now[row][i + j]
+                        total = now[0][i] * now[0][i + j]
+                        for row in range(1, rows):
+                            total += now[row][i] * now[row][i + j]
+                        outer[i][j] = total
             weight = weights[t]
             for i in range(order + 1):
                 target, source = gram[order + t * dimensions - i], outer[i]

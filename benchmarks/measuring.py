@@ -1,0 +1,76 @@
+"""What the benchmarks share: signals, a stopwatch and tables."""
+
+import time
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+import kalep
+from benchmarks import peer
+from channel_emulator.emulator import build_emulator
+from kalep_core import link
+from kalep_core.prbs import Prbs
+from kalep_core.profile import Profile, load
+from transmitter.transmitter import Transmitter
+
+Result = TypeVar("Result")
+
+COMPLEX_TAPS = "2-0.4j,1.5+1.8j,1,1.2-1.3j,0.8+1.6j"
+REPEATS = 5
+
+
+class Signal(NamedTuple):
+    profile: Profile
+    bits: np.ndarray
+    samples: np.ndarray
+    channel: kalep.Channel
+    noise_var: float
+
+    def equalize(self, algorithm: str, threads: int = 1) -> np.ndarray:
+        modulation = self.profile.modulation
+        return kalep.equalize(self.samples, self.channel, self.noise_var, modulation, algorithm, threads=threads)
+
+    def ber(self, decided: np.ndarray, skip: int = 0) -> float:
+        """Without the last bits, whose echoes are cut off."""
+        end = min(len(decided), len(self.bits) - 200)
+        return float(np.mean(decided[skip:end] != self.bits[skip:end]))
+
+
+def make_signal(symbols: int, complex_noise: bool = False, **flags: Any) -> Signal:
+    """What `kalep tx | kalep channel` would give with these flags."""
+    profile = load("demo", flags=flags | {"symbols": symbols})
+    sent = np.concatenate(list(Transmitter(profile).samples(1 << 16)))
+    emulator = build_emulator(profile, complex_noise or np.iscomplexobj(sent))
+    samples = np.concatenate([emulator.process(sent), emulator.flush()])
+    bits = Prbs.standard(profile.prbs).bits(0, link.information_bits(profile, symbols))
+    return Signal(
+        profile, bits, samples, link.channel_of(profile), link.noise_var_of(profile, np.iscomplexobj(samples))
+    )
+
+
+def random_taps(count: int) -> list[float]:
+    return np.random.default_rng(count).standard_normal(count).tolist()
+
+
+def fastest(work: Callable[[], Result], repeats: int = REPEATS) -> tuple[Result, float]:
+    """The result, and the seconds of the best run. The first run also compiles, so it is never the best."""
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - started)
+    return result, min(times)
+
+
+def fastest_peer(block: str, **arrays: Any) -> tuple[np.ndarray, float]:
+    if not peer.is_installed():
+        raise SystemExit(f"this benchmark needs GNU Radio for {peer.PYTHON}; GNURADIO_PYTHON names another Python")
+    return min((peer.run(block, **arrays) for _ in range(3)), key=lambda run: run[1])
+
+
+def table(title: str, header: Iterable[object], rows: Iterable[Iterable[object]]) -> None:
+    columns = list(map(str, header))
+    print(f"\n{title}\n\n| {' | '.join(columns)} |\n|{'---|' * len(columns)}")
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
