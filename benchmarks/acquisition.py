@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from benchmarks.measuring import Signal, fastest, make_signal, table
+from benchmarks.measuring import Signal, make_signal, race, table, timed
 from kalep_core.streams.frame import Frame
 from kalep_core.streams.source import BATCH_SAMPLES
 from receiver.receiver import Receiver
@@ -33,7 +33,7 @@ def _receive(signal: Signal, algorithm: str, repeats: int = 1) -> tuple[float, f
         for start in starts:
             list(receiver.receive([Frame(stream, start, samples[start : start + BATCH_SAMPLES], start == starts[-1])]))
 
-    seconds = fastest(run, repeats)[1]
+    [(_, seconds)] = race(timed(run), rounds=repeats)
     return receiver.counters[algorithm].tally.ber or 0.0, receiver.symbols / repeats / seconds
 
 
@@ -48,7 +48,7 @@ def main() -> None:
     for algorithm, levels in ("ep", (14.3, 15.3)), ("beam", (11.8, 12.8)):
         known, estimated = _snr_at_1e_3(algorithm, levels), _snr_at_1e_3(algorithm, levels, **_IMPAIRED)
         signals = (make_signal(_SYMBOLS, True, snr_db=round(known, 1), **flags) for flags in ({}, _IMPAIRED))
-        rates = [f"{_receive(signal, algorithm, 4)[1] / 1e6:.2f}" for signal in signals]
+        rates = [f"{_receive(signal, algorithm, 9)[1] / 1e6:.2f}" for signal in signals]
         rows.append([algorithm, f"{known:.2f}", f"{estimated:.2f}", *rates])
     header = ["", "SNR for 1e-3, known", "estimated", "Msym/s, known", "estimated"]
     table("proakis-c in complex noise", header, rows)

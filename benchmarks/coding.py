@@ -3,7 +3,7 @@
 import numpy as np
 
 import kalep
-from benchmarks.measuring import fastest, fastest_peer, make_signal, table
+from benchmarks.measuring import gnuradio, make_signal, race, table, timed
 from kalep_core import link
 from kalep_core.code import BlockCode
 from receiver.code import Decoder
@@ -18,7 +18,7 @@ def _receiver(snr_db: float) -> list[object]:
     code, modulation = link.code_of(signal.profile), link.modulation_of(signal.profile)
     assert code is not None
     stream = TurboStream(signal.channel, signal.noise_var, modulation, Tuning(threads=1), code)
-    parts, seconds = fastest(lambda: (stream.process(signal.samples), stream.flush()))
+    [(parts, seconds)] = race(timed(lambda: (stream.process(signal.samples), stream.flush())))
     ber = signal.ber(np.concatenate([part.llr for part in parts]).ravel() < 0)
     return [snr_db, f"{len(signal.bits) / seconds / 1e6:.2f}", f"{parts[0].iterations.mean():.1f}", f"{ber:.1e}"]
 
@@ -32,14 +32,17 @@ def main() -> None:
     )
     blocks = BlockCode.holding(code, 4096, 1)
     llr = (2 * signal.samples / signal.noise_var).reshape(_BLOCKS, -1).take(np.argsort(blocks.permutation), axis=1)
-    theirs, peer_seconds = fastest_peer("siso_decoder", llr=llr.ravel(), polynomials=code.polynomials, steps=_STEPS)
     runs = {
-        "GNU Radio siso_f, min-sum": (theirs.reshape(_BLOCKS, -1)[:, :4096], peer_seconds),
-        "the turbo loop's decoder": fastest(lambda: Decoder(code, np.float32).decode(llr)[0] < 0),
-        "`ConvolutionalCode.decode`, a block a call": fastest(lambda: np.array([code.decode(row) < 0 for row in llr])),
+        "GNU Radio `siso_f`, min-sum": gnuradio(
+            "siso_decoder", llr=llr.ravel(), polynomials=code.polynomials, steps=_STEPS
+        ),
+        "the turbo loop's decoder": timed(lambda: np.log(Decoder(code, np.float32).odds(llr)[0]) < 0),
+        "`ConvolutionalCode.decode`, a block a call": timed(lambda: np.array([code.decode(row) < 0 for row in llr])),
     }
-    rows = (
-        [name, f"{bits.size / seconds / 1e6:.2f}", f"{peer_seconds / seconds:.1f}x", f"{signal.ber(bits.ravel()):.1e}"]
-        for name, (bits, seconds) in runs.items()
-    )
+    outcomes, rows = race(*runs.values()), []
+    for name, (decided, seconds) in zip(runs, outcomes, strict=True):
+        bits = decided.reshape(_BLOCKS, -1)[:, :4096].ravel()
+        rows.append(
+            [name, f"{len(bits) / seconds / 1e6:.2f}", f"{outcomes[0][1] / seconds:.1f}x", f"{signal.ber(bits):.1e}"]
+        )
     table("k7 on awgn, Eb/N0 = 3 dB", ["decoder", "Mbit/s", "ratio", "BER"], rows)

@@ -17,7 +17,7 @@ from transmitter.transmitter import Transmitter
 Result = TypeVar("Result")
 
 COMPLEX_TAPS = "2-0.4j,1.5+1.8j,1,1.2-1.3j,0.8+1.6j"
-REPEATS = 5
+ROUNDS = 9
 
 
 class Signal(NamedTuple):
@@ -53,20 +53,26 @@ def random_taps(count: int) -> list[float]:
     return np.random.default_rng(count).standard_normal(count).tolist()
 
 
-def fastest(work: Callable[[], Result], repeats: int = REPEATS) -> tuple[Result, float]:
-    """The result, and the seconds of the best run. The first run also compiles, so it is never the best."""
-    times = []
-    for _ in range(repeats):
+def timed(work: Callable[[], Result]) -> Callable[[], tuple[Result, float]]:
+    def run() -> tuple[Result, float]:
         started = time.perf_counter()
-        result = work()
-        times.append(time.perf_counter() - started)
-    return result, min(times)
+        return work(), time.perf_counter() - started
+
+    return run
 
 
-def fastest_peer(block: str, **arrays: Any) -> tuple[np.ndarray, float]:
+def gnuradio(block: str, **arrays: Any) -> Callable[[], tuple[np.ndarray, float]]:
     if not peer.is_installed():
         raise SystemExit(f"this benchmark needs GNU Radio for {peer.PYTHON}; GNURADIO_PYTHON names another Python")
-    return min((peer.run(block, **arrays) for _ in range(3)), key=lambda run: run[1])
+    return lambda: peer.run(block, **arrays)
+
+
+def race(*runs: Callable[[], tuple[Any, float]], rounds: int = ROUNDS) -> list[tuple[Any, float]]:
+    """Each one's result and best seconds. They take turns, so that a machine whose speed drifts treats all alike."""
+    best = [run() for run in runs]
+    for _ in range(rounds - 1):
+        best = [min(earlier, run(), key=lambda outcome: outcome[1]) for earlier, run in zip(best, runs, strict=True)]
+    return best
 
 
 def table(title: str, header: Iterable[object], rows: Iterable[Iterable[object]]) -> None:

@@ -5,7 +5,7 @@ import functools
 import numba
 import numpy as np
 
-from benchmarks.measuring import fastest, make_signal, random_taps, table
+from benchmarks.measuring import make_signal, race, random_taps, table, timed
 from kalep_core import link
 from receiver import workspace
 from receiver.equalizer import StreamEqualizer
@@ -31,12 +31,12 @@ def _share_of_peak(taps: int, peak: float) -> list[object]:
     detector = StreamEqualizer(signal.channel, signal.noise_var, link.modulation_of(signal.profile), Tuning()).detector
     visits = (detector.before + detector.window + detector.after + order) / detector.window
     operations = len(Tuning().alphas_for(detector.link)) * visits * (2 * order**2 + 5 * order)
-    rate = len(signal.samples) / fastest(lambda: signal.equalize("ep"))[1]
+    rate = len(signal.samples) / race(timed(lambda: signal.equalize("ep")))[0][1]
     return [taps, f"{rate / 1e6:.3g}", f"{rate * operations / 1e9:.1f}", f"{rate * operations / peak:.0%}"]
 
 
 def main() -> None:
-    peak = 8 * LANES * _ROUNDS / fastest(lambda: _multiply_add(workspace.vectors((8,), np.float32)))[1]
+    peak = 8 * LANES * _ROUNDS / race(timed(lambda: _multiply_add(workspace.vectors((8,), np.float32))))[0][1]
     header = ["taps", "Msym/s", "G multiply-adds/s", "share of peak"]
     table(
         f"ep against a peak of {peak / 1e9:.1f} G", header, (_share_of_peak(taps, peak) for taps in (5, 9, 17, 33, 65))
@@ -44,9 +44,8 @@ def main() -> None:
 
     short, long, rows = make_signal(2_000_000, snr_db=16), make_signal(20_000_000, snr_db=16), []
     for algorithm in "ep", "beam":
-        runs = (short, 1), (long, 1), (long, 2)
-        brief, one, two = (
-            fastest(functools.partial(signal.equalize, algorithm, threads))[1] for signal, threads in runs
-        )
+        cases = (short, 1), (long, 1), (long, 2)
+        runs = (timed(functools.partial(signal.equalize, algorithm, threads)) for signal, threads in cases)
+        brief, one, two = (seconds for _, seconds in race(*runs, rounds=15))
         rows.append([algorithm, f"{one / two:.2f}x", f"{one / brief:.1f}x"])
     table("proakis-c", ["", "speed on two threads", "time for 10x the symbols"], rows)

@@ -35,7 +35,8 @@ class ConvolutionalCode(Encoder):
         tail = self.constraint_length - 1
         if len(values) % outputs or len(values) < outputs * tail:
             raise ValueError(f"llr must have {outputs} * (information bits + {tail}) entries, not {len(values)}")
-        return Decoder(self, np.float64).decode(np.clip(values, -_MAX_LLR, _MAX_LLR)[None])[0][0]
+        information, _ = Decoder(self, np.float64).odds(values.clip(-_MAX_LLR, _MAX_LLR)[None])
+        return np.log(information[0]).astype(np.float32)
 
 
 class Decoder:
@@ -46,10 +47,10 @@ class Decoder:
         self.outputs, self.memory = len(encoder.polynomials), encoder.constraint_length - 1
         self.trellis, self.catastrophic = _trellis(encoder.polynomials), _is_catastrophic(encoder.polynomials)
         self.floor = 1e-18 if self.dtype == np.float32 else 1e-150
-        self.overlap = (10 if self.dtype == np.float32 else 16) * max(self.memory, 1)
+        self.overlap = 12 * max(self.memory, 1)
 
-    def decode(self, llr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For rows of coded bits' LLRs, the posterior LLRs of the information bits and of the coded bits."""
+    def odds(self, llr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For rows of coded bits' LLRs, the posterior odds P(0)/P(1) of the information bits and of the coded bits."""
         rows, steps = len(llr), llr.shape[1] // self.outputs
         # A catastrophic code does not forget its state, so a window cannot start in mid-block.
         window = even_window(steps, steps if self.catastrophic else int(np.clip(steps // LANES, *_WINDOWS)))
@@ -75,23 +76,22 @@ class Decoder:
             paste_windows(outputs, 0, plan.kept * self.outputs, coded.reshape(-1))
 
         workspace.run_in_parts(work, rows * -(-steps // window), 4, self.threads)
-        return np.log(information[:, : steps - self.memory]).astype(np.float32), np.log(coded)
+        return information[:, : steps - self.memory], coded
 
 
 @functools.cache
-def _trellis(polynomials: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The kinds of each pair's branches, each kind's bits, and where each kind's branches start and end."""
+def _trellis(polynomials: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """The kinds of each pair's branches, and each kind's bits."""
     length = max(polynomial.bit_length() for polynomial in polynomials)
     branches = range(1 << max(length, 2))
     taps = [int(f"{abs(polynomial):0{length}b}"[::-1], 2) for polynomial in polynomials]
     bits = np.array([[(branch & tap).bit_count() & 1 for tap in (*taps, 1)] for branch in branches], np.uint8)
     bits[:, :-1] ^= np.array(polynomials) < 0
     labels, kinds = np.unique(bits, axis=0, return_inverse=True)
-    members = np.argsort(kinds.ravel(), kind="stable").reshape(len(labels), -1)
-    ends = np.stack([members >> 1, members % (len(branches) // 2)], axis=-1)
-    return np.hstack(tuple(kinds.reshape(2, -1, 2))), labels, ends
+    return np.concatenate(kinds.reshape(2, -1, 2), axis=1), labels
 
 
+@functools.cache
 def _is_catastrophic(polynomials: tuple[int, ...]) -> bool:
     """Whether the polynomials have a common factor over GF(2) other than a delay."""
     common = 0

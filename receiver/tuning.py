@@ -74,6 +74,6 @@ class Tuning:
 
 
 def default_alphas(link: Structure) -> np.ndarray:
-    """Four sweeps; more gain nothing. The higher the SNR for the alphabet, the more an early wrong guess sticks, so start gently."""
+    """More sweeps gain nothing. The higher the SNR, the more an early wrong guess sticks, so the gentler the start."""
     margin_db = 10 * math.log10(link.snr * np.min(link.modulation.levels**2) * link.modulation.dimensions)
     return np.array([np.interp(margin_db, [16, 20], [0.1, 0.03]), 0.35, 0.6, 0.5])

@@ -73,7 +73,8 @@ class TurboLoop:
             if prior is None:
                 result.raw[active] = sent
             coded = sent.take(self._deinterleaver, axis=1).clip(-self._trust, self._trust)
-            information, posterior = self._decoder.decode(coded)
+            information_odds, coded_odds = self._decoder.odds(coded)
+            information = np.log(information_odds)
             unsettled = np.abs(information).min(axis=1) < _SETTLED_LLR
             if prior is not None:
                 unsettled &= ((information < 0) != (result.llr[active] < 0)).any(axis=1)
@@ -81,7 +82,7 @@ class TurboLoop:
             active = active[unsettled]
             if not len(active):
                 return
-            prior = self._interleave(posterior[unsettled] - coded[unsettled])
+            prior = self._interleave(np.log(coded_odds[unsettled]) - coded[unsettled])
 
     def _interleave(self, extrinsic: np.ndarray) -> np.ndarray:
         padded = np.full((len(extrinsic), self.code.sent_bits), _MAX_DECODER_LLR, np.float32)

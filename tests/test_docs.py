@@ -20,7 +20,9 @@ def examples(page, language):
 
 
 def pages_with(language):
-    return pytest.mark.parametrize("page", [page for page in PAGES if examples(page, language)], ids=lambda page: page.name)
+    return pytest.mark.parametrize(
+        "page", [page for page in PAGES if examples(page, language)], ids=lambda page: page.name
+    )
 
 
 @pages_with("sh")
@@ -62,4 +64,6 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_public_names_are_the_documented_ones():
-    assert kalep.__all__ == sorted(re.findall(r"^## `(\w+)\(", (ROOT / "docs" / "library.md").read_text(), re.MULTILINE))
+    assert kalep.__all__ == sorted(
+        re.findall(r"^## `(\w+)\(", (ROOT / "docs" / "library.md").read_text(), re.MULTILINE)
+    )

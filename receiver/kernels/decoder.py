@@ -59,13 +59,18 @@ def step_backward(after: View, scale: Lanes, floor: float, weights: View, kinds:
 
 
 @inline
-def sum_kinds(before: View, weights: View, after: View, ends: np.ndarray, posteriors: View) -> None:
-    """Each kind's posterior probability, up to a factor. `ends[kind]` has its branches' first and last states."""
-    for kind in range(len(ends)):
-        total = weights[kind] * 0.0
-        for member in range(ends.shape[1]):
-            total += before[ends[kind, member, 0]] * after[ends[kind, member, 1]]
-        posteriors[kind] = total * weights[kind]
+def sum_kinds(before: View, weights: View, after: View, kinds: np.ndarray, count: int, posteriors: View) -> None:
+    """Each kind's posterior probability, up to a factor."""
+    for kind in range(count):
+        posteriors[kind] = 0.0
+    for pair in range(len(kinds)):
+        low, high, zero, one = before[pair], before[pair + len(kinds)], after[2 * pair], after[2 * pair + 1]
+        posteriors[kinds[pair, 0]] += low * zero
+        posteriors[kinds[pair, 1]] += low * one
+        posteriors[kinds[pair, 2]] += high * zero
+        posteriors[kinds[pair, 3]] += high * one
+    for kind in range(count):
+        posteriors[kind] *= weights[kind]
 
 
 @inline
@@ -83,7 +88,7 @@ def odds_of(posteriors: View, labels: np.ndarray, bit: int, floor: float) -> Lan
 def decode_windows(
     llrs: np.ndarray,
     frees: np.ndarray,
-    trellis: tuple[np.ndarray, np.ndarray, np.ndarray],
+    trellis: tuple[np.ndarray, np.ndarray],
     overlap: int,
     floor: float,
     scratch: tuple[np.ndarray, ...],
@@ -91,7 +96,7 @@ def decode_windows(
     coded: np.ndarray,
 ) -> None:
     """Posterior odds P(0)/P(1) of the inputs and outputs in each window, leaving out `overlap` steps at both ends."""
-    kinds, labels, ends = trellis
+    kinds, labels = trellis
     states, steps, outputs = 2 * len(kinds), llrs.shape[1], labels.shape[1] - 1
     forward, backward, per_kind = view(scratch[0]), view(scratch[1]), view(scratch[2])
     weights, posteriors, odds = per_kind[0], per_kind[1], view(scratch[3])
@@ -113,7 +118,7 @@ def decode_windows(
             weigh_kinds(llr[t], free[t], labels, odds, weights)
             scale = step_backward(after, scale, floor, weights, kinds, backward[t & 1])
             if t < steps - overlap:
-                sum_kinds(forward[t], weights, after, ends, posteriors)
+                sum_kinds(forward[t], weights, after, kinds, len(labels), posteriors)
                 for i in range(outputs):
                     view(coded)[group][t - overlap][i] = odds_of(posteriors, labels, i, floor)
                 view(information)[group][t - overlap] = odds_of(posteriors, labels, outputs, floor)

@@ -61,7 +61,7 @@ def test_decoder_is_the_sum_over_all_codewords(polynomials):
     llr = noisy_llr(code.encode(bits), -3, rng)
     information, coded = oracles.enumerate_codewords(polynomials, 8, llr)
     np.testing.assert_allclose(code.decode(llr), information, atol=1e-4)
-    single = Decoder(code, np.float32).decode(llr[None])[1][0]
+    single = np.log(Decoder(code, np.float32).odds(llr[None])[1][0])
     np.testing.assert_allclose(single.clip(-25, 25), coded.clip(-25, 25), atol=1e-3)
 
 
