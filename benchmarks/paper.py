@@ -40,7 +40,7 @@ class Paper:
     def fir_uncoded(self) -> None:
         link = Profile(channel="proakis-c", snr_db=self._levels(10, 22, 1), min_errors=3000, max_bits=10**7)
         curves = {name: _using(link, name) for name in ("lmmse", "dfe", "ep", "beam", "bcjr")}
-        curves["ep-a, 5 sweeps"] = _using(link, "ep-a")
+        curves["ep-a, 4 sweeps"] = _using(link, "ep-a")
         curves["ep-a, 20 sweeps"] = _using(link, "ep-a", alphas=SCHEDULE_A_ALPHAS)
         self._curves("fir-uncoded.png", curves)
 

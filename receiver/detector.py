@@ -13,7 +13,7 @@ from receiver.windows import cut, plan_windows
 FrontEnd = Callable[[np.ndarray, int], Model]  # from each window's first symbol period, and how many it has
 
 MAX_PRIOR = 100.0
-_VECTORS_PER_PART = 1 << 15  # of J: enough work to hide Python, little enough to stay in cache
+_VECTORS_PER_PART = 1 << 16  # of J: enough work to hide Python, little enough to stay in cache
 
 
 class Detector:

@@ -1,6 +1,7 @@
 """The whole receiver: frames of samples in, decisions and error counts out."""
 
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,11 +9,13 @@ from kalep_core import link
 from kalep_core.channel import is_complex
 from kalep_core.profile import Profile
 from kalep_core.streams.frame import Frame
-from receiver.acquisition.estimated_link import EstimatedLink
 from receiver.counter import BerCounter
 from receiver.known_link import KnownLink
 from receiver.results import Decisions
 from receiver.tuning import Tuning
+
+if TYPE_CHECKING:
+    from receiver.acquisition.estimated_link import EstimatedLink
 
 
 class Receiver:
@@ -30,8 +33,10 @@ class Receiver:
         self._complex_samples = self._q_is_unused = False
         self.link = self._build_link()
 
-    def _build_link(self) -> KnownLink | EstimatedLink:
+    def _build_link(self) -> "KnownLink | EstimatedLink":
         if link.frame_of(self._profile):
+            from receiver.acquisition.estimated_link import EstimatedLink  # with much of SciPy
+
             return EstimatedLink(self._profile, self._tunings)
         return KnownLink(self._profile, self._tunings, self._complex_samples)
 

@@ -59,13 +59,13 @@ def correlate(taps: np.ndarray, hold: int, dimensions: int, observations: np.nda
     rows, order = taps.shape[2], taps.shape[3] - 1
     for group in range(len(out)):
         z = view(out)[group]
+        knots = view(taps)[group % len(taps)]
         for t in range(observations.shape[1]):
-            now, y = view(taps)[group % len(taps)][t // hold], view(observations)[group][t]
-            for j in range(order + 1):
-                total = z[order + t * dimensions - j]
-                for row in range(rows):
-                    total += now[row][j] * y[row]
-                z[order + t * dimensions - j] = total
+            now, y = knots[t // hold], view(observations)[group][t]
+            for row in range(rows):
+                tap, sample = now[row], y[row]
+                for j in range(order + 1):
+                    z[order + t * dimensions - j] += tap[j] * sample
 
 
 @kernel

@@ -59,6 +59,14 @@ def eliminate(
 
 
 @inline
+def forget(mean: View, covariance: View, order: int) -> None:
+    for i in range(order + 1):
+        mean[i] = 0.0
+        for j in range(i, order + 1):
+            covariance[i][j] = 0.0
+
+
+@inline
 def extend(mean: View, covariance: View, conditional: View, order: int) -> None:
     """Put the next variable at entry 0 of the carried mean and covariance."""
     cross = covariance[0]

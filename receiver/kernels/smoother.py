@@ -5,10 +5,36 @@ from collections.abc import Callable
 
 import numpy as np
 
-from receiver.kernels.compiler import kernel
-from receiver.kernels.gaussian import eliminate, extend, project, update_and_shift
-from receiver.kernels.lanes import flush_denormals, view, where
-from receiver.kernels.symbols import damp, extrinsic, keep_positive, match_moments
+from receiver.kernels.compiler import inline, kernel
+from receiver.kernels.gaussian import eliminate, extend, forget, project, update_and_shift
+from receiver.kernels.lanes import Lanes, View, flush_denormals, view, where
+from receiver.kernels.symbols import Message, damp, extrinsic, keep_positive, match_moments
+
+
+@inline
+def renew(
+    outgoing: Message,
+    standard: Message,
+    pin: Lanes,
+    prior: View,
+    alpha: float,
+    levels: np.ndarray,
+    bits: int,
+    room: View,
+) -> Message:
+    """A symbol's next incoming message. That of a pinned symbol stays the standard one."""
+    if alpha == 0.0:
+        return standard
+    posterior = match_moments(outgoing, prior, levels, bits, room)
+    return keep_positive(damp(posterior, outgoing, standard, where(pin > 0.0, pin * 0.0, alpha)), outgoing)
+
+
+@inline
+def rank_one_step(mean: Lanes, variance: Lanes, outgoing: Message, old: Message, new: Message) -> tuple[Lanes, Lanes]:
+    """How far a changed message shrinks the covariance and pulls the mean, by Sherman and Morrison."""
+    gain = 1.0 / (variance * (outgoing[0] + new[0]))  # 1 + variance * change, in a form that cannot round below 0
+    shrink = (new[0] - old[0]) * gain
+    return shrink, (new[1] - old[1]) * gain - shrink * mean
 
 
 @functools.cache
@@ -34,7 +60,7 @@ def smoother(fixed_order: int, bits: int, recursive: bool) -> Callable[..., None
         poles = len(feedback) - 1 if recursive else 0
         size = matched.shape[1]
         conditionals, messages, carried = view(scratch[0]), view(scratch[1]), view(scratch[2])
-        covariance, mean, scores = carried, carried[order + 1], view(scratch[3])[0]
+        covariance, mean, room = carried, carried[order + 1], view(scratch[3])[0]
         cross = carried[order + 2] if recursive else covariance[0]
         flush_denormals(True)
 
@@ -48,38 +74,31 @@ def smoother(fixed_order: int, bits: int, recursive: bool) -> Callable[..., None
 
             for sweep, alpha in enumerate(alphas):
                 step, last = -1 if sweep % 2 else 1, sweep == len(alphas) - 1
-                for i in range(order + 1):
-                    mean[i] = 0.0
-                    for j in range(i, order + 1):
-                        covariance[i][j] = 0.0
-
+                forget(mean, covariance, order)
                 for visited in range(size + poles):
                     k = visited if step > 0 else size - 1 - visited
                     extend(mean, covariance, conditionals[k + order], order)
-                    if recursive:
-                        m, v = project(mean, covariance, feedback, poles, step, order, cross)
-                    else:
-                        m, v = mean[0], cross[0]
-
+                    m, v = (
+                        project(mean, covariance, feedback, poles, step, order, cross)
+                        if recursive
+                        else (mean[0], cross[0])
+                    )
                     v = max(v, 1e-20)
+
                     shrink = pull = v * 0.0
-                    symbol = k if step > 0 else k + poles
+                    symbol = k if step > 0 else k + poles  # the one whose variables are now all carried
                     if not recursive or symbol < size:
-                        old = messages[symbol][0], messages[symbol][1]
+                        old, plain = (
+                            (messages[symbol][0], messages[symbol][1]),
+                            (standard[symbol][0], standard[symbol][1]),
+                        )
                         outgoing = extrinsic(m, v, old)
-                        if last:
-                            result[symbol][0], result[symbol][1] = outgoing
-                        new = standard[symbol][0], standard[symbol][1]
-                        if alpha > 0.0:
-                            posterior = match_moments(outgoing, prior[symbol], levels, bits, scores)
-                            new = damp(posterior, outgoing, new, where(pin[symbol] > 0.0, shrink, alpha))
-                            new = keep_positive(new, outgoing)
+                        new = renew(outgoing, plain, pin[symbol], prior[symbol], alpha, levels, bits, room)
                         messages[symbol][0], messages[symbol][1] = new
                         if sequential:
-                            # 1 + v * (change of precision), in a form that rounding cannot make negative
-                            gain = 1.0 / (v * (outgoing[0] + new[0]))
-                            shrink = (new[0] - old[0]) * gain
-                            pull = (new[1] - old[1]) * gain - shrink * m
+                            shrink, pull = rank_one_step(m, v, outgoing, old, new)
+                        if last:
+                            result[symbol][0], result[symbol][1] = outgoing
                     update_and_shift(mean, covariance, cross, shrink, pull, order)
 
                     if not last and visited >= poles:
