@@ -5,18 +5,12 @@ import dataclasses
 import numpy as np
 
 from benchmarks.measuring import Signal, make_signal, race, table, timed
+from kalep.commands.demo import IMPAIRED_LINK
 from kalep_core.streams.frame import Frame
 from kalep_core.streams.source import BATCH_SAMPLES
 from receiver.receiver import Receiver
 
-_IMPAIRED = {
-    "preamble": 256,
-    "samples_per_symbol": 2,
-    "delay_symbols": 17.3,
-    "phase_deg": 130,
-    "frequency_offset": 0.01,
-    "clock_offset_ppm": 50,
-}
+_IMPAIRED = {key: value for key, value in IMPAIRED_LINK.items() if key != "snr_db"}
 _SYMBOLS = 2_400_000
 
 

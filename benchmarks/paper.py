@@ -20,6 +20,7 @@ from kalep.sweep.rows import Row, row_of
 from kalep.sweep.settings import describe_link
 from kalep_core.code import Encoder
 from kalep_core.profile import Profile
+from receiver.tuning import SCHEDULE_A_ALPHAS
 
 FIGURES = Path(__file__).resolve().parents[1] / "docs" / "figures"
 TARGETS = (1e-2, 1e-3, 1e-4)
@@ -30,7 +31,6 @@ def rising(first: float, last: float, sweeps: int) -> tuple[float, ...]:
 
 
 # Among the best at 16 to 20 dB of a dozen geometric sequences of this length, tried on another seed.
-SCHEDULE_A_ALPHAS = rising(0.003, 0.3, 20)
 
 
 class Paper:
@@ -40,8 +40,8 @@ class Paper:
     def fir_uncoded(self) -> None:
         link = Profile(channel="proakis-c", snr_db=self._levels(10, 22, 1), min_errors=3000, max_bits=10**7)
         curves = {name: _using(link, name) for name in ("lmmse", "dfe", "ep", "beam", "bcjr")}
-        curves["ep-a, 4 sweeps"] = _using(link, "ep-a")
-        curves["ep-a, 20 sweeps"] = _using(link, "ep-a", alphas=SCHEDULE_A_ALPHAS)
+        curves["ep-a, 4 sweeps"] = _using(link, "ep-a", alphas=(0.065, 0.35, 0.6, 0.5))
+        curves["ep-a, 20 sweeps"] = _using(link, "ep-a")
         self._curves("fir-uncoded.png", curves)
 
     def fir_coded(self) -> None:
@@ -54,7 +54,7 @@ class Paper:
     def iir_uncoded(self) -> None:
         link = Profile(channel="iir-0.9", snr_db=self._levels(10, 22, 1), min_errors=3000, max_bits=5 * 10**6)
         curves = {name: _using(link, name) for name in ("lmmse", "dfe", "ep", "beam")}
-        curves["ep-a, 20 sweeps"] = _using(link, "ep-a", alphas=SCHEDULE_A_ALPHAS)
+        curves["ep-a, 20 sweeps"] = _using(link, "ep-a")
         self._curves("iir-uncoded.png", curves)
 
     def alphas(self) -> None:

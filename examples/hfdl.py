@@ -29,10 +29,10 @@ def burst_bytes(llr: np.ndarray) -> bytes:
 
 def main(path: str) -> None:
     llr = np.fromfile(path, "<f4")
-    for burst in llr[: len(llr) // BURST * BURST].reshape(-1, BURST):
-        print(burst_bytes(burst).hex())
     if len(llr) % BURST:
-        print(f"the last burst is cut short, at {len(llr) % BURST} of {BURST} LLRs", file=sys.stderr)
+        sys.exit(f"{path} has {len(llr)} LLRs, which is no whole number of bursts of {BURST}")
+    for burst in llr.reshape(-1, BURST):
+        print(burst_bytes(burst).hex())
 
 
 if __name__ == "__main__":

@@ -55,6 +55,7 @@ class Reporter:
         }
         algorithm, inspection = next(iter(equalizers)), self.inspection
         is_locked = receiver.link.locked and (receiver.link.acquires or bool(inspection and not inspection.misfit))
+        is_locked = is_locked and not receiver.counters[algorithm].is_at_chance
         return status | {
             "algorithm": algorithm,
             **equalizers[algorithm],

@@ -38,6 +38,11 @@ class BerCounter:
         """What the LLRs themselves predict."""
         return self._expected_errors / self._decided if self._decided else None
 
+    @property
+    def is_at_chance(self) -> bool:
+        """The bits do not follow the PRBS that the stream claims to carry."""
+        return self._told and not self.locked and self.tally.bits > 0
+
     def start(self, prbs_order: int | None) -> None:
         """A new stream begins, which is known to carry this PRBS from bit 0, or is not known to."""
         self.finish()

@@ -96,9 +96,9 @@ def equalize(
         if len(prior) != (bits := len(samples) * stream.modulation.bits_per_symbol):
             raise ValueError(f"prior must have one LLR a bit, {bits} in all, not {len(prior)}")
         prior = np.require(prior, requirements=("C", "A", "W"))
-    front_end, detector = stream.parts(np.iscomplexobj(samples))
-    windows = functools.partial(front_end.model, front_end.observe(samples), True)
-    return detector.detect(windows, np.zeros(1, np.int64), len(samples), prior)[0]
+    stream.expect(samples)
+    windows = functools.partial(stream.front_end.model, stream.front_end.observe(samples), True)
+    return stream.detector.detect(windows, np.zeros(1, np.int64), len(samples), prior)[0]
 
 
 class KnownChannelStream:
@@ -109,14 +109,18 @@ class KnownChannelStream:
             raise ValueError(f"channel must be a kalep.Channel, not {type(channel).__name__}")
         self.channel, self.noise_var = channel, check_variance("noise_var", noise_var)
         self.modulation, self.tuning = modulation, tuning
-        self.parts = functools.cache(self._build_parts)
-        self.front_end, self.detector = self.parts(False)
+        self._always_complex = is_complex(channel) or modulation.dimensions == 2
+        self._build(self._always_complex)
         self.reset()
 
-    def _build_parts(self, complex_samples: bool) -> tuple[KnownChannel, Detector]:
-        complex_samples = complex_samples or is_complex(self.channel) or self.modulation.dimensions == 2
-        front_end = KnownChannel(self.channel, self.noise_var, self.modulation, complex_samples)
-        return front_end, Detector(front_end.structure, self.tuning)
+    def _build(self, complex_samples: bool) -> None:
+        self.front_end = KnownChannel(self.channel, self.noise_var, self.modulation, complex_samples)
+        self.detector = Detector(self.front_end.structure, self.tuning)
+
+    def expect(self, samples: np.ndarray) -> None:
+        """Prepare for a stream of such samples, real or complex."""
+        if (complex_samples := self._always_complex or np.iscomplexobj(samples)) != self.front_end.complex_samples:
+            self._build(complex_samples)
 
     def reset(self, position: int = 0) -> None:
         """Start again at this sample. Only at 0 is the channel at rest."""
@@ -126,7 +130,7 @@ class KnownChannelStream:
     def store(self, chunk: np.ndarray) -> None:
         if len(chunk):
             if not len(self.buffer):
-                self.front_end, self.detector = self.parts(np.iscomplexobj(chunk))
+                self.expect(chunk)
             self.buffer.append(self.front_end.observe(chunk))
 
     def detect(

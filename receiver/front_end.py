@@ -1,6 +1,5 @@
 """Front ends: a link and its samples become the real, banded J = H'H / var and z = H'y / var of each window."""
 
-import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -101,7 +100,7 @@ class KnownChannel:
         self._limit = 100 * (1 + self._scale * float(np.abs(channel.impulse_response).sum()))
         rows = real_rows(np.pad(taps, (0, lags - len(taps)))[None] * self._scale, modulation.dimensions)
         self._taps = np.repeat(rows[None, None, : 1 + complex_samples, :, None], LANES, -1).astype(self.structure.dtype)
-        self._interior = functools.cache(self._build_interior)
+        self._interiors: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
     def observe(self, samples: np.ndarray) -> np.ndarray:
         """Samples as rows of real numbers, for `model`."""
@@ -118,7 +117,9 @@ class KnownChannel:
         bounds = starts[:, None] * [1, 0, 0] + [0, 0, count]
         whitened = cut("samples", observations, bounds, periods, structure.dtype, self._scale, self._limit)
         matched = matched_filter(structure, self._taps, periods, whitened)
-        grams, pins = self._interior(periods)
+        if periods not in self._interiors:
+            self._interiors[periods] = self._build_interior(periods)
+        grams, pins = self._interiors[periods]
         if starts.min() < structure.memory or starts.max() + periods > count:
             places = positions(starts, periods)
             grams = gram_matrix(structure, self._taps, periods, (places >= 0) & (places < count))

@@ -96,7 +96,11 @@ class Receiver:
                 if len(wanted.llr):
                     self._decided_bits[number] += len(wanted.llr)
                     counter.count(wanted)
-                    first += [wanted] if number == 0 else []
+                if len(wanted.llr) and number == 0:
+                    # Frames keep their size in the output, so that a reader can tell them apart.
+                    first.append(
+                        wanted._replace(llr=np.pad(wanted.llr, (0, decisions.missing))) if decisions.missing else wanted
+                    )
         return first
 
 

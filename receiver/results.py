@@ -11,6 +11,7 @@ class Decisions(NamedTuple):
     first_bit: int  # counted from the start of the stream
     llr: np.ndarray
     raw: np.ndarray | None = None  # on a coded link, the sent bits' LLRs before any decoding
+    missing: int = 0  # bits that would complete the last frame, had the stream gone on
 
     def split(self, bits: int) -> tuple["Decisions", "Decisions"]:
         bits = min(int(bits), len(self.llr))

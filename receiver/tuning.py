@@ -12,6 +12,8 @@ from kalep_core.checks import check_choice, check_integer, check_vector
 from kalep_core.profile import Profile
 from receiver.front_end import Structure
 
+SCHEDULE_A_ALPHAS = tuple(np.geomspace(0.003, 0.3, 20).tolist())  # all messages change at once, so by little
+
 
 @dataclass(frozen=True)
 class Tuning:
@@ -51,7 +53,8 @@ class Tuning:
         """One alpha a sweep. `sweeps` cuts the sequence short, or repeats its last value."""
         if self.algorithm == "lmmse":
             return np.zeros(1)
-        alphas = default_alphas(link) if self.alphas is None else np.array(self.alphas, float)
+        default = SCHEDULE_A_ALPHAS if self.algorithm == "ep-a" else default_alphas(link)
+        alphas = np.array(default if self.alphas is None else self.alphas, float)
         return alphas[np.minimum(np.arange(self.sweeps or len(alphas)), len(alphas) - 1)]
 
     def overlap_for(self, link: Structure) -> int:

@@ -17,7 +17,7 @@ from kalep_core.profile.options import ALTERNATIVES
 from kalep_core.streams.faults import Faults
 
 _COMPARED = "lmmse,ep,beam"
-_IMPAIRED_LINK = {
+IMPAIRED_LINK = {
     "preamble": 256,
     "samples_per_symbol": 2,
     "delay_symbols": 17.3,
@@ -106,7 +106,7 @@ def _with_defaults(invocation: Invocation) -> dict[str, Any]:
     given |= invocation.flags.keys()
     given |= {key for pair in ALTERNATIVES if given & set(pair) for key in pair}
     defaults: dict[str, Any] = {} if "algorithm" in given else {"compare": _COMPARED}
-    defaults |= _IMPAIRED_LINK if invocation.profile.estimate else {}
+    defaults |= IMPAIRED_LINK if invocation.profile.estimate else {}
     if invocation.profile.llr_out == "-":
         raise ValueError("the demo needs its standard output; give --llr-out a file")
     return {key: value for key, value in defaults.items() if key not in given} | invocation.flags

@@ -76,7 +76,7 @@ class _Session:
         self.stop = running.Stop(profile.seconds, profile.heartbeat)
         self._reporter, self._display = Reporter(profile.name, self._faults), Display(profile)
         self._publisher = Publisher(profile.telemetry) if profile.telemetry else None
-        self._inspected_samples = 0
+        self._inspected_samples, self._at_chance = 0, False
 
     def run(self) -> None:
         with contextlib.ExitStack() as stack:
@@ -94,6 +94,8 @@ class _Session:
             for decisions in receiver.finish(cut_off=True):
                 outputs.write(decisions)
             self._inspect(receiver)
+            if receiver.samples and receiver.link.frames == 0:
+                log.warning("found no frame; check --preamble, the rates, --carrier-hz and --max-frequency-offset")
             if not self.stop.signalled:
                 outputs.end()
 
@@ -115,6 +117,9 @@ class _Session:
                 return
 
     def _inspect(self, receiver: "Receiver") -> None:
+        was_at_chance, self._at_chance = self._at_chance, all(each.is_at_chance for each in receiver.counters.values())
+        if self._at_chance and not was_at_chance:
+            log.warning("the bits do not follow the stream's PRBS; check --code, --modulation, --preamble and the taps")
         if receiver.samples > self._inspected_samples and (inspection := receiver.link.inspect()):
             previous, self._reporter.inspection = self._reporter.inspection, inspection
             self._inspected_samples = receiver.samples

@@ -116,7 +116,8 @@ class EstimatedLink:
         first_bit = self.frames * self._frame_bits
         if loop is None:
             llr = equalize(np.arange(count), None).ravel()
-            return Decisions(first_bit, llr[: len(llr) - (frame.data_symbols - last_symbols) * bits])
+            missing = (frame.data_symbols - last_symbols) * bits
+            return Decisions(first_bit, llr[: len(llr) - missing], missing=missing)
         decoded = loop.run(equalize, count - (last_symbols < frame.data_symbols))
         return Decisions(first_bit, decoded.llr.ravel(), decoded.raw.ravel())
 

@@ -128,3 +128,12 @@ def test_samples_that_do_not_fit_the_channel_are_reported(fed):
     send(feed, [frame(SIZE, 1.0 - 2.0 * sent_bits(SIZE, SIZE)), frame(2 * SIZE, end=True)])
     assert rx.total()["lock"] == "searching"
     assert "the samples do not fit the channel" in rx.log
+
+
+def test_bits_that_fit_the_channel_but_not_their_prbs_claim_no_lock(fed):
+    rx, feed = fed("rx", *CLEAN_RECEIVER)
+    send(feed, [frame(0, heard(SIZE, 5 * SIZE)), frame(SIZE, end=True)])
+    total = rx.total()
+    assert total["ber"] == pytest.approx(0.5, abs=2 / SIZE**0.5)
+    assert (total["lock"], total["reference"]) == ("searching", None)
+    assert "do not follow the stream's PRBS" in rx.log

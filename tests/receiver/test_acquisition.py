@@ -136,8 +136,9 @@ def test_no_burst_is_found_where_there_is_none(kind):
 
 def test_a_frame_that_is_cut_short_is_decoded_up_to_the_cut():
     receiver, llr = receive([signal(symbols=4800, snr_db=25, **WAVEFORM)[:8000]], WAVEFORM)
-    assert 4000 - 512 - 20 < len(llr) <= 4000 - 512
-    assert receiver.counters["ep"].tally.bits == len(llr)
+    counted = receiver.counters["ep"].tally
+    assert 4000 - 512 - 20 < counted.bits <= 4000 - 512
+    assert (counted.errors, len(llr), np.count_nonzero(llr)) == (0, 4800, counted.bits)
 
 
 @pytest.mark.parametrize(

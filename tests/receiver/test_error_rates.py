@@ -66,7 +66,8 @@ def test_bpsk_and_qpsk_agree_at_equal_ebn0(modulation, above_ebn0_db):
 
 
 def test_schedule_b_beats_schedule_a():
-    assert ber(PROAKIS_C, 18, 300_000) < ber(PROAKIS_C, 18, 300_000, algorithm="ep-a") / 2
+    b, a = (ber(PROAKIS_C, 18, 1_000_000, algorithm=name) for name in ("ep", "ep-a"))
+    assert 1.5 * b < a < 3e-3
 
 
 def test_64_complex_taps():
