@@ -3,16 +3,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-packaging lint figures benchmark
+.PHONY: demo test test-slow lint figures benchmark
 
 demo: .venv/has-kalep
 	$(BIN)/kalep demo $(ARGS)
 
 test: .venv/has-tools
-	$(BIN)/pytest -n 2 -m "not packaging" $(ARGS)
+	$(BIN)/pytest -n 2 -m "not slow" $(ARGS)
 
-test-packaging: .venv/has-tools
-	$(BIN)/pytest -m packaging tests/packaging $(ARGS)
+test-slow: .venv/has-tools
+	$(BIN)/pytest -m slow $(ARGS)
 
 lint: .venv/has-tools
 	$(BIN)/ruff check .

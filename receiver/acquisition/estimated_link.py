@@ -76,8 +76,8 @@ class EstimatedLink:
             frames = Frames(some, self._frame, self._modulation.dimensions)
             estimate = self._tracker.estimate(frames)
             self._recognize_what_follows(frames, estimate)
-            # Only the last frame can be short. Of its symbols, those count whose main echoes arrived.
-            heard = frames.present[-1] - (self._span if cut_off else self._span // 4)
+            # Only the last frame can be short. Then those of its symbols count whose echoes all arrived.
+            heard = frames.present[-1] - self._span * (cut_off or frames.present[-1] < self._frame.length)
             last_symbols = int(np.searchsorted(self._frame.data_places, heard))
             for result, detector, loop in zip(results, self._detectors, self._loops, strict=True):
                 result.append(self._detect(frames, estimate, last_symbols, detector, loop))

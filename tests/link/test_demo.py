@@ -48,7 +48,10 @@ def test_compared_equalizers_count_exactly_the_bits_asked_for(kalep, tmp_path):
     "link",
     [
         ("--snr-db", 9),
-        ("--snr-db", 15, "--modulation", "qam16", "--taps", "2-0.4j,1.5+1.8j,1,1.2-1.3j,0.8+1.6j"),
+        pytest.param(
+            ("--snr-db", 15, "--modulation", "qam16", "--taps", "2-0.4j,1.5+1.8j,1,1.2-1.3j,0.8+1.6j"),
+            marks=pytest.mark.slow,
+        ),
     ],
     ids=["bpsk", "qam16"],
 )

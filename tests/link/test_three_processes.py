@@ -25,6 +25,7 @@ def start_ready(kalep, tmp_path):
     return start
 
 
+@pytest.mark.slow
 def test_one_seed_gives_the_same_counts_in_any_start_order(start_ready):
     def errors(order, seed):
         link = wiring()

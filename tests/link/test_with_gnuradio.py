@@ -98,7 +98,7 @@ def test_the_companion_flowgraph_outlives_a_transmitter(kalep, spawn, tmp_path):
     assert rx.status["faults"] == {}
 
 
-@pytest.mark.packaging
+@pytest.mark.slow
 def test_the_equalizer_block_runs_where_the_manual_installs_it(spawn, tmp_path):
     python = tmp_path / "venv" / "bin" / "python"
     numpy = subprocess.check_output([PYTHON, "-c", "import numpy; print(numpy.__version__)"], text=True).strip()

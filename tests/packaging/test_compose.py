@@ -18,7 +18,7 @@ from tests.packaging.network import SWITCH, Network
 from tests.processes import Process, wait_for
 from tests.requirements import require
 
-pytestmark = pytest.mark.packaging
+pytestmark = pytest.mark.slow
 
 PRINT_URL = "import sys, urllib.request as web; print(web.urlopen(sys.argv[1], timeout=10).read().decode())"
 

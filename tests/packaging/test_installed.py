@@ -7,7 +7,7 @@ from tests.monitor.client import fetch, page_address
 from tests.packaging.installation import CHECKOUT, environment_for, install
 from tests.requirements import require
 
-pytestmark = pytest.mark.packaging
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture

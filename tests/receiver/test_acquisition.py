@@ -67,6 +67,7 @@ def test_beam_and_the_turbo_loop_work_on_estimates():
     assert tally(symbols=48_000, snr_db=7, code="k7", **IMPAIRED).errors == 0
 
 
+@pytest.mark.slow
 def test_qam16():
     link = IMPAIRED | {"taps": "2-0.4j,1.5+1.8j,1,1.2-1.3j,0.8+1.6j", "modulation": "qam16"}
     assert tally(symbols=96_000, snr_db=19, **link).ber < 2e-4
@@ -120,6 +121,7 @@ def test_the_last_of_rare_bursts_decodes_as_well_as_the_first():
 
 
 @pytest.mark.parametrize("kind", ["white", "real", "narrow", "tone", "data"])
+@pytest.mark.slow
 def test_no_burst_is_found_where_there_is_none(kind):
     count = 4_000_000 if kind == "white" else 600_000
     noise = np.random.default_rng(0).standard_normal(2 * count, np.float32).view(np.complex64)
@@ -159,6 +161,7 @@ def test_unusable_frame_formats(flags, cause):
 
 @pytest.mark.parametrize(("number", "flags"), [(0, []), (1, ["--carrier-hz", 1440])])
 @pytest.mark.parametrize("variant", ["as recorded", "three bursts at another rate"])
+@pytest.mark.slow
 def test_hfdl(kalep, shared_data, tmp_path, number, flags, variant):
     truth = json.loads((shared_data / "hfdl" / "truth.json").read_text())[number]
     path, bursts = shared_data / "hfdl" / truth["file"], 1

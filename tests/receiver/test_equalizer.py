@@ -171,6 +171,7 @@ def test_bad_arguments(change, cause):
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names an x86 CPU")
+@pytest.mark.slow
 def test_a_cpu_with_only_sse2_compiles_once_and_agrees(tmp_path):
     _, samples, _ = simulate(PROAKIS_C, 12, 1000)
     np.save(tmp_path / "in.npy", samples)

@@ -89,6 +89,7 @@ def random_taps(seed):
 
 
 @pytest.mark.parametrize("taps", [[0.407, 0.815, 0.407], PROAKIS_C.taps, *map(random_taps, range(20))])
+@pytest.mark.slow
 def test_beam_makes_few_more_errors_than_bcjr(taps):
     channel = kalep.Channel(taps)
     snr_db = next(level for level in np.arange(9.5, 20, 0.5) if ber(channel, level, 50_000, algorithm="beam") < 1.5e-3)

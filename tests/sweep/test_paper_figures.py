@@ -10,6 +10,7 @@ from benchmarks.paper import crossing_db
 ROOT = Path(__file__).resolve().parents[2]
 
 
+@pytest.mark.slow
 def test_the_script_draws_the_figures_that_the_page_shows(spawn, tmp_path):
     process = spawn(sys.executable, "-m", "benchmarks.paper", "--quick", "--threads", 1, tmp_path, cwd=ROOT)
     assert process.wait() == 0, process.log

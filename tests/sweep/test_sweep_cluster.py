@@ -23,6 +23,7 @@ def dask(spawn, tmp_path):
         yield address, client, workers
 
 
+@pytest.mark.slow
 def test_a_cluster_counts_what_a_local_run_does_even_if_a_worker_is_killed(kalep, dask, tmp_path):
     address, client, workers = dask
     victim = next(key for key, worker in client.scheduler_info()["workers"].items() if worker["name"] == "killed")
