@@ -28,9 +28,12 @@ def burst_bytes(llr: np.ndarray) -> bytes:
 
 
 def main(path: str) -> None:
-    llr = np.fromfile(path, "<f4")
-    if len(llr) % BURST:
-        sys.exit(f"{path} has {len(llr)} LLRs, which is no whole number of bursts of {BURST}")
+    try:
+        llr = np.fromfile(path, "<f4")
+    except OSError as error:
+        sys.exit(f"{path}: {error.strerror}")
+    if not len(llr) or len(llr) % BURST:
+        sys.exit(f"{path} has {len(llr)} LLRs, and each burst should give {BURST}")
     for burst in llr.reshape(-1, BURST):
         print(burst_bytes(burst).hex())
 

@@ -27,7 +27,7 @@ def _flag(key: str, option: Option) -> click.Option:
     name, default = flag_for(key), getattr(Profile, key)
     if isinstance(default, bool):
         return click.Option([f"{name}/--no-{name[2:]}", key], default=None, help=option.help)
-    suffix = f" Default: {default}." if default else ""
+    suffix = f" Default: {default}." if default is not None else ""
     return click.Option([name, key], metavar=option.metavar, help=option.help + suffix)
 
 

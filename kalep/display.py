@@ -120,16 +120,19 @@ def _conditions(status: Status) -> str:
     if status.get("snr_db") is not None:
         parts.insert(0, f"SNR {status['snr_db']:.1f} dB")
     if status.get("frames") is not None:
-        parts += [status["lock"], f"{status['frames']} frames"]
+        parts += [*([] if status["final"] else [status["lock"]]), f"frames: {status['frames']}"]
     if status.get("samples"):
         parts.append(status["reference"] or "no reference")
+    if status.get("unmatched_bits") and status["bits"]:
+        parts.append(f"{status['unmatched_bits']} unmatched bits")
     return ", ".join(parts + [f"{count} {cause}" for cause, count in status["faults"].items()])
 
 
 def _line(status: Status) -> str:
     parts = []
     for name, counts in status.get("equalizers", {"no equalizer": status}).items():
-        part = f"{name}: BER {_ber(counts, 'ber')}, {counts['errors']} errors in {counts['bits']} bits"
+        counted = f"{counts['errors']} errors in {counts['bits']} bits" if counts["bits"] else "no bits counted"
+        part = f"{name}: BER {_ber(counts, 'ber')}, {counted}"
         if not status["final"]:
             part += f", recent {_ber(counts, 'recent_ber', interval=False)}"
         if "raw_ber" in counts:

@@ -43,11 +43,11 @@ class BerCounter:
         """The bits do not follow the PRBS that the stream claims to carry."""
         return self._told and not self.locked and self.tally.bits > 0
 
-    def start(self, prbs_order: int | None) -> None:
-        """A new stream begins, which is known to carry this PRBS from bit 0, or is not known to."""
+    def start(self, prbs_order: int | None, in_place: bool = True) -> None:
+        """A new stream begins, perhaps with this PRBS. Unless its bits are numbered `in_place`, that is only a hint."""
         self.finish()
         self.reference = Prbs.standard(prbs_order) if prbs_order else None
-        self._told, self.locked = prbs_order is not None, False
+        self._told, self.locked = prbs_order is not None and in_place, False
 
     def count(self, decisions: Decisions) -> None:
         count = len(decisions.llr)

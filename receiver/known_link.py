@@ -87,6 +87,7 @@ class KnownLink:
             misfit = (
                 f"the samples do not fit the channel: against it they measure an SNR of {snr_db:.1f} dB, not "
                 f"{told_db:.1f} dB; check --channel, --modulation, --snr-db and --gain-db"
+                ", or send a --preamble to have the channel estimated"
             )
         return Inspection(
             float(snr_db), response[: memory(self._channel, 1e-4) + 1], 1, samples[inner], after[inner], misfit=misfit

@@ -77,7 +77,7 @@ class Receiver:
             self.link.reset(frame.index)
         if is_new:
             for counter in self.counters.values():
-                counter.start(None if self.link.acquires else frame.prbs)
+                counter.start(frame.prbs, in_place=not self.link.acquires)
         self._stream, self._next = frame.stream, frame.index + len(samples)
         self.samples += len(samples)
         yield from self._count(self.link.process(samples))
@@ -112,5 +112,5 @@ def _coalesce(frames: Sequence[Frame]) -> Iterator[Frame]:
         expected = frame.stream, frame.index + len(frame.samples), frame.samples.dtype
         if following is None or frame.end or (following.stream, following.index, following.samples.dtype) != expected:
             samples = np.concatenate([part.samples for part in run]) if len(run) > 1 else frame.samples
-            yield Frame(frame.stream, run[0].index, samples, frame.end, frame.prbs)
+            yield Frame(frame.stream, run[0].index, samples, frame.end, run[0].prbs)
             run = []

@@ -12,7 +12,7 @@ import numpy as np
 from kalep import running
 from kalep.commands import CHANNEL_ENDPOINT, FAILED_MAX_BER, Invocation
 from kalep.display import Display
-from kalep.report import Reporter
+from kalep.report import Reporter, Status
 from kalep.telemetry import Publisher
 from kalep_core import link
 from kalep_core.profile import Profile
@@ -43,6 +43,8 @@ class _Outputs:
         def opened(where: str | None) -> Sink | None:
             if where is None:
                 return None
+            if where.lower().endswith((".npy", ".wav", ".sigmf", ".sigmf-meta", ".sigmf-data")):
+                raise ValueError(f"{where}: rx writes bare bytes and floats with no header; name it .u8 or .f32")
             framed = is_endpoint(where) and profile.output_format in (None, "kalep")
             sink = open_sink(where, "kalep" if framed else "raw", profile, stop.is_overdue)
             return stack.enter_context(contextlib.closing(sink))
@@ -95,7 +97,7 @@ class _Session:
                 outputs.write(decisions)
             self._inspect(receiver)
             if receiver.samples and receiver.link.frames == 0:
-                log.warning("found no frame; check --preamble, the rates, --carrier-hz and --max-frequency-offset")
+                log.warning("%s", _no_frame_advice(profile))
             if not self.stop.signalled:
                 outputs.end()
 
@@ -135,15 +137,38 @@ class _Session:
     def conclude(self, failed: bool) -> int:
         if failed and self._reporter.receiver is None:
             return 1
-        status, limit = self._reporter.status(final=True), self._profile.max_ber
-        verdict = None
-        if limit is not None and not status["bits"]:
-            verdict = "no bits were counted"
-        elif limit is not None and status["ber"] > limit:
-            verdict = f"the BER of {status['ber']:.3g} is above {limit:g}"
-        if verdict:
+        status = self._reporter.status(final=True)
+        if _has_many_unmatched(status):
+            log.warning(
+                "%d bits followed no PRBS and were not counted; if one was sent, check the code, modulation and frame",
+                status["unmatched_bits"],
+            )
+        if verdict := _verdict(status, self._profile.max_ber):
             log.error("the run fails --max-ber: %s", verdict)
         self._report(final=True)
         if self._publisher:
             self._publisher.close()
         return FAILED_MAX_BER if verdict else 0
+
+
+def _has_many_unmatched(status: Status) -> bool:
+    return status.get("unmatched_bits", 0) > status["bits"] / 4
+
+
+def _verdict(status: Status, max_ber: float | None) -> str | None:
+    """Why the run fails the limit, if it does."""
+    if max_ber is None:
+        return None
+    if not status["bits"]:
+        return "no bits were counted"
+    if _has_many_unmatched(status):
+        return "over a fifth of the bits followed no PRBS"
+    return f"the BER of {status['ber']:.3g} is above {max_ber:g}" if status["ber"] > max_ber else None
+
+
+def _no_frame_advice(profile: Profile) -> str:
+    spacing = link.samples_per_symbol_of(profile)
+    return (
+        f"found no frame at {spacing:.4g} sample{'s' * (spacing != 1)} a symbol and {profile.carrier_hz or 0:g} Hz; "
+        "check --sample-rate, --symbol-rate, --carrier-hz (a mono recording needs it) and --preamble"
+    )

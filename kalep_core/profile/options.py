@@ -103,9 +103,9 @@ class Profile:
         "The same in hertz, with --symbol-rate.")
 
     algorithm: tuple[str, ...] | None = option(None, _algorithms, "NAME", _EQUALIZER,
-        f"{', '.join(algorithms.ALGORITHMS)}. A sweep takes a list. Default: ep.")
+        f"{', '.join(algorithms.ALGORITHMS)}. A sweep takes a list. Default: ep; for the demo see --compare.")
     compare: tuple[str, ...] | None = option(None, _algorithms, "NAMES", _RECEIVER,
-        "Count these equalizers on the same samples: lmmse,ep,beam.")
+        "Count these equalizers on the same samples. The demo's default is lmmse,ep,beam.")
     sweeps: int | None = option(None, integer(1, algorithms.MAX_SWEEPS), "N", _EQUALIZER,
         "Passes of ep and ep-a. Default: one for each alpha.")
     alphas: tuple[float, ...] | None = option(None, several(number(0, 1)), "LIST", _EQUALIZER,
@@ -120,7 +120,7 @@ class Profile:
     threads: int | None = option(None, integer(1, algorithms.MAX_THREADS), "N", _EQUALIZER,
         "Default: one for each core.")
     estimate: bool = option(False, switch, "", "demo",
-        "Run an impaired link, and tell the receiver only the frame format.")
+        "Tell rx only the frame format, on a link with a preamble, pulses, delay, carrier and clock offset, at 15 dB.")
     span: int = option(10, integer(2, 64), "N", _RECEIVER, "Symbols of channel to estimate, with the pulse's tails.")
     max_frequency_offset: float = option(0.02, number(0, 0.2), "X", _RECEIVER,
         "How far to search for the carrier, as a fraction of the symbol rate.")

@@ -39,7 +39,7 @@ def integer(low: int, high: int = 2**53) -> Callable[[Any], int]:
 
     def parse(value: Any) -> int:
         if not (low <= (parsed := _as_float(value)) <= high and parsed.is_integer()):
-            raise _refuse(f"a whole number from {low} to {high:.6g}", value)
+            raise _refuse(f"a whole number from {low} to {high if high < 2**53 else '2^53'}", value)
         return int(parsed)
 
     return parse

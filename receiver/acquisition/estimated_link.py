@@ -43,14 +43,12 @@ class EstimatedLink:
         self._frame_bits = link.information_bits(profile, frame.data_symbols)
         self._latest: tuple[Found, Estimate] | None = None
         self.frames = 0
-
-    @property
-    def locked(self) -> bool:
-        return self._synchronizer.locked
+        self.locked = False
 
     def reset(self, position: int = 0) -> None:
         self._downconverter.reset(position)
         self._synchronizer.reset()
+        self.locked = False
 
     def warm_up(self) -> None:
         """Load or compile every kernel, so that the first samples need not wait."""
@@ -62,12 +60,13 @@ class EstimatedLink:
         self.reset()
 
     def process(self, chunk: np.ndarray) -> list[list[Decisions]]:
-        return self._decide(self._synchronizer.process(self._downconverter.process(chunk)), cut_off=False)
+        found = self._synchronizer.process(self._downconverter.process(chunk))
+        self.locked = self._synchronizer.locked
+        return self._decide(found, cut_off=False)
 
     def flush(self, cut_off: bool = False) -> list[list[Decisions]]:
-        return self._decide(
-            self._synchronizer.process(self._downconverter.flush()) + self._synchronizer.flush(), cut_off
-        )
+        found = self._synchronizer.process(self._downconverter.flush()) + self._synchronizer.flush()
+        return self._decide(found, cut_off)
 
     def _decide(self, found: list[Found], cut_off: bool) -> list[list[Decisions]]:
         results: list[list[Decisions]] = [[] for _ in self._detectors]

@@ -18,6 +18,7 @@ from receiver.tuning import Tuning
 _LONG_MEMORY = 512  # symbols
 _SHORT_MEMORIES = (128, 32)
 _PROBE_MEMORY = 40  # known symbols
+_CHECKED_PROBES = 240  # known symbols
 _LOST_RATIO = 1.5  # of the noise in a frame to that in its preamble
 _TOLERABLE_DOUBT = 0.06  # the variance of a decided bit at which the taps adapt at half their rate
 _LAG_RATIO = 1.08  # of the noise that the forward pass leaves to what both passes leave
@@ -42,7 +43,9 @@ class Tracker:
                 estimate, wants_shorter = self._polish(self._decide_ahead(frames[rows], memory), memory)
                 best.improve(rows, estimate)
                 rows = rows[wants_shorter | _is_lost(frames[rows], estimate.noise_var)]
-        if len(rows) and self._probe_share:
+        astray = self._contradicted_by_probes(frames, best)
+        best.noise_var[astray] = np.inf
+        if len(rows := np.union1d(rows, astray)) and self._probe_share:
             best.improve(rows, self._from_probes(frames[rows]))
         return best
 
@@ -75,12 +78,26 @@ class Tracker:
         best.improve(rows, walk.smooth(memory))
         return best, best.improve(rows, walk.smooth(memory // 2))
 
+    def _contradicted_by_probes(self, frames: Frames, estimate: Estimate) -> np.ndarray:
+        """The frames whose last probes did not arrive as their taps predict. In much noise, nothing else shows it."""
+        frame = self._frame
+        probes = len(frame.preamble) + np.flatnonzero(frame.is_known[len(frame.preamble) :])[-_CHECKED_PROBES:]
+        if len(probes) < _CHECKED_PROBES // 4:
+            return probes[:0]
+        periods = np.arange(probes[0], frame.length)
+        known = frame.known[periods[:, None] - np.arange(self._link.memory + 1)]
+        rest = frames.samples[:, periods] - np.einsum("ftpl,tl->ftp", estimate.knots[:, periods // HOLD], known)
+        # With the right taps, the rest is data and noise, which correlate with the probes only by chance.
+        correlation = np.mean(np.abs(known.conj().T @ rest) ** 2, axis=(1, 2))
+        chance = np.mean(np.abs(rest) ** 2, axis=(1, 2)) * len(probes)
+        return np.flatnonzero((correlation > 2.5 * chance) & (frames.present >= frame.length))
+
     def _from_probes(self, frames: Frames) -> Estimate:
         """Decisions can come out of a deep fade inverted, and stay so. An estimate from known symbols alone cannot."""
         walk, memory = Walk(self._link, self._frame.length, frames), round(_PROBE_MEMORY / self._probe_share)
         self._decide_again(walk, walk.smooth(_PROBE_MEMORY, steered=False))
         self._decide_again(walk, walk.smooth(min(memory // 2, _LONG_MEMORY), steered=False))
-        return self._polish(walk, 64)[0]
+        return self._polish(walk, 128)[0]
 
 
 def _trust(llr: np.ndarray) -> np.ndarray:

@@ -125,3 +125,9 @@ def test_its_children_end_when_it_is_killed(kalep):
     children = running_children(demo)
     demo.popen.kill()
     assert wait_for(lambda: all(map(is_gone, children.values())), 10)
+
+
+@pytest.mark.parametrize("link", [(), ("--estimate",)])
+def test_a_run_too_short_to_search_for_the_prbs_is_counted(kalep, link):
+    total = kalep("demo", "--no-monitor", "--algorithm", "ep", "--symbols", 100, "--json", *link).total()
+    assert (total["bits"], total["lock"]) == (100, "locked")

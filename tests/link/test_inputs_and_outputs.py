@@ -119,3 +119,12 @@ def test_other_names_for_the_input_are_refused_too(tmp_path, source, target, sam
     (tmp_path / "link").symlink_to("a.sigmf-data")
     with pytest.raises(ValueError, match="is also the input"):
         open_sink(str(tmp_path / target), sample_format, Profile(input=str(tmp_path / source)), lambda: False)
+
+
+def test_a_few_good_bits_among_unmatched_ones_fail_max_ber(kalep, tmp_path):
+    np.concatenate([heard(COUNT), heard(COUNT)[::-1] * np.resize([1, 1, -1], COUNT)]).astype("f4").tofile(
+        tmp_path / "in.f32"
+    )
+    rx = kalep("rx", *CLEAN_RECEIVER, "--input", tmp_path / "in.f32", "--max-ber", 0.01, "--json")
+    assert (rx.wait(), rx.status["errors"]) == (3, 0)
+    assert "followed no PRBS" in rx.log

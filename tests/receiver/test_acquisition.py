@@ -179,3 +179,14 @@ def test_hfdl(kalep, shared_data, tmp_path, number, flags, variant):
     assert (total["frames"], total["bits"]) == (bursts, 0)
     printed = subprocess.run([sys.executable, EXAMPLES / "hfdl.py", out], capture_output=True, text=True, check=True)
     assert [line[: len(truth["pdu_hex"])] for line in printed.stdout.splitlines()] == [truth["pdu_hex"]] * bursts
+
+
+@pytest.mark.slow
+def test_probes_keep_a_noisy_hfdl_burst_from_inverting(shared_data):
+    truth = json.loads((shared_data / "hfdl" / "truth.json").read_text())[1]
+    rate, samples = wavfile.read(shared_data / "hfdl" / truth["file"])
+    receiver = Receiver(load("rx", str(EXAMPLES / "hfdl.toml"), {"sample_rate": rate, "carrier_hz": 1440}), ["ep"])
+    for seed in range(8):
+        noisy = samples + np.random.default_rng(seed).normal(0, samples[2 * rate : 3 * rate].std(), len(samples))
+        [decisions] = receiver.receive([Frame(str(seed), 0, noisy.astype("f4"), end=True)])
+        assert np.mean((decisions.llr < 0) != [sign == "-" for sign in truth["data_symbols"]]) < 0.05
