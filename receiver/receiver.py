@@ -96,12 +96,14 @@ class Receiver:
                 if len(wanted.llr):
                     self._decided_bits[number] += len(wanted.llr)
                     counter.count(wanted)
-                if len(wanted.llr) and number == 0:
-                    # Frames keep their size in the output, so that a reader can tell them apart.
-                    first.append(
-                        wanted._replace(llr=np.pad(wanted.llr, (0, decisions.missing))) if decisions.missing else wanted
-                    )
+                    if number == 0:
+                        first.append(_filled(wanted, decisions.missing))
         return first
+
+
+def _filled(decisions: Decisions, missing: int) -> Decisions:
+    """Frames keep their size in the output, so that a reader can tell them apart."""
+    return decisions._replace(llr=np.pad(decisions.llr, (0, missing))) if missing else decisions
 
 
 def _coalesce(frames: Sequence[Frame]) -> Iterator[Frame]:

@@ -8,18 +8,17 @@ from numpy.lib.stride_tricks import sliding_window_view
 from kalep_core import link
 from kalep_core.profile import Profile
 from receiver.acquisition.frames import ChangingChannel, Frames, structure_of
+from receiver.acquisition.inspection import inspect_frame
 from receiver.acquisition.synchronizer import Found, Synchronizer
 from receiver.acquisition.tracking import Tracker
 from receiver.acquisition.walk import Estimate
 from receiver.detector import Detector
 from receiver.downconverter import build_downconverter
-from receiver.kernels.tracker import HOLD
 from receiver.results import Decisions, Inspection
 from receiver.tuning import Tuning
 from receiver.turbo import TurboLoop, turbo_tuning
 
 _FRAMES_AT_ONCE = 128
-_INSPECTED_SYMBOLS = 512
 
 
 class EstimatedLink:
@@ -121,20 +120,4 @@ class EstimatedLink:
         return Decisions(first_bit, decoded.llr.ravel(), decoded.raw.ravel())
 
     def inspect(self) -> Inspection | None:
-        if self._latest is None:
-            return None
-        (found, estimate), span = self._latest, self._span
-        stop = min(self._frame.length, found.present)
-        periods = np.arange(max(stop - _INSPECTED_SYMBOLS, span), stop)
-        taps = estimate.knots[periods // HOLD]
-        residual = found.samples[periods] - np.einsum(
-            "tpl,tl->tp", taps, estimate.symbols[periods[:, None] - np.arange(span)]
-        )
-        matched = np.einsum("tpl,tp->tl", taps.conj(), residual) / np.sum(np.abs(taps) ** 2, (1, 2))[:, None]
-        after = estimate.symbols[periods[:-span]] + sum(matched[lag : lag - span, lag] for lag in range(span))
-        energy = np.sum(np.abs(estimate.knots) ** 2, axis=2).mean(axis=0).max()
-        snr_db = float(10 * np.log10(energy / max(estimate.noise_var, 1e-12)))
-        last_taps = estimate.knots[-1].T.ravel() * found.gain
-        return Inspection(
-            snr_db, last_taps, self._phases, found.samples[periods, 0] * found.gain, after, found.frequency
-        )
+        return inspect_frame(*self._latest, self._frame.length) if self._latest else None

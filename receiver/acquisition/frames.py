@@ -36,10 +36,10 @@ class Frames:
         np.clip(self.samples.view(np.float32), -_MAX_SAMPLE, _MAX_SAMPLE, out=self.samples.view(np.float32))
         self.present = np.array([each.present for each in found])
         # As the preambles show them.
-        self.taps, self.noise_var = (
-            np.stack([each.taps for each in found]),
-            np.array([each.noise_var for each in found]),
-        )
+        self.taps = np.stack([each.taps for each in found])
+        self.noise_var = np.array([each.noise_var for each in found])
+        # Behind the matched filter two samples a symbol share their noise, and real noise lies all along the signal.
+        self.noise_factor = self.samples.shape[2] * np.array([1 + each.is_real for each in found])
         shape = self.samples.shape[:2]
         self.known, self.is_known = np.zeros(shape, "c8" if dimensions == 2 else "f4"), np.zeros(shape, bool)
         self.known[:, : frame.length], self.is_known[:, : frame.length] = frame.known, frame.is_known
@@ -60,9 +60,8 @@ class ChangingChannel:
         self, link: Structure, frames: Frames, knots: np.ndarray, noise_var: np.ndarray, first_knot: int = 0
     ) -> None:
         self._link, self._frames, self._first_knot = link, frames, first_knot
-        # Behind the matched filter, two samples a symbol share their noise: together they are worth one.
-        weight = (2 / (frames.samples.shape[2] * np.maximum(noise_var, 1 / MAX_SNR))).astype(np.float32)
-        self._weight, self._knots = weight, knots.shape[1]
+        self._weight = (2 / (frames.noise_factor * np.maximum(noise_var, 1 / MAX_SNR))).astype(np.float32)
+        self._knots = knots.shape[1]
         self._taps = real_rows(knots, link.modulation.dimensions).reshape(len(frames) * self._knots, -1)
 
     def equalize(self, detector: Detector, start: int, stop: int, prior: np.ndarray | None = None) -> np.ndarray:
@@ -90,15 +89,8 @@ class ChangingChannel:
         grams = gram_matrix(link, taps, HOLD, weight * ((period >= low) & (period < high)))
         matched = matched_filter(link, taps, HOLD, samples)
 
-        symbols, size = bounds(first - link.memory, length, length) * dimensions, link.variables(periods)
-        known = cut("known", frames.known.view(np.float32).reshape(-1, 1), symbols, size, np.float32)
-        subtract_known(grams, known[:, :, 0], matched)
-        pins = cut(
-            "pins",
-            frames.is_known.view(np.uint8).reshape(-1, 1),
-            symbols // dimensions,
-            size // dimensions,
-            np.float32,
-            _PINNED,
-        )
-        return Model(grams, matched, pins[:, :, 0] if dimensions == 1 else pins[:, :, 0].repeat(2, axis=1))
+        symbols, size = bounds(first - link.memory, length, length), periods + link.memory
+        known = cut("known", frames.known.view(np.float32).reshape(-1, dimensions), symbols, size, np.float32)
+        subtract_known(grams, known.reshape(matched.shape), matched)
+        pins = cut("pins", frames.is_known.view(np.uint8).reshape(-1, 1), symbols, size, np.float32, _PINNED)[:, :, 0]
+        return Model(grams, matched, pins if dimensions == 1 else pins.repeat(2, axis=1))

@@ -21,6 +21,7 @@ class Found(NamedTuple):
     noise_var: float
     frequency: float
     gain: float
+    is_real: bool
 
 
 class Synchronizer:
@@ -109,6 +110,7 @@ class Synchronizer:
         # The averaged frequency is the better one; meet the fitted taps in the middle of the preamble.
         middle = (len(self._frame.preamble) + self._fitter.span) / 2
         factor = cmath.exp(2j * np.pi * (self._frequency - fit.frequency) * middle) / gain
-        samples = turn_back(self._buffer.between(fit.start, fit.start + self.periods), self._frequency, factor)
+        heard = self._buffer.between(fit.start, fit.start + self.periods)
+        samples, is_real = turn_back(heard, self._frequency, factor), not heard[: len(self._frame.preamble)].imag.any()
         present = min(self._buffer.end - fit.start, self.periods)
-        return Found(samples, present, fit.taps / gain, fit.noise_var / gain**2, self._frequency, gain)
+        return Found(samples, present, fit.taps / gain, fit.noise_var / gain**2, self._frequency, gain, is_real)

@@ -62,6 +62,13 @@ def test_estimating_costs_less_than_1_db(change):
     assert tally(symbols=240_000, snr_db=15, **IMPAIRED | change).ber < min(known.ber, 1.2e-3)
 
 
+def test_real_samples_give_llrs_of_the_right_size():
+    link = {"preamble": 256, "symbols": 24_000, "channel": "awgn", "snr_db": 15}
+    sent = np.concatenate(list(Transmitter(load("tx", flags=link)).samples(1 << 16)))
+    _, llr = receive([build_emulator(load("channel", flags=link), complex_samples=False).process(sent)], link)
+    assert np.mean(np.abs(llr)) == pytest.approx(2 * 10**1.5, rel=0.1)
+
+
 def test_beam_and_the_turbo_loop_work_on_estimates():
     assert tally("beam", symbols=240_000, snr_db=13, **IMPAIRED).ber < 1e-3
     assert tally(symbols=48_000, snr_db=7, code="k7", **IMPAIRED).errors == 0
