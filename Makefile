@@ -9,7 +9,7 @@ demo: .venv/has-kalep
 	$(BIN)/kalep demo $(ARGS)
 
 test: .venv/has-tools
-	$(BIN)/pytest -n 2 -m "not slow" $(ARGS)
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
 
 test-slow: .venv/has-tools
 	$(BIN)/pytest -m slow $(ARGS)

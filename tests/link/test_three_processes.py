@@ -66,6 +66,7 @@ def test_at_2400_symbols_a_second_a_bit_is_out_in_half_a_second(start_ready, pee
     ],
     ids=["uncoded", "coded"],
 )
+@pytest.mark.slow
 def test_each_process_can_be_killed_and_restarted(start_ready, own):
     link = wiring()
     commands = {name: (*link[name], *own[name]) for name in link}
@@ -91,6 +92,7 @@ def bits_once_stalled(rx):
     return later["bits"]
 
 
+@pytest.mark.slow
 def test_a_slow_reader_holds_the_lossless_link_back(kalep, peer):
     symbols, link, output = 40_000_000, wiring(), free_endpoint()
     reader = peer(zmq.PULL, output, queue_messages=1)

@@ -15,6 +15,8 @@ from tests.link.bench import PROAKIS_C, has_ber, heard, is_ready
 from tests.processes import free_endpoint
 from tests.requirements import require
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 EXAMPLES, FLOWGRAPHS = ROOT / "examples" / "gnuradio", Path(__file__).with_name("flowgraphs")
 FLOWGRAPH = PYTHON, FLOWGRAPHS / "proakis_c.py"
@@ -98,7 +100,6 @@ def test_the_companion_flowgraph_outlives_a_transmitter(kalep, spawn, tmp_path):
     assert rx.status["faults"] == {}
 
 
-@pytest.mark.slow
 def test_the_equalizer_block_runs_where_the_manual_installs_it(spawn, tmp_path):
     python = tmp_path / "venv" / "bin" / "python"
     numpy = subprocess.check_output([PYTHON, "-c", "import numpy; print(numpy.__version__)"], text=True).strip()

@@ -11,6 +11,8 @@ from tests.monitor.client import page_address, telemetry
 from tests.processes import free_port, wait_for
 from tests.requirements import require
 
+pytestmark = pytest.mark.slow
+
 MARKUP = '<img src="x" onerror="document.title = 1"><b>bench</b>'
 PATIENCE_S = 60
 

@@ -69,6 +69,7 @@ def test_real_samples_give_llrs_of_the_right_size():
     assert np.mean(np.abs(llr)) == pytest.approx(2 * 10**1.5, rel=0.1)
 
 
+@pytest.mark.slow
 def test_beam_and_the_turbo_loop_work_on_estimates():
     assert tally("beam", symbols=240_000, snr_db=13, **IMPAIRED).ber < 1e-3
     assert tally(symbols=48_000, snr_db=7, code="k7", **IMPAIRED).errors == 0
@@ -81,6 +82,7 @@ def test_qam16():
 
 
 @pytest.mark.parametrize(("doppler", "probes"), [(2e-4, {}), (1e-3, {"probe": 15, "probe_every": 30})])
+@pytest.mark.slow
 def test_follows_two_fading_paths(doppler, probes):
     link = IMPAIRED | probes | {"taps": "1,0,0,1", "fading": "watterson", "doppler_spread": doppler}
     assert tally(symbols=96_000, snr_db=20, **link).ber < 3e-3
@@ -117,6 +119,7 @@ def test_locks_again_after_silence_loss_and_a_new_channel():
     assert counter.tally.bits > 24 * 2400
 
 
+@pytest.mark.slow
 def test_the_last_of_rare_bursts_decodes_as_well_as_the_first():
     samples = signal(symbols=5 * 2400, burst_gap=500_000, snr_db=17, **IMPAIRED)
     receiver, llr = receive(np.array_split(samples, 40), IMPAIRED)

@@ -74,6 +74,7 @@ def test_certain_llrs_decode(polynomials, count):
     assert np.array_equal(llr < 0, bits)
 
 
+@pytest.mark.slow
 def test_k7_at_3_db_agrees_with_gnu_radio():
     rng = np.random.default_rng(0)
     bits = rng.integers(0, 2, (250, 4096))

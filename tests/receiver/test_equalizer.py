@@ -98,6 +98,7 @@ def test_extreme_links(algorithm, taps, snr_db, told_noiseless):
 @pytest.mark.parametrize(
     ("channel", "snr_db"), [(kalep.Channel([1], [1, -0.99]), 35), (kalep.Channel(*butter(4, 0.3)), 70), (IIR, 120)]
 )
+@pytest.mark.slow
 def test_hard_iir_channels(algorithm, channel, snr_db):
     bits, samples, noise_var = simulate(channel, snr_db, 20_000)
     assert np.array_equal(kalep.equalize(samples, channel, noise_var, algorithm=algorithm)[:-10] < 0, bits[:-10])
