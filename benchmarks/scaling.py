@@ -1,11 +1,13 @@
 """How the equalizer scales with threads and stream length, and how much of the core it uses."""
 
 import functools
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
 
 import numba
 import numpy as np
 
-from benchmarks.measuring import make_signal, race, random_taps, table, timed
+from benchmarks.measuring import Signal, make_signal, race, random_taps, table, timed
 from kalep_core import link
 from receiver import workspace
 from receiver.equalizer import StreamEqualizer
@@ -13,6 +15,7 @@ from receiver.kernels.lanes import LANES, view
 from receiver.tuning import Tuning
 
 _ROUNDS = 20_000_000
+_SYMBOLS = 20_000_000
 
 
 @numba.njit
@@ -35,6 +38,27 @@ def _share_of_peak(taps: int, peak: float) -> list[object]:
     return [taps, f"{rate / 1e6:.3g}", f"{rate * operations / 1e9:.1f}", f"{rate * operations / peak:.0%}"]
 
 
+@functools.cache
+def _signal(symbols: int) -> Signal:
+    return make_signal(symbols, snr_db=16)
+
+
+def _equalize(symbols: int, algorithm: str, threads: int = 1) -> None:
+    _signal(symbols).equalize(algorithm, threads)
+
+
+def _scaling(algorithm: str, pool: ProcessPoolExecutor) -> list[str]:
+    """Two processes that share nothing show what the machine's second core can give."""
+    runs = (
+        timed(lambda: _equalize(_SYMBOLS // 10, algorithm)),
+        timed(lambda: _equalize(_SYMBOLS, algorithm)),
+        timed(lambda: _equalize(_SYMBOLS, algorithm, threads=2)),
+        timed(lambda: list(pool.map(_equalize, [_SYMBOLS // 2] * 2, [algorithm] * 2))),
+    )
+    tenth, one, threads, processes = (seconds for _, seconds in race(*runs, rounds=25))
+    return [algorithm, f"{one / threads:.2f}x", f"{one / processes:.2f}x", f"{one / tenth:.1f}x"]
+
+
 def main() -> None:
     peak = 8 * LANES * _ROUNDS / race(timed(lambda: _multiply_add(workspace.vectors((8,), np.float32))))[0][1]
     header = ["taps", "Msym/s", "G multiply-adds/s", "share of peak"]
@@ -42,10 +66,6 @@ def main() -> None:
         f"ep against a peak of {peak / 1e9:.1f} G", header, (_share_of_peak(taps, peak) for taps in (5, 9, 17, 33, 65))
     )
 
-    short, long, rows = make_signal(2_000_000, snr_db=16), make_signal(20_000_000, snr_db=16), []
-    for algorithm in "ep", "beam":
-        cases = (short, 1), (long, 1), (long, 2)
-        runs = (timed(functools.partial(signal.equalize, algorithm, threads)) for signal, threads in cases)
-        brief, one, two = (seconds for _, seconds in race(*runs, rounds=15))
-        rows.append([algorithm, f"{one / two:.2f}x", f"{one / brief:.1f}x"])
-    table("proakis-c", ["", "speed on two threads", "time for 10x the symbols"], rows)
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        header = ["", "speed on two threads", "on two processes", "time for 10x the symbols"]
+        table("proakis-c", header, (_scaling(algorithm, pool) for algorithm in ("ep", "beam")))
