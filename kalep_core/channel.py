@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kalep_core.checks import check_choice, check_vector
+from kalep_core.modulation import Modulation
 
 MAX_TAPS = 128
 MAX_POLES = 16
@@ -89,6 +90,11 @@ class Channel:
 
 def is_complex(channel: Channel) -> bool:
     return np.iscomplexobj(channel.taps) or np.iscomplexobj(channel.denominator)
+
+
+def is_complex_link(channel: Channel, modulation: Modulation) -> bool:
+    """Whether the samples are complex whatever the noise is."""
+    return is_complex(channel) or modulation.dimensions == 2
 
 
 def memory(channel: Channel, residual: float = 1e-6) -> int:

@@ -5,11 +5,11 @@ The header has no length field, so the only way to the items is to walk over eve
 
 import struct
 
+MAGIC = b"\xf0\x5f"
 MAX_DEPTH = 64
 MAX_VALUES = 250_000
 
 _HEADER = struct.Struct("<2sBQQ")  # magic, version, offset of the first item, number of tags
-_MAGIC = b"\xf0\x5f"
 _VERSION = 1
 
 _SYMBOL, _PAIR, _VECTOR, _DICT, _UNIFORM_VECTOR, _TUPLE = 0x02, 0x07, 0x08, 0x09, 0x0A, 0x0C
@@ -23,7 +23,7 @@ def pack_tagged(offset: int, payload: bytes) -> bytes:
     """Put a header with no tags before `payload`, whose first item has the absolute index `offset`."""
     if not 0 <= offset < 2**64:
         raise ValueError(f"offset must be from 0 to 2**64 - 1, not {offset}")
-    return _HEADER.pack(_MAGIC, _VERSION, offset, 0) + payload
+    return _HEADER.pack(MAGIC, _VERSION, offset, 0) + payload
 
 
 def unpack_tagged(message: bytes | memoryview) -> tuple[int, memoryview]:
@@ -36,7 +36,7 @@ def unpack_tagged(message: bytes | memoryview) -> tuple[int, memoryview]:
     if not message:
         raise ValueError("an empty message has no GNU Radio tag header")
     view = memoryview(message).cast("B")
-    if view[: len(_MAGIC)] != _MAGIC:
+    if view[: len(MAGIC)] != MAGIC:
         raise ValueError(f"a {len(view)}-byte message has no GNU Radio tag header: pass_tags is off at the sender")
     cursor = _Cursor(view)
     _, version, offset, tag_count = _HEADER.unpack(cursor.take(_HEADER.size))
@@ -46,15 +46,6 @@ def unpack_tagged(message: bytes | memoryview) -> tuple[int, memoryview]:
         cursor.take(8)  # the tag's own offset
         cursor.skip_values(3)  # key, value, source
     return offset, view[cursor.position :]
-
-
-def looks_tagged(message: bytes | memoryview) -> bool:
-    """Tell whether the message starts with a tag header that parses."""
-    try:
-        unpack_tagged(message)
-    except ValueError:
-        return False
-    return True
 
 
 class _Cursor:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kalep_core.channel import Channel, is_complex
+from kalep_core.channel import Channel, is_complex_link
 from kalep_core.checks import check_variance, check_vector
 from kalep_core.modulation import Modulation
 from kalep_core.sample_buffer import SampleBuffer
@@ -109,7 +109,7 @@ class KnownChannelStream:
             raise ValueError(f"channel must be a kalep.Channel, not {type(channel).__name__}")
         self.channel, self.noise_var = channel, check_variance("noise_var", noise_var)
         self.modulation, self.tuning = modulation, tuning
-        self._always_complex = is_complex(channel) or modulation.dimensions == 2
+        self._always_complex = is_complex_link(channel, modulation)
         self._build(self._always_complex)
         self.reset()
 

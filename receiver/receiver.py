@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from kalep_core import link
-from kalep_core.channel import is_complex
+from kalep_core.channel import is_complex_link
 from kalep_core.profile import Profile
 from kalep_core.streams.frame import Frame
 from receiver.counter import BerCounter
@@ -32,6 +32,10 @@ class Receiver:
         self._next = 0
         self._complex_samples = self._q_is_unused = False
         self.link = self._build_link()
+        # On such a link, complex samples whose Q is exactly zero are real ones, with real noise.
+        self._is_real_link = not (
+            self.link.acquires or is_complex_link(link.channel_of(profile), link.modulation_of(profile))
+        )
 
     def _build_link(self) -> "KnownLink | EstimatedLink":
         if link.frame_of(self._profile):
@@ -65,7 +69,7 @@ class Receiver:
     def _process(self, frame: Frame) -> Iterator[Decisions]:
         is_new = frame.stream != self._stream
         if is_new or self._q_is_unused:
-            self._q_is_unused = self._is_real_link() and not frame.samples.imag.any()
+            self._q_is_unused = self._is_real_link and not frame.samples.imag.any()
         samples = frame.samples.real if self._q_is_unused else frame.samples
         changed_type = np.iscomplexobj(samples) != self._complex_samples and not self.link.acquires
 
@@ -81,12 +85,6 @@ class Receiver:
         self._stream, self._next = frame.stream, frame.index + len(samples)
         self.samples += len(samples)
         yield from self._count(self.link.process(samples))
-
-    def _is_real_link(self) -> bool:
-        """On such a link, complex samples whose Q is exactly zero are real ones, with real noise."""
-        if self.link.acquires or link.modulation_of(self._profile).dimensions == 2:
-            return False
-        return not is_complex(link.channel_of(self._profile))
 
     def _count(self, results: list[list[Decisions]]) -> list[Decisions]:
         first = []

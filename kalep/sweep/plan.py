@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from kalep.sweep.points import Counts, Point, round_level
 from kalep_core import link
-from kalep_core.channel import is_complex
+from kalep_core.channel import is_complex_link
 from kalep_core.profile import Profile
 
 MIN_BAD_BLOCKS = 10  # one bad block can hold hundreds of errors, and says little about their rate
@@ -30,7 +30,7 @@ class Plan:
     def __init__(self, profile: Profile) -> None:
         self.profile, self.code = profile, link.code_of(profile)
         self.channel, self.modulation = link.channel_of(profile), link.modulation_of(profile)
-        self.complex_samples = is_complex(self.channel) or self.modulation.dimensions == 2
+        self.complex_samples = is_complex_link(self.channel, self.modulation)
         at_0_db = dataclasses.replace(profile, snr_db=None, ebn0_db=(0.0,))
         self.snr_over_ebn0_db = 10 * math.log10(self.channel.energy / link.noise_var_of(at_0_db, self.complex_samples))
         self.max_bits = profile.max_bits + (-profile.max_bits % self.code.information_bits if self.code else 0)

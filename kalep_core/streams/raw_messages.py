@@ -48,7 +48,7 @@ class RawMessages:
         try:
             index, payload = gnuradio.unpack_tagged(message)
         except ValueError as error:
-            if self._tags and message[:2] == gnuradio.pack_tagged(0, b"")[:2]:
+            if self._tags and message[: len(gnuradio.MAGIC)] == gnuradio.MAGIC:
                 raise Refused("malformed", str(error)) from None
             complaint = "a message has no tag header; turn pass_tags on in the sender, or leave out --tags"
             return self._next, message, complaint if self._tags else None

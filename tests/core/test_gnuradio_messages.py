@@ -6,10 +6,18 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from kalep_core.gnuradio import MAX_VALUES, looks_tagged, pack_tagged, unpack_tagged
+from kalep_core.gnuradio import MAX_VALUES, pack_tagged, unpack_tagged
 from kalep_core.recordings import decode
 
 CAPTURED_SAMPLES = np.arange(8) - 1j * (np.arange(8) + 0.5)
+
+
+def looks_tagged(message):
+    try:
+        unpack_tagged(message)
+    except ValueError:
+        return False
+    return True
 
 
 def message_with(*values, offset=0, payload=b"payload"):
