@@ -3,7 +3,7 @@ FROM python:3.11-slim
 COPY . /src
 # Numba checks its cache against the sources' modification times, of which an image keeps only whole seconds.
 RUN pip install --no-cache-dir /src \
-    && find /usr/local/lib -path "*/site-packages/receiver/*.py" -exec touch -t 202001010000 {} + \
+    && find /usr/local/lib -path "*/site-packages/kalep*/*.py" -exec touch -t 202001010000 {} + \
     && useradd --create-home --uid 10001 kalep
 
 USER 10001

@@ -6,9 +6,9 @@ import numpy as np
 
 from benchmarks.measuring import Signal, make_signal, race, table, timed
 from kalep.commands.demo import IMPAIRED_LINK
-from kalep_core.streams.frame import Frame
-from kalep_core.streams.source import BATCH_SAMPLES
-from receiver.receiver import Receiver
+from kalep.meter import Receiver
+from kalep_io.streams.source import BATCH_SAMPLES
+from kalep_io.streams.wire import Frame
 
 _IMPAIRED = {key: value for key, value in IMPAIRED_LINK.items() if key != "snr_db"}
 _SYMBOLS = 2_400_000

@@ -4,11 +4,11 @@ import numpy as np
 
 import kalep
 from benchmarks.measuring import gnuradio, make_signal, race, table, timed
-from kalep_core import link
-from kalep_core.code import BlockCode
-from receiver.code import Decoder
-from receiver.tuning import Tuning
-from receiver.turbo import TurboStream
+from kalep import link
+from kalep_receiver.decoding.decoder import Decoder
+from kalep_receiver.decoding.turbo import TurboStream
+from kalep_receiver.equalization.tuning import Tuning
+from kalep_signal.code import BlockCode
 
 _BLOCKS, _STEPS = 250, 4102
 

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
+from kalep.profile import Profile
 from kalep.sweep.plan import Batch, Plan
 from kalep.sweep.points import Point
 from kalep.sweep.simulation import receiver_for, transmit
-from kalep_core.profile import Profile
-from receiver import workspace
-from receiver.algorithms import ExpectationPropagation
-from receiver.equalizer import equalize
-from receiver.kernels.lanes import LANES
+from kalep_receiver.equalization.algorithms import ExpectationPropagation
+from kalep_receiver.equalization.equalizer import equalize
+from kalep_receiver.lanes import workspace
+from kalep_receiver.lanes.vector import LANES
 
 SNR_DB = 18.0
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.measuring import COMPLEX_TAPS, Signal, gnuradio, make_signal, race, random_taps, table, timed
-from kalep_core.algorithms import MAX_STATES
-from kalep_core.modulation import Modulation
+from kalep_receiver.equalization.limits import MAX_STATES
+from kalep_signal.modulation import Modulation
 
 _OURS = ("lmmse", "dfe", "ep", "beam", "bcjr")
 _THEIRS = ("LMS", "LMS DFE", "Viterbi", "SISO")

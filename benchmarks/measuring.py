@@ -8,11 +8,11 @@ import numpy as np
 
 import kalep
 from benchmarks import peer
-from channel_emulator.emulator import build_emulator
-from kalep_core import link
-from kalep_core.prbs import Prbs
-from kalep_core.profile import Profile, load
-from transmitter.transmitter import Transmitter
+from kalep import link
+from kalep.profile import Profile, load
+from kalep_emulator.emulator import build_emulator
+from kalep_signal.prbs import Prbs
+from kalep_transmitter.transmitter import Transmitter
 
 Result = TypeVar("Result")
 

@@ -12,15 +12,15 @@ import numpy as np
 
 from benchmarks import damping
 from benchmarks.damping import Run
+from kalep.profile import Profile
 from kalep.sweep import plot
 from kalep.sweep.local import run_locally
 from kalep.sweep.plan import Plan
 from kalep.sweep.points import Counts
 from kalep.sweep.rows import Row, row_of
 from kalep.sweep.settings import describe_link
-from kalep_core.code import Encoder
-from kalep_core.profile import Profile
-from receiver.tuning import SCHEDULE_A_ALPHAS
+from kalep_receiver.equalization.tuning import SCHEDULE_A_ALPHAS
+from kalep_signal.code import Encoder
 
 FIGURES = Path(__file__).resolve().parents[1] / "docs" / "figures"
 TARGETS = (1e-2, 1e-3, 1e-4)

@@ -8,11 +8,11 @@ import numba
 import numpy as np
 
 from benchmarks.measuring import Signal, make_signal, race, random_taps, table, timed
-from kalep_core import link
-from receiver import workspace
-from receiver.equalizer import StreamEqualizer
-from receiver.kernels.lanes import LANES, view
-from receiver.tuning import Tuning
+from kalep import link
+from kalep_receiver.equalization.equalizer import StreamEqualizer
+from kalep_receiver.equalization.tuning import Tuning
+from kalep_receiver.lanes import workspace
+from kalep_receiver.lanes.vector import LANES, view
 
 _ROUNDS = 20_000_000
 _SYMBOLS = 20_000_000

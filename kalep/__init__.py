@@ -4,18 +4,18 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from kalep_core.channel import Channel
-    from receiver.code import ConvolutionalCode
-    from receiver.equalizer import Equalizer, equalize
+    from kalep_receiver.decoding.decoder import ConvolutionalCode
+    from kalep_receiver.equalization.equalizer import Equalizer, equalize
+    from kalep_signal.channel import Channel
 
 __all__ = ["Channel", "ConvolutionalCode", "Equalizer", "equalize"]
 
 # Loaded on first use, because importing Numba would delay every command.
 _HOMES = {
-    "Channel": "kalep_core.channel",
-    "ConvolutionalCode": "receiver.code",
-    "Equalizer": "receiver.equalizer",
-    "equalize": "receiver.equalizer",
+    "Channel": "kalep_signal.channel",
+    "ConvolutionalCode": "kalep_receiver.decoding.decoder",
+    "Equalizer": "kalep_receiver.equalization.equalizer",
+    "equalize": "kalep_receiver.equalization.equalizer",
 }
 
 

@@ -9,9 +9,9 @@ from typing import Any
 import click
 
 from kalep.commands import Invocation
+from kalep.profile import Option, Profile, load, options_of
+from kalep.profile.loading import flag_for
 from kalep.running import explain
-from kalep_core.profile import Option, Profile, load, options_of
-from kalep_core.profile.loading import flag_for
 
 _COMMANDS = {
     "demo": "Run a transmitter, a channel and a receiver, and show the BER.",
@@ -34,7 +34,7 @@ def _flag(key: str, option: Option) -> click.Option:
 def _command(name: str, summary: str) -> click.Command:
     def run(profile: str | None, **given: Any) -> None:
         logging.basicConfig(format=f"kalep {name}: %(message)s")
-        for package in "kalep", "kalep_core", "receiver":
+        for package in "kalep", "kalep_io", "kalep_receiver":
             logging.getLogger(package).setLevel(logging.INFO)
         flags = {key: value for key, value in given.items() if value is not None}
         try:

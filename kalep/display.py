@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, TextIO
 
-from kalep_core.profile import Profile
+from kalep.profile import Profile
 
 if TYPE_CHECKING:
     from rich.console import RenderableType

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kalep_core.code import BlockCode
-from kalep_core.streams.faults import Faults
+from kalep_io.streams.faults import Faults
+from kalep_signal.code import BlockCode
 
 if TYPE_CHECKING:
-    from receiver.counter import BerCounter
-    from receiver.receiver import Receiver
-    from receiver.results import Inspection
-    from receiver.tally import Tally
+    from kalep.meter import Receiver
+    from kalep_receiver.metering.counter import BerCounter
+    from kalep_receiver.metering.tally import Tally
+    from kalep_receiver.results import Inspection
 
 VERSION = 1
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import zmq
 
-from kalep_core.streams.sockets import open_socket
+from kalep_io.streams.sockets import open_socket
 
 
 class Publisher:

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import kalep
-from kalep_core.profile import load, options_of
+from kalep.profile import load, options_of
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from kalep_core.profile import Profile
+from kalep.profile import Profile
 
 TX_ENDPOINT = "tcp://127.0.0.1:5555"
 CHANNEL_ENDPOINT = "tcp://127.0.0.1:5556"

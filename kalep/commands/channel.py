@@ -6,17 +6,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from channel_emulator.emulator import build_emulator
-from kalep import running
+from kalep import link, running
 from kalep.commands import CHANNEL_ENDPOINT, TX_ENDPOINT, Invocation
 from kalep.display import Throughput, print_totals, progress_bar
-from kalep_core import link
-from kalep_core.chain import Chain
-from kalep_core.profile import Profile
-from kalep_core.streams.faults import Faults
-from kalep_core.streams.frame import Frame
-from kalep_core.streams.sink import open_sink
-from kalep_core.streams.source import open_source, with_stated_rate
+from kalep.profile import Profile
+from kalep_emulator.emulator import build_emulator
+from kalep_io.streams.faults import Faults
+from kalep_io.streams.sink import open_sink
+from kalep_io.streams.source import open_source, with_stated_rate
+from kalep_io.streams.wire import Frame
+from kalep_signal.chain import Chain
 
 
 class _Path:

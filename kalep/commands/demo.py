@@ -5,16 +5,15 @@ import json
 import socket
 from typing import Any
 
-from kalep import running
+from kalep import link, running
 from kalep.commands import FAILED_MAX_BER, Invocation
 from kalep.display import Display
+from kalep.profile import load, options_of
+from kalep.profile.loading import flag_for, settings
+from kalep.profile.options import ALTERNATIVES
 from kalep.report import Reporter
 from kalep.supervisor import Supervisor
-from kalep_core import link
-from kalep_core.profile import load, options_of
-from kalep_core.profile.loading import flag_for, settings
-from kalep_core.profile.options import ALTERNATIVES
-from kalep_core.streams.faults import Faults
+from kalep_io.streams.faults import Faults
 
 _COMPARED = "lmmse,ep,beam"
 IMPAIRED_LINK = {

@@ -9,22 +9,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from kalep import running
+from kalep import link, running
 from kalep.commands import CHANNEL_ENDPOINT, FAILED_MAX_BER, Invocation
 from kalep.display import Display
+from kalep.profile import Profile
 from kalep.report import Reporter, Status
 from kalep.telemetry import Publisher
-from kalep_core import link
-from kalep_core.profile import Profile
-from kalep_core.streams.faults import Faults
-from kalep_core.streams.frame import Frame
-from kalep_core.streams.sink import Sink, open_sink
-from kalep_core.streams.sockets import is_endpoint
-from kalep_core.streams.source import Source, open_source, with_stated_rate
+from kalep_io.streams.faults import Faults
+from kalep_io.streams.sink import Sink, open_sink
+from kalep_io.streams.sockets import is_endpoint
+from kalep_io.streams.source import Source, open_source, with_stated_rate
+from kalep_io.streams.wire import Frame
 
 if TYPE_CHECKING:
-    from receiver.receiver import Receiver
-    from receiver.results import Decisions
+    from kalep.meter import Receiver
+    from kalep_receiver.results import Decisions
 
 log = logging.getLogger(__name__)
 
@@ -85,7 +84,7 @@ class _Session:
             source = open_source(self._profile.input or CHANNEL_ENDPOINT, self._profile, self._faults)
             stack.callback(source.close)
             profile = with_stated_rate(self._profile, source)
-            from receiver.receiver import Receiver  # slow, and a signal must find its handler in place
+            from kalep.meter import Receiver  # slow, and a signal must find its handler in place
 
             receiver = Receiver(profile, link.algorithms_of(profile))
             outputs = _Outputs(profile, self.stop, stack)

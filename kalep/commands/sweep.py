@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from kalep import running
 from kalep.commands import Invocation
-from kalep_core.profile.loading import settings
+from kalep.profile.loading import settings
 
 if TYPE_CHECKING:
     from kalep.sweep.session import Session

@@ -8,15 +8,14 @@ import time
 
 import numpy as np
 
-from kalep import running
+from kalep import link, running
 from kalep.commands import TX_ENDPOINT, Invocation
 from kalep.display import Throughput, print_totals
-from kalep_core import link
-from kalep_core.profile import Profile
-from kalep_core.streams.frame import Frame
-from kalep_core.streams.sink import open_sink
-from kalep_core.streams.sockets import is_endpoint
-from transmitter.transmitter import Transmitter
+from kalep.profile import Profile
+from kalep_io.streams.sink import open_sink
+from kalep_io.streams.sockets import is_endpoint
+from kalep_io.streams.wire import Frame
+from kalep_transmitter.transmitter import Transmitter
 
 _FRAME_SAMPLES = 1 << 16
 _FRAME_S = 0.02

@@ -10,7 +10,7 @@ from typing import Any
 from kalep.monitor import charts
 from kalep.monitor.message import parse
 from kalep.report import VERSION, Status
-from kalep_core.streams.faults import Faults
+from kalep_io.streams.faults import Faults
 
 MAX_RECEIVERS = 32
 STALE_AFTER_S = 3.0

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import zmq
 
-from kalep_core.streams.sockets import open_socket
+from kalep_io.streams.sockets import open_socket
 
 _POLL_MS = 200
 _REDIAL_AFTER_S = 5.0

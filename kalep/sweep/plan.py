@@ -7,10 +7,10 @@ import dataclasses
 import math
 from typing import NamedTuple
 
+from kalep import link
+from kalep.profile import Profile
 from kalep.sweep.points import Counts, Point, round_level
-from kalep_core import link
-from kalep_core.channel import is_complex_link
-from kalep_core.profile import Profile
+from kalep_signal.channel import is_complex_link
 
 MIN_BAD_BLOCKS = 10  # one bad block can hold hundreds of errors, and says little about their rate
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from receiver.tally import Tally
+from kalep_receiver.metering.tally import Tally
 
 DECIBEL_DECIMALS = 4  # few enough that a level survives a spreadsheet
 

@@ -8,7 +8,7 @@ from kalep.sweep import files, tables
 from kalep.sweep.plan import Plan
 from kalep.sweep.points import Counts, Point
 from kalep.sweep.rows import parse_row, row_of
-from kalep_core.text import decode_text
+from kalep_io.text import decode_text
 
 _MAX_BYTES = 64 << 20
 _SAVE_EVERY_S = 0.5

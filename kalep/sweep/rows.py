@@ -7,8 +7,8 @@ from typing import Any
 from kalep.sweep.plan import Plan
 from kalep.sweep.points import Counts, Point, round_level
 from kalep.sweep.settings import check_same, describe
-from kalep_core.algorithms import ALGORITHMS
-from receiver.tally import Tally
+from kalep_receiver.equalization.limits import ALGORITHMS
+from kalep_receiver.metering.tally import Tally
 
 VERSION = 1
 

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
+from kalep.profile import Profile
 from kalep.sweep import cluster, plot
 from kalep.sweep.local import run_locally
 from kalep.sweep.plan import Plan
@@ -14,7 +15,6 @@ from kalep.sweep.rows import row_of
 from kalep.sweep.settings import describe_link
 from kalep.sweep.simulation import receiver_for
 from kalep.sweep.views import Lines, LiveTable
-from kalep_core.profile import Profile
 
 log = logging.getLogger(__name__)
 

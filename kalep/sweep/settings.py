@@ -6,14 +6,14 @@ The line starts with a letter, so a spreadsheet takes neither negative taps for 
 from collections.abc import Iterable
 
 from kalep.sweep.plan import Plan
-from kalep_core.channel import NAMED_CHANNELS, Channel
+from kalep_signal.channel import NAMED_CHANNELS, Channel
 
 _TUNING = ("sweeps", "window", "overlap", "beam_width")
 
 
 def describe(plan: Plan) -> str:
     """
-    >>> from kalep_core.profile import Profile
+    >>> from kalep.profile import Profile
     >>> describe(Plan(Profile(taps=(1, -0.5j), beam_width=8)))
     'taps=1,-0.5j modulation=bpsk code=none seed=0 beam_width=8'
     """

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from channel_emulator.multipath import Multipath
-from channel_emulator.noise import Noise
+from kalep.profile import Profile
 from kalep.sweep.plan import Batch, Plan
 from kalep.sweep.points import DECIBEL_DECIMALS, Counts, Point
-from kalep_core.channel import memory
-from kalep_core.profile import Profile
-from receiver.equalizer import StreamEqualizer
-from receiver.tally import Tally
-from receiver.tuning import Tuning
-from receiver.turbo import TurboStream
+from kalep_emulator.multipath import Multipath
+from kalep_emulator.noise import Noise
+from kalep_receiver.decoding.turbo import TurboStream
+from kalep_receiver.equalization.equalizer import StreamEqualizer
+from kalep_receiver.equalization.tuning import Tuning
+from kalep_receiver.metering.tally import Tally
+from kalep_signal.channel import memory
 
 _SPARE_SYMBOLS = 128
 

@@ -3,9 +3,9 @@ import pytest
 from scipy.signal import lfilter
 from scipy.special import j0
 
-from channel_emulator.emulator import build_emulator
-from kalep_core.profile import load
-from receiver.downconverter import build_downconverter
+from kalep.profile import load
+from kalep_emulator.emulator import build_emulator
+from kalep_receiver.conditioning.downconverter import build_downconverter
 from tests.signals import cut_at_random
 
 SIGNS = np.random.default_rng(0).choice([-1, 1], 20_000).astype(np.float32)

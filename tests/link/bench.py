@@ -5,7 +5,7 @@ import math
 import msgpack
 import numpy as np
 
-from kalep_core.prbs import Prbs
+from kalep_signal.prbs import Prbs
 from tests.processes import free_endpoint
 
 PROAKIS_C = [0.227, 0.46, 0.688, 0.46, 0.227]

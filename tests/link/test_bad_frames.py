@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 import zmq
 
+from kalep.meter import Receiver
+from kalep.profile import Profile
 from kalep.report import Reporter
-from kalep_core.profile import Profile
-from kalep_core.streams.faults import Faults
-from kalep_core.streams.frame import MAX_MESSAGE_BYTES, unpack
-from receiver.receiver import Receiver
-from receiver.tally import Tally
+from kalep_io.streams.faults import Faults
+from kalep_io.streams.wire import MAX_MESSAGE_BYTES, unpack
+from kalep_receiver.metering.tally import Tally
 from tests.link.bench import CLEAN_CHANNEL, CLEAN_RECEIVER, PROAKIS_C, frame, frames_from, heard, sent_bits
 from tests.processes import free_endpoint
 

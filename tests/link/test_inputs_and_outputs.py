@@ -9,8 +9,8 @@ import zmq
 from scipy.io import wavfile
 
 from kalep import Channel, equalize
-from kalep_core.profile import Profile
-from kalep_core.streams.sink import open_sink
+from kalep.profile import Profile
+from kalep_io.streams.sink import open_sink
 from tests.link.bench import CLEAN_RECEIVER, PROAKIS_C, frame, frames_from, heard, sent_bits
 from tests.processes import free_endpoint
 

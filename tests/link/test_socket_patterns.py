@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 import zmq
 
-from kalep_core.profile import Profile
-from kalep_core.streams.faults import Faults
-from kalep_core.streams.frame import Frame
-from kalep_core.streams.inlet import Inlet
-from kalep_core.streams.sink import open_sink
-from kalep_core.streams.source import open_source
+from kalep.profile import Profile
+from kalep_io.streams.faults import Faults
+from kalep_io.streams.inlet import Inlet
+from kalep_io.streams.sink import open_sink
+from kalep_io.streams.source import open_source
+from kalep_io.streams.wire import Frame
 from tests.processes import free_endpoint, wait_for
 
 FRAMES = 80

@@ -8,12 +8,12 @@ import pytest
 from scipy.io import wavfile
 from scipy.signal import butter, lfilter, resample_poly
 
-from channel_emulator.emulator import build_emulator
-from kalep_core.profile import load
-from kalep_core.streams.frame import Frame
-from receiver.receiver import Receiver
+from kalep.meter import Receiver
+from kalep.profile import load
+from kalep_emulator.emulator import build_emulator
+from kalep_io.streams.wire import Frame
+from kalep_transmitter.transmitter import Transmitter
 from tests.signals import PROAKIS_C, cut_at_random
-from transmitter.transmitter import Transmitter
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 WAVEFORM = {"preamble": 256, "samples_per_symbol": 2}

@@ -5,7 +5,7 @@ import pytest
 
 import kalep
 from benchmarks import peer
-from receiver.code import Decoder
+from kalep_receiver.decoding.decoder import Decoder
 from tests import oracles
 from tests.requirements import require
 

@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import max_len_seq
 
-from kalep_core.code import BlockCode, Encoder
-from receiver.counter import BerCounter
-from receiver.results import Decisions
-from receiver.tally import Tally
+from kalep_receiver.metering.counter import BerCounter
+from kalep_receiver.metering.tally import Tally
+from kalep_receiver.results import Decisions
+from kalep_signal.code import BlockCode, Encoder
 from tests.signals import cut_at_random, tolerance
 
 POLYNOMIALS = {7: 6, 9: 5, 15: 14, 23: 18, 31: 28}

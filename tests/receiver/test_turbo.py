@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from kalep_core.code import BlockCode, Encoder
-from kalep_core.modulation import Modulation
-from receiver.tuning import Tuning
-from receiver.turbo import Decoded, TurboStream
+from kalep_receiver.decoding.turbo import Decoded, TurboStream
+from kalep_receiver.equalization.tuning import Tuning
+from kalep_signal.code import BlockCode, Encoder
+from kalep_signal.modulation import Modulation
 from tests.signals import COMPLEX, IIR, PROAKIS_C, cut_at_random, modulate, through
 
 

@@ -1,10 +1,10 @@
 """Sweeps without a process of their own, as references and for speed."""
 
+from kalep.profile import load
 from kalep.sweep.local import run_locally
 from kalep.sweep.plan import Plan
 from kalep.sweep.points import Counts
 from kalep.sweep.rows import row_of
-from kalep_core.profile import load
 
 COMPLEX_TAPS = "2-0.4j,1.5+1.8j,1,1.2-1.3j,0.8+1.6j"
 

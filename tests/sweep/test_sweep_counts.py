@@ -7,8 +7,8 @@ from scipy.stats import norm
 from kalep.sweep.plan import MIN_BAD_BLOCKS, Plan
 from kalep.sweep.points import Counts, Point
 from kalep.sweep.simulation import simulate, transmit
-from kalep_core.modulation import MODULATIONS
-from receiver.tally import Tally
+from kalep_receiver.metering.tally import Tally
+from kalep_signal.modulation import MODULATIONS
 from tests.sweep.sweeping import COMPLEX_TAPS, counts_of, profile_of, rows_of
 
 ENDLESS = 10**9

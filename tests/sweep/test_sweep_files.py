@@ -15,7 +15,7 @@ from kalep.sweep.points import Counts, Point
 from kalep.sweep.result_file import ResultFile
 from kalep.sweep.rows import row_of
 from kalep.sweep.session import Session
-from receiver.tally import Tally
+from kalep_receiver.metering.tally import Tally
 from tests.sweep.sweeping import counts_of, profile_of
 
 DATA = Path(__file__).parent / "data"

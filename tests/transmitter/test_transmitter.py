@@ -4,11 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import max_len_seq, welch
 
-from kalep_core.prbs import Prbs
-from kalep_core.profile import load
+from kalep.profile import load
+from kalep_signal.prbs import Prbs
+from kalep_transmitter.transmitter import Transmitter
 from tests import oracles
 from tests.signals import SHAPES, modulate
-from transmitter.transmitter import Transmitter
 
 
 def transmit(chunk=1000, **flags):

@@ -1,0 +1,128 @@
+"""Parsers for an option's value, which is a flag's text or a TOML value. Each error says what would be valid."""
+
+import math
+import re
+from collections.abc import Callable, Collection
+from typing import Any, TypeVar
+
+from kalep_io.taps import parse_taps
+from kalep_signal.code import NAMED_CODES, Encoder
+from kalep_signal.framing import MAX_KNOWN_SYMBOLS, generated_symbols
+
+Value = TypeVar("Value")
+
+_MAX_POINTS = 1000
+
+
+def _refuse(valid: str, value: Any) -> ValueError:
+    return ValueError(f"must be {valid}, not {value!r:.60}")
+
+
+def _as_float(value: Any) -> float:
+    try:
+        return math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
+def number(low: float, high: float) -> Callable[[Any], float]:
+    def parse(value: Any) -> float:
+        if not low <= _as_float(value) <= high:
+            raise _refuse(f"a number from {low:g} to {high:g}", value)
+        return float(value)
+
+    return parse
+
+
+def integer(low: int, high: int = 2**53) -> Callable[[Any], int]:
+    """Also takes 1e6."""
+
+    def parse(value: Any) -> int:
+        if not (low <= (parsed := _as_float(value)) <= high and parsed.is_integer()):
+            raise _refuse(f"a whole number from {low} to {high if high < 2**53 else '2^53'}", value)
+        return int(parsed)
+
+    return parse
+
+
+def choice(*choices: str) -> Callable[[Any], str]:
+    def parse(value: Any) -> str:
+        if (name := str(value).strip().lower()) not in choices:
+            raise _refuse(f"one of {', '.join(choices)}", value)
+        return name
+
+    return parse
+
+
+def one_of(choices: Collection[int]) -> Callable[[Any], int]:
+    return lambda value: int(choice(*map(str, choices))(value))
+
+
+def switch(value: Any) -> bool:
+    return choice("true", "false")(value) == "true"
+
+
+def text(value: Any) -> str:
+    if not isinstance(value, str) or not value or "\0" in value:
+        raise _refuse("some text", value)
+    return value
+
+
+def several(parse: Callable[[Any], Value]) -> Callable[[Any], tuple[Value, ...]]:
+    """One value, a TOML array, or values with commas between them."""
+
+    def parse_all(value: Any) -> tuple[Value, ...]:
+        items = value.split(",") if isinstance(value, str) else value if isinstance(value, list) else [value]
+        if not 1 <= len(items) <= _MAX_POINTS:
+            raise _refuse(f"1 to {_MAX_POINTS} values", value)
+        return tuple(map(parse, items))
+
+    return parse_all
+
+
+def decibels(value: Any) -> tuple[float, ...]:
+    """Levels and ranges, FIRST:LAST or FIRST:LAST:STEP, which include their end.
+
+    >>> decibels("10:11:0.5,14")
+    (10.0, 10.5, 11.0, 14.0)
+    """
+
+    def expand(item: Any) -> list[float]:
+        parts = item.split(":", 2) if isinstance(item, str) else [item]
+        first, *rest = map(number(-100, 300), parts)
+        last, step = (*rest, 1.0)[:2] if rest else (first, 1.0)
+        if step <= 0 or not 0 <= (last - first) / step < _MAX_POINTS:
+            raise _refuse(f"a rising range FIRST:LAST:STEP of at most {_MAX_POINTS} points", item)
+        return [round(first + step * i, 9) for i in range(int((last - first) / step + 1e-9) + 1)]
+
+    return tuple(dict.fromkeys(level for levels in several(expand)(value) for level in levels))
+
+
+def coefficients(value: Any) -> tuple[complex, ...]:
+    return parse_taps(value if isinstance(value, str | list) else [value])
+
+
+def code(value: Any) -> Encoder | None:
+    """A name, or octal polynomials. TOML's own 0o171 arrives as 121, so in a profile they are text."""
+    name = value.strip().lower() if isinstance(value, str) else ""
+    if name == "none":
+        return None
+    if name in NAMED_CODES:
+        return Encoder.named(name)
+    parts = re.split(r"[,\s]+", name)
+    if not all(re.fullmatch(r"-?(0o)?[0-7]{1,3}", part) for part in parts):
+        raise _refuse('none, k7, ccsds, or octal polynomials up to 777 as text, like "171,133"', value)
+    return Encoder([int(part, 8) for part in parts])
+
+
+def known_symbols(value: Any) -> tuple[complex, ...]:
+    """A count of generated symbols, a string of + and -, or a list of numbers."""
+    if isinstance(value, str) and re.fullmatch(r"[-+\s]+", value):
+        symbols: tuple[complex, ...] = tuple(1.0 if sign == "+" else -1.0 for sign in value if not sign.isspace())
+    elif math.isnan(_as_float(value)):
+        symbols = coefficients(value)
+    else:
+        return generated_symbols(integer(1, MAX_KNOWN_SYMBOLS)(value))
+    if not 1 <= len(symbols) <= MAX_KNOWN_SYMBOLS or not 0.1 <= max(map(abs, symbols)) <= 10:
+        raise _refuse(f"1 to {MAX_KNOWN_SYMBOLS} symbols of about unit size", value)
+    return symbols

@@ -1,6 +1,0 @@
-"""A link's settings. Each is declared once; its flag, profile key, check and help text follow from that."""
-
-from kalep_core.profile.loading import load, options_of
-from kalep_core.profile.options import Option, Profile
-
-__all__ = ["Option", "Profile", "load", "options_of"]

@@ -1,0 +1,1 @@
+"""Recordings, ZeroMQ streams, GNU Radio's messages and tap files."""

@@ -1,0 +1,92 @@
+"""The sending end of a link: push, pub or rep."""
+
+import threading
+import time
+from collections.abc import Callable
+
+import zmq
+
+from kalep_io.streams.peers import Peers
+from kalep_io.streams.sockets import POLL_MS, attach
+
+_SOCKET_TYPES = {"push": zmq.PUSH, "pub": zmq.XPUB, "rep": zmq.REP}
+
+
+class Outlet:
+    """`give_up` is asked while it waits for its peer. The methods that send return False if it gave up."""
+
+    def __init__(self, endpoint: str, kind: str, bind: bool, key: str | None, give_up: Callable[[], bool]) -> None:
+        self._kind, self._give_up, self._is_ipc = kind, give_up, endpoint.startswith("ipc://")
+        self._prefix = [key.encode()] if key and kind == "pub" else []
+        self._context = zmq.Context()
+        self._socket = self._context.socket(_SOCKET_TYPES[kind])
+        self._peers = Peers(self._socket)
+        self._subscribed = False
+        self._published: list[zmq.MessageTracker] = []  # the messages that some subscriber's queue still holds
+        try:
+            attach(self._socket, endpoint, bind)
+        except ValueError:
+            self._context.destroy(linger=0)
+            raise
+
+    def send(self, message: bytes) -> bool:
+        if self._kind == "pub":
+            return self._publish(message)
+        if self._kind == "rep":
+            if not self._wait_for(zmq.POLLIN):
+                return False
+            self._socket.recv_multipart()
+        while self._wait_for(zmq.POLLOUT):
+            try:
+                self._socket.send(message, zmq.NOBLOCK, copy=False)
+                return True
+            except zmq.Again:  # the peer has just left
+                continue
+        return False
+
+    def send_last(self, message: bytes) -> bool:
+        """Send the message on which the peers leave, so that even a slow one gets it."""
+        sent = self.send(message)
+        if self._kind == "pub":  # a subscriber whose queue was full has missed it
+            sent = sent and self._wait_until(self._queues_are_empty) and self.send(message)
+        if self._is_ipc and self._kind != "rep":  # there, hanging up discards what a busy peer has yet to read
+            sent = sent and self._wait_until(lambda: self._peers.departures > 0 and not self._peers.count)
+        return sent
+
+    def close(self) -> None:
+        """Wait until what is queued has left."""
+        self._peers.close()
+        self._socket.close(linger=-1)
+        closing = threading.Thread(target=self._context.term, daemon=True)
+        closing.start()
+        while closing.is_alive() and not self._give_up():
+            closing.join(POLL_MS / 1000)
+
+    def _publish(self, message: bytes) -> bool:
+        """Waits for the first subscriber, and never again."""
+        if not self._subscribed and not self._wait_for(zmq.POLLIN):
+            return False
+        self._subscribed = True
+        self._peers.update()
+        while self._socket.poll(0):
+            self._socket.recv_multipart()
+        tracked = zmq.Frame(message, track=True, copy=False)
+        self._socket.send_multipart([*self._prefix, tracked], copy=False)
+        self._published = [each for each in (*self._published, tracked.tracker) if each and not each.done]
+        return True
+
+    def _queues_are_empty(self) -> bool:
+        self._socket.poll(0)  # only then does ZeroMQ free the queue of a subscriber that has left
+        return all(tracker.done for tracker in self._published)
+
+    def _wait_for(self, event: int) -> bool:
+        return self._wait_until(lambda: bool(self._socket.poll(POLL_MS, event)), pause_s=0)
+
+    def _wait_until(self, condition: Callable[[], bool], pause_s: float = 0.005) -> bool:
+        while True:
+            self._peers.update()
+            if condition():
+                return True
+            if self._give_up():
+                return False
+            time.sleep(pause_s)

@@ -1,0 +1,118 @@
+"""Where a process writes samples, bits or LLRs."""
+
+import dataclasses
+import io
+import os
+import sys
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from kalep.profile import Profile
+from kalep_io import gnuradio
+from kalep_io.recordings import RAW_FORMATS, encode, format_of, open_writer
+from kalep_io.recordings.formats import SIGMF_DATA, SIGMF_META
+from kalep_io.streams import wire
+from kalep_io.streams.outlet import Outlet
+from kalep_io.streams.sockets import is_endpoint
+from kalep_io.streams.wire import Frame
+
+_MAX_FRAME_SAMPLES = 1 << 18
+
+
+class Sink(Protocol):
+    is_complex: bool  # the format has room for Q, whether or not the samples have one
+
+    def write(self, frame: Frame, /) -> bool:
+        """False if it gave up waiting for its peer."""
+
+    def close(self) -> None: ...
+
+
+def open_sink(
+    where: str, sample_format: str | None, profile: Profile, give_up: Callable[[], bool], rate_hz: float | None = None
+) -> Sink:
+    """`raw` writes an array's own bytes."""
+    if is_endpoint(where):
+        if sample_format not in (None, "kalep", "raw", *RAW_FORMATS):
+            raise ValueError(f"a socket's format must be kalep or one of {', '.join(RAW_FORMATS)}, not {sample_format}")
+        outlet = Outlet(where, profile.output_socket, not profile.connect_output, profile.key, give_up)
+        return SocketSink(outlet, sample_format or "kalep", profile.tags)
+    if sample_format == "kalep":
+        raise ValueError("format kalep is for sockets; give the file's sample format, such as cf32")
+    if profile.input and where != "-" and _files_of(where) & _files_of(profile.input):
+        raise ValueError(f"{where} is also the input, and writing would destroy it")
+    return (
+        BytesSink(where) if sample_format == "raw" else RecordingSink(where, format_of(where, sample_format), rate_hz)
+    )
+
+
+def _files_of(where: str) -> set[tuple[int, int]]:
+    """The identities of the files behind a name, which may be a link, a redirection or half of a SigMF pair."""
+    paths = ["/dev/stdin" if where == "-" else where]
+    stem = where.removesuffix(SIGMF_META).removesuffix(SIGMF_DATA)
+    if stem != where or not os.path.exists(where):
+        paths += [stem + SIGMF_META, stem + SIGMF_DATA]
+    return {(status.st_dev, status.st_ino) for status in map(os.stat, filter(os.path.isfile, paths))}
+
+
+class SocketSink:
+    def __init__(self, outlet: Outlet, sample_format: str, tags: bool) -> None:
+        self._outlet, self._format, self._tags = outlet, sample_format, tags
+        self.is_complex = sample_format.startswith("c")
+
+    def write(self, whole: Frame) -> bool:
+        for first in range(0, len(whole.samples), _MAX_FRAME_SAMPLES):
+            samples = whole.samples[first : first + _MAX_FRAME_SAMPLES]
+            part = dataclasses.replace(whole, index=whole.index + first, samples=samples, end=False)
+            if not self._outlet.send(self._pack(part)):
+                return False
+        # GNU Radio has no end marker, and an empty message would kill its source.
+        if whole.end and self._format == "kalep":
+            last = dataclasses.replace(whole, index=whole.index + len(whole.samples), samples=whole.samples[:0])
+            return self._outlet.send_last(wire.pack(last))
+        return True
+
+    def _pack(self, part: Frame) -> bytes:
+        if self._format == "kalep":
+            return wire.pack(part)
+        payload = part.samples.tobytes() if self._format == "raw" else encode(part.samples, self._format)
+        return gnuradio.pack_tagged(part.index, payload) if self._tags else payload
+
+    def close(self) -> None:
+        self._outlet.close()
+
+
+class RecordingSink:
+    def __init__(self, path: str, sample_format: str, rate_hz: float | None) -> None:
+        self._writer = open_writer(path, sample_format, rate_hz)
+        self.is_complex = sample_format.startswith("c")
+
+    def write(self, frame: Frame) -> bool:
+        if len(frame.samples):
+            self._writer.write(frame.samples)
+        return True
+
+    def close(self) -> None:
+        self._writer.close()
+
+
+class BytesSink:
+    is_complex = False
+
+    def __init__(self, path: str) -> None:
+        self._name = "standard output" if path == "-" else path
+        self._file = io.FileIO(sys.stdout.fileno() if path == "-" else path, "w", closefd=path != "-")
+
+    def write(self, frame: Frame) -> bool:
+        data = np.ascontiguousarray(frame.samples).view(np.uint8).data
+        try:
+            while data:
+                data = data[self._file.write(data) :]
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, self._name) from None
+        return True
+
+    def close(self) -> None:
+        self._file.close()

@@ -1,0 +1,116 @@
+"""Where a process reads its samples."""
+
+import dataclasses
+import logging
+import select
+import sys
+import time
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from kalep.profile import Profile
+from kalep_io.recordings import RAW_FORMATS, open_reader
+from kalep_io.streams import wire
+from kalep_io.streams.faults import Faults
+from kalep_io.streams.inlet import Inlet
+from kalep_io.streams.raw_messages import RawMessages, zero_non_finite
+from kalep_io.streams.sequencer import Sequencer
+from kalep_io.streams.sockets import POLL_MS, is_endpoint
+from kalep_io.streams.wire import Frame, Refused
+
+log = logging.getLogger(__name__)
+
+BATCH_SAMPLES = 1 << 19
+
+
+class Source(Protocol):
+    sample_rate_hz: float | None
+    total_samples: int | None
+
+    def read(self) -> list[Frame]:
+        """The frames that are there, in order; none after a short wait. The last of all has `end` set."""
+
+    def close(self) -> None: ...
+
+
+def open_source(where: str, profile: Profile, faults: Faults) -> Source:
+    sample_format = profile.input_format or profile.format
+    if not is_endpoint(where):
+        if sample_format in ("kalep", "raw"):
+            raise ValueError(f"format {sample_format} is for sockets; give the file's sample format, such as cf32")
+        return FileSource(where, sample_format, faults)
+    unpack: Callable[[memoryview], Frame] = wire.unpack
+    if sample_format in RAW_FORMATS:
+        unpack = RawMessages(sample_format, profile.tags, faults).unpack
+    elif sample_format not in (None, "kalep"):
+        raise ValueError(
+            f"a socket's input format must be kalep or one of {', '.join(RAW_FORMATS)}, not {sample_format}"
+        )
+    return SocketSource(Inlet(where, profile.input_socket, profile.bind_input, profile.key), unpack, faults)
+
+
+def with_stated_rate(profile: Profile, source: Source) -> Profile:
+    """The profile with the sample rate that a file states. Without a symbol rate to relate it to, it is of no use."""
+    stated = source.sample_rate_hz
+    if stated is None or profile.symbol_rate is None:
+        return profile
+    if profile.sample_rate not in (None, stated):
+        log.warning("the input states %g samples a second; going by --sample-rate %g", stated, profile.sample_rate)
+    return dataclasses.replace(profile, sample_rate=profile.sample_rate or stated, samples_per_symbol=None)
+
+
+class SocketSource:
+    sample_rate_hz: float | None = None
+    total_samples: int | None = None
+
+    def __init__(self, inlet: Inlet, unpack: Callable[[memoryview], Frame], faults: Faults) -> None:
+        self._inlet, self._unpack, self._faults = inlet, unpack, faults
+        self._sequencer = Sequencer(faults)
+
+    def read(self) -> list[Frame]:
+        """Takes what has queued up, so that small messages fill the lanes, but never waits for more."""
+        frames: list[Frame] = []
+        size = 0
+        for count in range(256):
+            message = self._inlet.receive(0 if count else POLL_MS)
+            if message is None:
+                return frames + self._sequencer.idle(time.monotonic())
+            try:
+                frames += self._sequencer.accept(arrived := self._samples_in(message), time.monotonic())
+                size += len(arrived.samples)
+            except Refused as refusal:
+                self._faults.note(refusal.cause, str(refusal))
+            if size >= BATCH_SAMPLES:
+                break
+        return frames
+
+    def _samples_in(self, message: memoryview) -> Frame:
+        arrived = self._unpack(message)
+        if arrived.samples.dtype == np.uint8:
+            raise Refused("malformed", "a frame holds bits (u8), not samples")
+        return arrived
+
+    def close(self) -> None:
+        self._inlet.close()
+
+
+class FileSource:
+    def __init__(self, path: str, sample_format: str | None, faults: Faults) -> None:
+        self._reader, self._faults = open_reader(path, sample_format), faults
+        self.sample_rate_hz, self.total_samples = self._reader.sample_rate_hz, self._reader.total_samples
+        self._sequencer, self._next = Sequencer(faults), 0
+        self._is_standard_input = path == "-"
+
+    def read(self) -> list[Frame]:
+        if self._is_standard_input and not select.select([sys.stdin], [], [], POLL_MS / 1000)[0]:
+            return []
+        chunk = self._reader.read(BATCH_SAMPLES)
+        index, samples = chunk or (self._next, np.empty(0, np.float32))
+        self._next = index + len(samples)
+        samples = zero_non_finite(samples, index, self._faults)
+        return self._sequencer.accept(Frame("file", index, samples, end=chunk is None), 0.0)
+
+    def close(self) -> None:
+        self._reader.close()

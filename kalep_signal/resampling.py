@@ -1,0 +1,76 @@
+"""Filtering onto another time grid: pulse shaping, matched filtering, fractional delay and clock offset."""
+
+import math
+from collections.abc import Callable
+
+import numba
+import numpy as np
+
+from kalep_signal.sample_buffer import SampleBuffer
+
+PULSE_SYMBOLS = 8  # a pulse is cut this far on each side, and the transmitter delays by as much
+
+
+def root_raised_cosine(time: np.ndarray, rolloff: float) -> np.ndarray:
+    """The pulse of unit energy, against time in symbols. Written in sincs, it has no singular points."""
+    shifted = rolloff * time
+    return (1 - rolloff) * np.sinc((1 - rolloff) * time) + rolloff * (
+        np.sinc(shifted + 0.25) * np.cos(np.pi * (time + 0.25))
+        + np.sinc(shifted - 0.25) * np.cos(np.pi * (time - 0.25))
+    )
+
+
+class Resampler:
+    """Output n is the sum over k of `input[k] * response(n * step - delay - k)`. The response ends at +-`reach`.
+
+    An output appears once all its inputs have. `flush` goes on with `tail` zeros first.
+    """
+
+    def __init__(
+        self, response: Callable[[np.ndarray], np.ndarray], reach: float, step: float, delay: float = 0.0, tail: int = 0
+    ) -> None:
+        self._step, self._delay, self._tail = step, delay, tail
+        self._reach = math.ceil(reach)
+        # A long response is a smooth one, and needs few phases between two inputs.
+        phases = max(16384 // self._reach, 4)
+        lags = np.arange(phases + 1)[:, None] / phases + np.arange(self._reach - 1, -self._reach - 1, -1)
+        self._table = np.where(np.abs(lags) <= reach, response(lags), 0).astype(np.float32)
+        self.reset()
+
+    def reset(self, position: int = 0) -> None:
+        """Start again at this input position. `position` then tells that of the next output."""
+        self._buffer = SampleBuffer(position)
+        self.position = math.ceil(position / self._step)
+
+    def process(self, chunk: np.ndarray) -> np.ndarray:
+        self._buffer.append(chunk)
+        end = math.ceil((self._buffer.end - self._reach + self._delay) / self._step - 1e-9)
+        times = np.arange(self.position, max(end, self.position)) * self._step - self._delay
+        if not len(times):
+            return self._buffer.samples()[:0]
+        first = math.floor(times[0]) - self._reach + 1
+        samples = self._buffer.between(first, math.floor(times[-1]) + self._reach + 1)
+        planes = samples.view(samples.real.dtype).reshape(len(samples), -1).T.astype(np.float32, order="C")
+        out = _interpolate(planes, times - math.floor(times[0]), self._table)
+        self.position = end
+        self._buffer.drop_before(math.floor(times[-1]) - self._reach)
+        return out.view(np.complex64 if len(planes) == 2 else np.float32).ravel()
+
+    def flush(self) -> np.ndarray:
+        out = self.process(np.zeros(self._tail if len(self._buffer) else 0, np.float32))
+        self.reset()
+        return out
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _interpolate(planes: np.ndarray, times: np.ndarray, table: np.ndarray) -> np.ndarray:
+    out = np.empty((len(times), len(planes)), np.float32)
+    real, imag = planes[0], planes[-1]
+    for n, time in enumerate(times):
+        first, weights = numba.uint64(int(time)), table[int((time - int(time)) * (len(table) - 1) + 0.5)]
+        i = q = np.float32(0)
+        for k in range(numba.uint64(table.shape[1])):
+            i += weights[k] * real[first + k]
+            q += weights[k] * imag[first + k]
+        out[n, 0], out[n, -1] = i, q
+    return out

@@ -1,1 +1,0 @@
-"""Finding frames in the samples, and the channel that each came through."""

@@ -1,0 +1,129 @@
+"""Turbo equalization: the equalizer and the decoder take turns, and pass each other only extrinsic LLRs."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from kalep_receiver.decoding.decoder import Decoder
+from kalep_receiver.equalization.equalizer import KnownChannelStream
+from kalep_receiver.equalization.normal_equations import Structure
+from kalep_receiver.equalization.tuning import Tuning
+from kalep_receiver.lanes import workspace
+from kalep_receiver.lanes.windows import even_window
+from kalep_signal.channel import Channel
+from kalep_signal.code import BlockCode
+from kalep_signal.modulation import Modulation
+
+Equalize = Callable[[np.ndarray, np.ndarray | None], np.ndarray]  # from block numbers and their priors, their LLRs
+
+DEFAULT_ITERATIONS = 8
+_ALPHAS = (0.9, 0.9)
+_MAX_DECODER_LLR = 20.0
+_SETTLED_LLR = 18.0
+_BLOCKS_AT_ONCE = 32
+
+
+class Decoded(NamedTuple):
+    """A row for each block."""
+
+    llr: np.ndarray  # of the information bits
+    raw: np.ndarray  # of the sent bits, from the equalizer's first pass
+    iterations: np.ndarray
+
+
+def turbo_tuning(tuning: Tuning) -> Tuning:
+    """With a decoder to lean on, two strong sweeps do best."""
+    return tuning if tuning.alphas is not None else dataclasses.replace(tuning, alphas=_ALPHAS)
+
+
+def _trust(link: Structure, algorithm: str) -> float:
+    """The largest equalizer LLR that the decoder believes.
+
+    Under strong interference, algorithms that commit to decisions are sometimes sure and wrong. Unclipped, those
+    LLRs lock errors in, and more iterations make matters worse.
+    """
+    return 10.0 if algorithm in ("lmmse", "bcjr") else float(np.interp(link.dfe_loss_db, [1.0, 2.0], [10.0, 4.0]))
+
+
+class TurboLoop:
+    """A block is done once all its bits are sure, or an iteration changes none of its decisions."""
+
+    def __init__(self, code: BlockCode, iterations: int, link: Structure, tuning: Tuning) -> None:
+        self.code, self.iterations, self._trust = code, iterations, _trust(link, tuning.algorithm)
+        self._decoder = Decoder(code.encoder, np.float32, tuning.threads or workspace.available_threads())
+        self._deinterleaver = np.argsort(code.permutation)[: code.coded_bits]
+
+    def run(self, equalize: Equalize, blocks: int) -> Decoded:
+        code = self.code
+        result = Decoded(
+            np.empty((blocks, code.information_bits), np.float32),
+            np.empty((blocks, code.sent_bits), np.float32),
+            np.zeros(blocks, int),
+        )
+        for first in range(0, blocks, _BLOCKS_AT_ONCE):
+            self._iterate(equalize, np.arange(first, min(first + _BLOCKS_AT_ONCE, blocks)), result)
+        return result
+
+    def _iterate(self, equalize: Equalize, active: np.ndarray, result: Decoded) -> None:
+        prior = None
+        for iteration in range(1, self.iterations + 1):
+            sent = equalize(active, prior)
+            if prior is None:
+                result.raw[active] = sent
+            coded = sent.take(self._deinterleaver, axis=1).clip(-self._trust, self._trust)
+            information_odds, coded_odds = self._decoder.odds(coded)
+            information = np.log(information_odds)
+            unsettled = np.abs(information).min(axis=1) < _SETTLED_LLR
+            if prior is not None:
+                unsettled &= ((information < 0) != (result.llr[active] < 0)).any(axis=1)
+            result.llr[active], result.iterations[active] = information, iteration
+            active = active[unsettled]
+            if not len(active):
+                return
+            prior = self._interleave(np.log(coded_odds[unsettled]) - coded[unsettled])
+
+    def _interleave(self, extrinsic: np.ndarray) -> np.ndarray:
+        padded = np.full((len(extrinsic), self.code.sent_bits), _MAX_DECODER_LLR, np.float32)
+        np.clip(extrinsic, -_MAX_DECODER_LLR, _MAX_DECODER_LLR, out=padded[:, : self.code.coded_bits])
+        return padded.take(self.code.permutation, axis=1)
+
+
+class TurboStream(KnownChannelStream):
+    """Decodes back-to-back blocks, the first of which starts at sample 0. Each is decoded on its own."""
+
+    def __init__(
+        self,
+        channel: Channel,
+        noise_var: float,
+        modulation: Modulation,
+        tuning: Tuning,
+        code: BlockCode,
+        iterations: int = DEFAULT_ITERATIONS,
+    ) -> None:
+        self.block_symbols = code.sent_bits // modulation.bits_per_symbol
+        super().__init__(channel, noise_var, modulation, turbo_tuning(tuning))
+        self._loop = TurboLoop(code, iterations, self.detector.link, tuning)
+
+    def reset(self, position: int = 0) -> None:
+        super().reset(position)
+        self.position += -position % self.block_symbols
+
+    def process(self, chunk: np.ndarray) -> Decoded:
+        self.store(chunk)
+        return self._decode(self.buffer.end - self.detector.after)
+
+    def flush(self, cut_off: bool = False) -> Decoded:
+        """Decode the blocks that are whole, and drop the rest. The code makes up for an end that was `cut_off`."""
+        decoded = self._decode(self.buffer.end)
+        self.reset()
+        return decoded
+
+    def _decode(self, end: int) -> Decoded:
+        length = self.block_symbols
+        starts = np.arange(self.position, end - length + 1, length)
+        window = even_window(length, self.detector.window)
+        decoded = self._loop.run(lambda blocks, prior: self.detect(starts[blocks], length, prior, window), len(starts))
+        self.advance(len(starts) * length)
+        return decoded

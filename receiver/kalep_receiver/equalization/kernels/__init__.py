@@ -1,0 +1,1 @@
+"""The equalizers' compiled loops."""

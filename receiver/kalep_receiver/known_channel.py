@@ -1,0 +1,94 @@
+"""The receiver for a link whose channel and noise it is told."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from kalep import link
+from kalep.profile import Profile
+from kalep_receiver.conditioning.downconverter import build_downconverter
+from kalep_receiver.decoding.turbo import Decoded, TurboStream
+from kalep_receiver.equalization.equalizer import KnownChannelStream, StreamEqualizer
+from kalep_receiver.equalization.tuning import Tuning
+from kalep_receiver.results import Decisions, Inspection
+from kalep_signal.channel import memory
+
+_INSPECTED_SYMBOLS = 2048
+_MISFIT_RATIO = 2.0
+
+
+class KnownLink:
+    """Its methods return a list of decisions for each tuning."""
+
+    acquires = False
+    locked = True
+    frames: int | None = None
+
+    def __init__(self, profile: Profile, tunings: Sequence[Tuning], complex_samples: bool) -> None:
+        self._channel, self._modulation = link.channel_of(profile), link.modulation_of(profile)
+        self._code, self._gain = link.code_of(profile), np.float32(10 ** (-profile.gain_db / 20))
+        self._noise_var = link.noise_var_of(profile, complex_samples or bool(profile.carrier_hz))
+        self._downconverter = build_downconverter(profile, 1, aligned=True)
+        told = self._channel, self._noise_var, self._modulation
+        self._streams = [
+            TurboStream(*told, tuning, self._code, profile.iterations) if self._code else StreamEqualizer(*told, tuning)
+            for tuning in tunings
+        ]
+        self._inspector = KnownChannelStream(*told, Tuning("beam", threads=1))
+        self._margin = memory(self._channel, 1e-4) + 16
+        self.reset()
+
+    def reset(self, position: int = 0) -> None:
+        self._downconverter.reset(position)
+        self._recent: np.ndarray = np.empty(0, np.float32)
+        for stream in self._streams:
+            stream.reset(self._downconverter.position)
+
+    def warm_up(self) -> None:
+        """Load or compile every kernel, so that the first samples need not wait."""
+        symbols = (self._code.sent_bits if self._code else 0) + 4 * self._margin + 64
+        while self._downconverter.position < symbols:
+            self.process(np.ones(4096, np.float32))
+        self.inspect()
+        self.flush()
+
+    def process(self, chunk: np.ndarray) -> list[list[Decisions]]:
+        chunk = self._downconverter.process(chunk if self._gain == 1 else chunk * self._gain)
+        kept = _INSPECTED_SYMBOLS + 2 * self._margin
+        self._recent = np.concatenate([self._recent, chunk[-kept:]])[-kept:]
+        return [self._decisions(stream.position, stream.process(chunk)) for stream in self._streams]
+
+    def flush(self, cut_off: bool = False) -> list[list[Decisions]]:
+        self._downconverter.reset()
+        return [self._decisions(stream.position, stream.flush(cut_off)) for stream in self._streams]
+
+    def _decisions(self, position: int, result: np.ndarray | Decoded) -> list[Decisions]:
+        sent = position * self._modulation.bits_per_symbol
+        if isinstance(result, np.ndarray):
+            return [Decisions(sent, result)]
+        return [Decisions(sent // result.raw.shape[1] * result.llr.shape[1], result.llr.ravel(), result.raw.ravel())]
+
+    def inspect(self) -> Inspection | None:
+        """What is left of the latest samples once their likeliest symbols are taken out is noise, or misfit."""
+        samples, margin = self._recent, self._margin
+        if len(samples) < 2 * margin + 64:
+            return None
+        self._inspector.reset(1)
+        self._inspector.store(samples)
+        llr = self._inspector.detect(np.array([1]), len(samples))[0]
+        symbols, response = self._modulation.modulate(llr < 0), self._channel.impulse_response[:margin]
+        residual = samples - np.convolve(symbols, response)[: len(samples)]
+        energy, inner = self._channel.energy, slice(margin, -margin)
+        noise_var = float(np.mean(np.abs(residual[inner]) ** 2)) + 1e-15 * energy
+        after = symbols + np.correlate(residual, response, "full")[len(response) - 1 :] / energy
+        snr_db, misfit = 10 * np.log10(energy / noise_var), None
+        if noise_var > _MISFIT_RATIO * self._noise_var + 1e-6 * energy:
+            told_db = 10 * np.log10(energy / self._noise_var)
+            misfit = (
+                f"the samples do not fit the channel: against it they measure an SNR of {snr_db:.1f} dB, not "
+                f"{told_db:.1f} dB; check --channel, --modulation, --snr-db and --gain-db"
+                ", or send a --preamble to have the channel estimated"
+            )
+        return Inspection(
+            float(snr_db), response[: memory(self._channel, 1e-4) + 1], 1, samples[inner], after[inner], misfit=misfit
+        )

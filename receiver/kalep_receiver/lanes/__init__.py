@@ -1,0 +1,1 @@
+"""The vector type of the kernels, and their compilation, memory and threads."""

@@ -1,0 +1,41 @@
+"""Elementary functions on lanes, good to about 1e-7."""
+
+from kalep_receiver.lanes.compiler import inline
+from kalep_receiver.lanes.vector import Lanes, split_power
+
+HUGE = 1e30  # a cost that nothing real reaches, and that still adds up without overflow
+
+
+@inline
+def _split_exp(x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """A power of two p, and even and odd parts, such that e ** x = p * (even + odd)."""
+    power, f = split_power(x * 1.4426950408889634)
+    square = f * f
+    even = (1.0 + square * 0.2402265076) + square * square * (0.0096180567 + square * 0.0001546144)
+    odd = f * 0.6931471880 + f * square * (0.0555032721 + square * 0.0013400428)
+    return power, even, odd
+
+
+@inline
+def exp(x: Lanes) -> Lanes:
+    """e ** x for x <= 0, never below e ** -80."""
+    power, even, odd = _split_exp(max(x, -80.0))
+    return power * (even + odd)
+
+
+@inline
+def cosh_and_sinh(x: Lanes) -> tuple[Lanes, Lanes]:
+    """For |x| <= 80."""
+    power, even, odd = _split_exp(x)
+    up, down = power * 0.5, 0.5 / power
+    return (up + down) * even + (up - down) * odd, (up - down) * even + (up + down) * odd
+
+
+@inline
+def log_add(a: Lanes, b: Lanes) -> Lanes:
+    """ln(e ** a + e ** b)."""
+    small = exp(-abs(a - b))
+    ratio = small / (2.0 + small)  # ln(1 + small) = 2 atanh(ratio)
+    square = ratio * ratio
+    series = 2.0 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7 + square * (2 / 9 + square * 0.2))))
+    return max(a, b) + ratio * series

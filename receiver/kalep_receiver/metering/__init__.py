@@ -1,0 +1,1 @@
+"""Error counts against a PRBS."""

@@ -1,0 +1,139 @@
+"""Counts errors against a PRBS. This is the only part of the receiver that knows what was sent."""
+
+import numpy as np
+
+from kalep_receiver.metering.prbs_search import MAX_ERROR_RATE, find_prbs
+from kalep_receiver.metering.tally import BATCH_BITS, Tally
+from kalep_receiver.results import Decisions
+from kalep_signal.code import BlockCode
+from kalep_signal.prbs import Prbs
+
+_SEARCHED_BITS = 4096
+_MAX_HELD_UNITS = 128
+_CHANCE_RATE = 0.45
+_MANY_BITS = 1 << 15  # of so many LLRs, every seventh gives as good an estimate
+
+
+class BerCounter:
+    """Told the PRBS, it counts every bit. Otherwise it finds the PRBS, and holds back bits that stop matching.
+
+    If the match resumes at the same place, those were errors, and they count. If it resumes elsewhere or never,
+    samples slipped or the signal ended, and they are left out as `unmatched_bits`.
+    """
+
+    def __init__(self, code: BlockCode | None) -> None:
+        self._code = code
+        self._batch = code.information_bits if code else BATCH_BITS
+        self._unit = self._batch * -(-BATCH_BITS // self._batch)
+        # A slip may hide in the last unit that matches, or in the first after it. It cannot inside a code block.
+        self._doubt = 0 if code else 1
+        self.tally, self.raw_tally, self.unmatched_bits = Tally(), Tally(), 0
+        self._decided, self._expected_errors = 0, 0.0
+        self._held = Decisions(0, np.empty(0, np.float32))
+        self.reference: Prbs | None = None
+        self._told = self.locked = False
+
+    @property
+    def estimated_ber(self) -> float | None:
+        """What the LLRs themselves predict."""
+        return self._expected_errors / self._decided if self._decided else None
+
+    @property
+    def is_at_chance(self) -> bool:
+        """The bits do not follow the PRBS that the stream claims to carry."""
+        return self._told and not self.locked and self.tally.bits > 0
+
+    def start(self, prbs_order: int | None, in_place: bool = True) -> None:
+        """A new stream begins, perhaps with this PRBS. Unless its bits are numbered `in_place`, that is only a hint."""
+        self.finish()
+        self.reference = Prbs.standard(prbs_order) if prbs_order else None
+        self._told, self.locked = prbs_order is not None and in_place, False
+
+    def count(self, decisions: Decisions) -> None:
+        count = len(decisions.llr)
+        odds = np.exp(-np.minimum(np.abs(decisions.llr[:: 7 if count > _MANY_BITS else 1]), 60))
+        self._expected_errors += float((odds / (1 + odds)).sum()) * count / max(len(odds), 1)
+        self._decided += count
+        if self._told:
+            self.locked = self._add(decisions).errors < _CHANCE_RATE * count
+            return
+        if decisions.first_bit != self._held.first_bit + len(self._held.llr):
+            self.finish()
+        self._held = self._held.followed_by(decisions)
+        self._settle(final=False)
+
+    def finish(self) -> None:
+        """No bits will follow those that are held."""
+        if len(self._held.llr):
+            self._settle(final=True)
+            self._discard(len(self._held.llr))
+
+    def _settle(self, final: bool) -> None:
+        units = -(-len(self._held.llr) // self._unit) if final else len(self._held.llr) // self._unit
+        matches = self._matching_units(self.reference, units)
+        while not matches.all() and (realigned := self._realign(matches)) is not None:
+            matches = realigned
+        if len(matches):
+            self.locked = bool(matches[-2:].any())
+        self._release(len(matches) if final and matches[-1:].all() else _reach(matches) - self._doubt)
+        self._discard(max(len(self._held.llr) // self._unit - _MAX_HELD_UNITS, 0) * self._unit)
+
+    def _realign(self, old: np.ndarray) -> np.ndarray | None:
+        """Change to another PRBS or place if that explains more, and return which of the held units then match."""
+        size = max(_SEARCHED_BITS, self._unit)
+        newest = max(len(self._held.llr) - size, 0)
+        for start in sorted({min((int(old.argmin()) + self._doubt) * self._unit, newest), newest}):
+            found = find_prbs(_bits(self._held.llr[start : start + size]), self._held.first_bit + start)
+            new = self._matching_units(found, len(old))
+            # A PRBS comes close to a shifted copy of itself now and then, so a lone match counts for little.
+            gains = np.cumsum(np.where(new | old, new.astype(int) - old, -0.25)[: _reach(new)][::-1])[::-1]
+            if gains.max(initial=0) > 0:
+                change = int(np.flatnonzero(gains == gains.max())[-1])
+                counted = self._release(_reach(old[:change]) - self._doubt)
+                resume = change + self._doubt * (self.reference is not None or change > 0)
+                self._discard((resume - counted) * self._unit)
+                self.reference = found
+                return new[resume:]
+        return None
+
+    def _matching_units(self, reference: Prbs | None, units: int) -> np.ndarray:
+        if reference is None or not units:
+            return np.zeros(units, bool)
+        llr = self._held.llr[: units * self._unit]
+        wrong = _bits(llr) ^ reference.bits(self._held.first_bit, len(llr))
+        starts = np.arange(units) * self._unit
+        sizes = np.diff(starts, append=len(llr))
+        matching = np.add.reduceat(wrong, starts, dtype=np.int32) < MAX_ERROR_RATE * sizes
+        if units > 1 and sizes[-1] < self._unit // 4:  # too short to judge
+            matching[-1] = matching[-2]
+        return matching
+
+    def _release(self, units: int) -> int:
+        """Count the oldest held units."""
+        if units <= 0:
+            return 0
+        counted, self._held = self._held.split(units * self._unit)
+        self._add(counted)
+        return units
+
+    def _discard(self, bits: int) -> None:
+        dropped, self._held = self._held.split(bits)
+        self.unmatched_bits += len(dropped.llr)
+
+    def _add(self, decisions: Decisions) -> Tally:
+        assert self.reference is not None
+        sent = self.reference.bits(decisions.first_bit, len(decisions.llr))
+        tally = Tally.of(_bits(decisions.llr) != sent, self._batch)
+        self.tally += tally
+        if self._code and decisions.raw is not None:
+            self.raw_tally += Tally.of(_bits(decisions.raw) != self._code.encode(sent))
+        return tally
+
+
+def _reach(matches: np.ndarray) -> int:
+    """How many units there are up to the last that matches."""
+    return len(np.trim_zeros(matches, "b"))
+
+
+def _bits(llr: np.ndarray) -> np.ndarray:
+    return (llr < 0).view(np.uint8)

@@ -1,0 +1,1 @@
+"""Where frames start, and at what frequency."""

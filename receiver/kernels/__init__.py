@@ -1,1 +1,0 @@
-"""Compiled inner loops. Each runs 16 independent windows in the lanes of one vector."""
