@@ -6,9 +6,9 @@ import numpy as np
 
 from benchmarks.measuring import Signal, make_signal, race, table, timed
 from kalep.commands.demo import IMPAIRED_LINK
-from kalep.meter import Receiver
+from kalep.meter import Meter
 from kalep_io.streams.source import BATCH_SAMPLES
-from kalep_io.streams.wire import Frame
+from kalep_io.streams.wire import Chunk
 
 _IMPAIRED = {key: value for key, value in IMPAIRED_LINK.items() if key != "snr_db"}
 _SYMBOLS = 2_400_000
@@ -17,7 +17,7 @@ _SYMBOLS = 2_400_000
 def _receive(signal: Signal, algorithm: str, repeats: int = 1) -> tuple[float, float]:
     """The BER, and the symbols a second of the whole receiver, from samples to counted errors."""
     receiver, samples = (
-        Receiver(dataclasses.replace(signal.profile, threads=1, symbols=None), [algorithm]),
+        Meter(dataclasses.replace(signal.profile, threads=1, symbols=None), [algorithm]),
         signal.samples,
     )
     starts, streams = range(0, len(samples), BATCH_SAMPLES), iter(range(repeats))
@@ -25,7 +25,7 @@ def _receive(signal: Signal, algorithm: str, repeats: int = 1) -> tuple[float, f
     def run() -> None:
         stream = str(next(streams))
         for start in starts:
-            list(receiver.receive([Frame(stream, start, samples[start : start + BATCH_SAMPLES], start == starts[-1])]))
+            list(receiver.receive([Chunk(stream, start, samples[start : start + BATCH_SAMPLES], start == starts[-1])]))
 
     [(_, seconds)] = race(timed(run), rounds=repeats)
     return receiver.counters[algorithm].tally.ber or 0.0, receiver.symbols / repeats / seconds

@@ -33,7 +33,7 @@ class Trial:
         self._plan, self._threads = Plan(Profile(channel="proakis-c")), threads
         self._bits, self._samples = transmit(self._plan, SNR_DB, Batch(0, bits, range(bits)))
         self._stream = receiver_for(self._plan, Point("ep", SNR_DB))
-        self.default_alphas = tuple(self._stream.tuning.alphas_for(self._stream.front_end.structure).tolist())
+        self.default_alphas = tuple(self._stream.tuning.alphas_for(self._stream.model.structure).tolist())
 
     def llr(self, run: Run, sweeps: int) -> np.ndarray:
         told = self._plan.channel, self._stream.noise_var, "bpsk", run.algorithm
@@ -52,12 +52,12 @@ class Trial:
 
     def negative_shares(self, alphas: Sequence[float]) -> tuple[float, float]:
         """How often Minka's message has a negative variance in Schedule B's last sweep, undamped and damped."""
-        front_end = self._stream.front_end
+        model = self._stream.model
         starts = np.linspace(0, len(self._bits) - _WINDOW, 4 * LANES, dtype=np.int64)
-        model = front_end.model(front_end.observe(self._samples), True, starts, _WINDOW)
-        no_prior = workspace.vectors((1, model.matched.shape[1], 1), front_end.structure.dtype)
-        schedule_b = ExpectationPropagation(front_end.structure, np.array(alphas), sequential=True)
-        outgoing = schedule_b.outgoing_messages(model, no_prior)[:, _EDGE:-_EDGE].astype(float)
+        equations = model.equations(model.observe(self._samples), True, starts, _WINDOW)
+        no_prior = workspace.vectors((1, equations.matched.shape[1], 1), model.structure.dtype)
+        schedule_b = ExpectationPropagation(model.structure, np.array(alphas), sequential=True)
+        outgoing = schedule_b.outgoing_messages(equations, no_prior)[:, _EDGE:-_EDGE].astype(float)
         precision, weighted_mean = outgoing[:, :, 0], outgoing[:, :, 1]
         # The true posterior has variance 1 - tanh^2 = 1 / cosh^2, and the standard message has precision 1.
         minka = np.cosh(weighted_mean.clip(-20, 20)) ** 2 - precision

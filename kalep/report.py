@@ -10,7 +10,7 @@ from kalep_io.streams.faults import Faults
 from kalep_signal.code import BlockCode
 
 if TYPE_CHECKING:
-    from kalep.meter import Receiver
+    from kalep.meter import Meter
     from kalep_receiver.metering.counter import BerCounter
     from kalep_receiver.metering.tally import Tally
     from kalep_receiver.results import Inspection
@@ -24,11 +24,11 @@ Status = dict[str, Any]
 
 
 class Reporter:
-    """Until it is given a `receiver`, it reports a run in which nothing has happened."""
+    """Until it is given a `meter`, it reports a run in which nothing has happened."""
 
     def __init__(self, name: str, faults: Faults) -> None:
         self._name, self._faults = name, faults
-        self.receiver: Receiver | None = None
+        self.meter: Meter | None = None
         self.inspection: Inspection | None = None
         self.total_samples: int | None = None
         self._first_sample_at: float | None = None
@@ -38,34 +38,34 @@ class Reporter:
         self._first_sample_at = time.monotonic()
 
     def status(self, final: bool = False) -> Status:
-        now, receiver = time.monotonic(), self.receiver
+        now, meter = time.monotonic(), self.meter
         seconds = 0.0 if self._first_sample_at is None else now - self._first_sample_at
         status: Status = {"version": VERSION, "name": self._name, "final": final, "seconds": round(seconds, 3)}
-        if receiver is None:
+        if meter is None:
             return status | {"bits": 0, "errors": 0, "ber": None, "symbols_per_s": 0.0, **self._faults.totals()}
 
-        self._history.append((now, receiver.symbols, {name: each.tally for name, each in receiver.counters.items()}))
+        self._history.append((now, meter.symbols, {name: each.tally for name, each in meter.counters.items()}))
         while len(self._history) > 1 and now - self._history[1][0] >= _RECENT_S:
             self._history.popleft()
         then, symbols_then, tallies_then = self._history[0]
-        symbols, interval_s = (receiver.symbols, seconds) if final else (receiver.symbols - symbols_then, now - then)
+        symbols, interval_s = (meter.symbols, seconds) if final else (meter.symbols - symbols_then, now - then)
         equalizers = {
-            name: _counts(counter, counter.tally - tallies_then[name], receiver.code)
-            for name, counter in receiver.counters.items()
+            name: _counts(counter, counter.tally - tallies_then[name], meter.code)
+            for name, counter in meter.counters.items()
         }
         algorithm, inspection = next(iter(equalizers)), self.inspection
-        is_locked = receiver.link.locked and (receiver.link.acquires or bool(inspection and not inspection.misfit))
-        is_locked = is_locked and not receiver.counters[algorithm].is_at_chance
+        is_locked = meter.receiver.locked and (meter.receiver.acquires or bool(inspection and not inspection.misfit))
+        is_locked = is_locked and not meter.counters[algorithm].is_at_chance
         return status | {
             "algorithm": algorithm,
             **equalizers[algorithm],
             "lock": "locked" if is_locked else "searching",
-            "frames": receiver.link.frames,
+            "frames": meter.receiver.frames,
             "snr_db": inspection and round(inspection.snr_db, 2),
             "frequency_offset": inspection and inspection.frequency_offset,
-            "samples": receiver.samples,
+            "samples": meter.samples,
             "total_samples": self.total_samples,
-            "symbols": receiver.symbols,
+            "symbols": meter.symbols,
             "symbols_per_s": round(symbols / interval_s, 1) if interval_s else 0.0,
             **self._faults.totals(),
             "equalizers": equalizers,

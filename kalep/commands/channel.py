@@ -14,7 +14,7 @@ from kalep_emulator.emulator import build_emulator
 from kalep_io.streams.faults import Faults
 from kalep_io.streams.sink import open_sink
 from kalep_io.streams.source import open_source, with_stated_rate
-from kalep_io.streams.wire import Frame
+from kalep_io.streams.wire import Chunk
 from kalep_signal.chain import Chain
 
 
@@ -26,25 +26,25 @@ class _Path:
         self._emulator: Chain = build_emulator(profile, False)
         self._expected: tuple[str, int, np.dtype] | None = None
 
-    def carry(self, frame: Frame, complex_output: bool) -> Iterator[Frame]:
-        if len(frame.samples):
-            if (frame.stream, frame.index, frame.samples.dtype) != self._expected:
-                self._emulator = build_emulator(self._profile, complex_output or np.iscomplexobj(frame.samples))
-                self._emulator.reset(frame.index)
-            self._expected = frame.stream, frame.index + len(frame.samples), frame.samples.dtype
+    def carry(self, chunk: Chunk, complex_output: bool) -> Iterator[Chunk]:
+        if len(chunk.samples):
+            if (chunk.stream, chunk.index, chunk.samples.dtype) != self._expected:
+                self._emulator = build_emulator(self._profile, complex_output or np.iscomplexobj(chunk.samples))
+                self._emulator.reset(chunk.index)
+            self._expected = chunk.stream, chunk.index + len(chunk.samples), chunk.samples.dtype
             yield dataclasses.replace(
-                frame, index=self._emulator.position, samples=self._emulator.process(frame.samples), end=False
+                chunk, index=self._emulator.position, samples=self._emulator.process(chunk.samples), end=False
             )
-        if frame.end:
+        if chunk.end:
             # Samples lost just before the end show only in its index.
-            lost = frame.index + len(frame.samples) - self._expected[1] if self._expected else 0
+            lost = chunk.index + len(chunk.samples) - self._expected[1] if self._expected else 0
             yield dataclasses.replace(
-                frame, index=self._emulator.position + max(lost, 0), samples=self._emulator.flush()
+                chunk, index=self._emulator.position + max(lost, 0), samples=self._emulator.flush()
             )
 
-    def end(self) -> Iterator[Frame]:
+    def end(self) -> Iterator[Chunk]:
         if self._expected:
-            yield Frame(self._expected[0], self._emulator.position, self._emulator.flush(), end=True)
+            yield Chunk(self._expected[0], self._emulator.position, self._emulator.flush(), end=True)
 
 
 def main(invocation: Invocation) -> int:
@@ -63,16 +63,16 @@ def main(invocation: Invocation) -> int:
             advance = stack.enter_context(progress_bar(source.total_samples))
             stop.start_clock()
             while not stop.is_due():
-                for frame in source.read():
-                    if not all(map(sink.write, path.carry(frame, sink.is_complex))):
+                for chunk in source.read():
+                    if not all(map(sink.write, path.carry(chunk, sink.is_complex))):
                         return
-                    passed.add(len(frame.samples))
-                    advance(len(frame.samples))
-                    if frame.end:
+                    passed.add(len(chunk.samples))
+                    advance(len(chunk.samples))
+                    if chunk.end:
                         return
             if not stop.signalled:  # time is up, and the peer should not wait for a restart
-                for frame in path.end():
-                    sink.write(frame)
+                for chunk in path.end():
+                    sink.write(chunk)
 
     def conclude(failed: bool) -> int:
         if passed.count or not failed:

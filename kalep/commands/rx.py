@@ -19,10 +19,10 @@ from kalep_io.streams.faults import Faults
 from kalep_io.streams.sink import Sink, open_sink
 from kalep_io.streams.sockets import is_endpoint
 from kalep_io.streams.source import Source, open_source, with_stated_rate
-from kalep_io.streams.wire import Frame
+from kalep_io.streams.wire import Chunk
 
 if TYPE_CHECKING:
-    from kalep.meter import Receiver
+    from kalep.meter import Meter
     from kalep_receiver.results import Decisions
 
 log = logging.getLogger(__name__)
@@ -36,7 +36,7 @@ def main(invocation: Invocation) -> int:
 
 
 class _Outputs:
-    """The sinks for bits and for LLRs. A frame's index counts bits."""
+    """The sinks for bits and for LLRs. A chunk's index counts bits."""
 
     def __init__(self, profile: Profile, stop: running.Stop, stack: contextlib.ExitStack) -> None:
         def opened(where: str | None) -> Sink | None:
@@ -66,9 +66,9 @@ class _Outputs:
     def _send(self, index: int, llr: np.ndarray, end: bool = False) -> None:
         self._next = index + len(llr)
         if self._bits:
-            self._bits.write(Frame(self._stream, index, (llr < 0).view(np.uint8), end))
+            self._bits.write(Chunk(self._stream, index, (llr < 0).view(np.uint8), end))
         if self._llrs:
-            self._llrs.write(Frame(self._stream, index, llr, end))
+            self._llrs.write(Chunk(self._stream, index, llr, end))
 
 
 class _Session:
@@ -84,46 +84,46 @@ class _Session:
             source = open_source(self._profile.input or CHANNEL_ENDPOINT, self._profile, self._faults)
             stack.callback(source.close)
             profile = with_stated_rate(self._profile, source)
-            from kalep.meter import Receiver  # slow, and a signal must find its handler in place
+            from kalep.meter import Meter  # slow, and a signal must find its handler in place
 
-            receiver = Receiver(profile, link.algorithms_of(profile))
+            meter = Meter(profile, link.algorithms_of(profile))
             outputs = _Outputs(profile, self.stop, stack)
-            receiver.link.warm_up()
-            self._reporter.receiver, self._reporter.total_samples = receiver, source.total_samples
+            meter.receiver.warm_up()
+            self._reporter.meter, self._reporter.total_samples = meter, source.total_samples
 
-            self._receive(source, receiver, outputs)
-            for decisions in receiver.finish(cut_off=True):
+            self._receive(source, meter, outputs)
+            for decisions in meter.finish(cut_off=True):
                 outputs.write(decisions)
-            self._inspect(receiver)
-            if receiver.samples and receiver.link.frames == 0:
+            self._inspect(meter)
+            if meter.samples and meter.receiver.frames == 0:
                 log.warning("%s", _no_frame_advice(profile))
             if not self.stop.signalled:
                 outputs.end()
 
-    def _receive(self, source: Source, receiver: "Receiver", outputs: _Outputs) -> None:
+    def _receive(self, source: Source, meter: "Meter", outputs: _Outputs) -> None:
         report_at = 0.0
         self.stop.start_clock()
-        while not self.stop.is_due() and not receiver.is_done:
+        while not self.stop.is_due() and not meter.is_done:
             if time.monotonic() >= report_at:
-                self._inspect(receiver)
+                self._inspect(meter)
                 self._report(final=False)
                 report_at = time.monotonic() + _REPORT_EVERY_S
-            frames = source.read()
-            if frames and not receiver.samples:
+            chunks = source.read()
+            if chunks and not meter.samples:
                 self.stop.start_clock()
                 self._reporter.start_clock()
-            for decisions in receiver.receive(frames):
+            for decisions in meter.receive(chunks):
                 outputs.write(decisions)
-            if any(frame.end for frame in frames):
+            if any(chunk.end for chunk in chunks):
                 return
 
-    def _inspect(self, receiver: "Receiver") -> None:
-        was_at_chance, self._at_chance = self._at_chance, all(each.is_at_chance for each in receiver.counters.values())
+    def _inspect(self, meter: "Meter") -> None:
+        was_at_chance, self._at_chance = self._at_chance, all(each.is_at_chance for each in meter.counters.values())
         if self._at_chance and not was_at_chance:
             log.warning("the bits do not follow the stream's PRBS; check --code, --modulation, --preamble and the taps")
-        if receiver.samples > self._inspected_samples and (inspection := receiver.link.inspect()):
+        if meter.samples > self._inspected_samples and (inspection := meter.receiver.inspect()):
             previous, self._reporter.inspection = self._reporter.inspection, inspection
-            self._inspected_samples = receiver.samples
+            self._inspected_samples = meter.samples
             if inspection.misfit and not (previous and previous.misfit):
                 log.warning("%s", inspection.misfit)
 
@@ -134,7 +134,7 @@ class _Session:
         self._display.show(status)
 
     def conclude(self, failed: bool) -> int:
-        if failed and self._reporter.receiver is None:
+        if failed and self._reporter.meter is None:
             return 1
         status = self._reporter.status(final=True)
         if _has_many_unmatched(status):

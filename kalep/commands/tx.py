@@ -14,11 +14,11 @@ from kalep.display import Throughput, print_totals
 from kalep.profile import Profile
 from kalep_io.streams.sink import open_sink
 from kalep_io.streams.sockets import is_endpoint
-from kalep_io.streams.wire import Frame
+from kalep_io.streams.wire import Chunk
 from kalep_transmitter.transmitter import Transmitter
 
-_FRAME_SAMPLES = 1 << 16
-_FRAME_S = 0.02
+_CHUNK_SAMPLES = 1 << 16
+_CHUNK_S = 0.02
 _MAX_CATCH_UP_S = 0.25
 
 
@@ -38,8 +38,8 @@ def main(invocation: Invocation) -> int:
         stream, due = secrets.token_hex(8), time.monotonic()
         stop.start_clock()
         with contextlib.closing(sink):
-            for samples in transmitter.samples(_frame_samples(pace_hz)):
-                if stop.is_due() or not sink.write(Frame(stream, sent.count, samples, prbs=profile.prbs)):
+            for samples in transmitter.samples(_chunk_samples(pace_hz)):
+                if stop.is_due() or not sink.write(Chunk(stream, sent.count, samples, prbs=profile.prbs)):
                     break
                 sent.add(len(samples))
                 if pace_hz:
@@ -48,7 +48,7 @@ def main(invocation: Invocation) -> int:
                         time.sleep(min(wait_s, 0.05))
             # After a signal the stream stays open, so that its peers wait for a restart.
             if not stop.signalled:
-                sink.write(Frame(stream, sent.count, np.empty(0, np.float32), end=True))
+                sink.write(Chunk(stream, sent.count, np.empty(0, np.float32), end=True))
 
     running.run(send, lambda failed: _conclude(profile, transmitter, sent), stop)
 
@@ -59,8 +59,8 @@ def _is_file(where: str) -> bool:
     )
 
 
-def _frame_samples(pace_hz: float | None) -> int:
-    return min(max(int(pace_hz * _FRAME_S), 1), _FRAME_SAMPLES) if pace_hz else _FRAME_SAMPLES
+def _chunk_samples(pace_hz: float | None) -> int:
+    return min(max(int(pace_hz * _CHUNK_S), 1), _CHUNK_SAMPLES) if pace_hz else _CHUNK_SAMPLES
 
 
 def _conclude(profile: Profile, transmitter: Transmitter, sent: Throughput) -> int:

@@ -1,11 +1,11 @@
-"""GNU Radio's messages as frames: bare samples, with or without the tag header."""
+"""GNU Radio's messages as chunks: bare samples, with or without the tag header."""
 
 import numpy as np
 
 from kalep_io import gnuradio
 from kalep_io.recordings import decode
 from kalep_io.streams.faults import Faults
-from kalep_io.streams.wire import MAX_INDEX, MAX_MESSAGE_BYTES, Frame, Refused, looks_like_frame
+from kalep_io.streams.wire import MAX_INDEX, MAX_MESSAGE_BYTES, Chunk, Refused, looks_like_chunk
 
 
 def zero_non_finite(samples: np.ndarray, index: int, faults: Faults) -> np.ndarray:
@@ -22,14 +22,14 @@ class RawMessages:
         self._format, self._tags, self._faults = sample_format, tags, faults
         self._next = self._restarts = 0
 
-    def unpack(self, message: memoryview) -> Frame:
+    def unpack(self, message: memoryview) -> Chunk:
         if not len(message):
             raise Refused("empty", "an empty message holds no samples")
         if len(message) > 4 * MAX_MESSAGE_BYTES:
             raise Refused(
                 "oversized", f"a message of {len(message)} bytes is past the limit of {4 * MAX_MESSAGE_BYTES}"
             )
-        if looks_like_frame(message):
+        if looks_like_chunk(message):
             raise Refused("malformed", f"a kalep frame came where raw {self._format} was expected; leave out --format")
         index, payload, complaint = self._split(message)
         try:
@@ -41,7 +41,7 @@ class RawMessages:
         if index < self._next:  # only a restarted flowgraph counts from the start again
             self._restarts += 1
         self._next = index + len(samples)
-        return Frame(f"raw {self._restarts}", index, zero_non_finite(samples, index, self._faults))
+        return Chunk(f"raw {self._restarts}", index, zero_non_finite(samples, index, self._faults))
 
     def _split(self, message: memoryview) -> tuple[int, memoryview, str | None]:
         """A sender whose pass_tags differs from ours is understood all the same, with a complaint."""

@@ -16,15 +16,15 @@ from kalep_io.recordings.formats import SIGMF_DATA, SIGMF_META
 from kalep_io.streams import wire
 from kalep_io.streams.outlet import Outlet
 from kalep_io.streams.sockets import is_endpoint
-from kalep_io.streams.wire import Frame
+from kalep_io.streams.wire import Chunk
 
-_MAX_FRAME_SAMPLES = 1 << 18
+_MAX_CHUNK_SAMPLES = 1 << 18
 
 
 class Sink(Protocol):
     is_complex: bool  # the format has room for Q, whether or not the samples have one
 
-    def write(self, frame: Frame, /) -> bool:
+    def write(self, chunk: Chunk, /) -> bool:
         """False if it gave up waiting for its peer."""
 
     def close(self) -> None: ...
@@ -62,9 +62,9 @@ class SocketSink:
         self._outlet, self._format, self._tags = outlet, sample_format, tags
         self.is_complex = sample_format.startswith("c")
 
-    def write(self, whole: Frame) -> bool:
-        for first in range(0, len(whole.samples), _MAX_FRAME_SAMPLES):
-            samples = whole.samples[first : first + _MAX_FRAME_SAMPLES]
+    def write(self, whole: Chunk) -> bool:
+        for first in range(0, len(whole.samples), _MAX_CHUNK_SAMPLES):
+            samples = whole.samples[first : first + _MAX_CHUNK_SAMPLES]
             part = dataclasses.replace(whole, index=whole.index + first, samples=samples, end=False)
             if not self._outlet.send(self._pack(part)):
                 return False
@@ -74,7 +74,7 @@ class SocketSink:
             return self._outlet.send_last(wire.pack(last))
         return True
 
-    def _pack(self, part: Frame) -> bytes:
+    def _pack(self, part: Chunk) -> bytes:
         if self._format == "kalep":
             return wire.pack(part)
         payload = part.samples.tobytes() if self._format == "raw" else encode(part.samples, self._format)
@@ -89,9 +89,9 @@ class RecordingSink:
         self._writer = open_writer(path, sample_format, rate_hz)
         self.is_complex = sample_format.startswith("c")
 
-    def write(self, frame: Frame) -> bool:
-        if len(frame.samples):
-            self._writer.write(frame.samples)
+    def write(self, chunk: Chunk) -> bool:
+        if len(chunk.samples):
+            self._writer.write(chunk.samples)
         return True
 
     def close(self) -> None:
@@ -105,8 +105,8 @@ class BytesSink:
         self._name = "standard output" if path == "-" else path
         self._file = io.FileIO(sys.stdout.fileno() if path == "-" else path, "w", closefd=path != "-")
 
-    def write(self, frame: Frame) -> bool:
-        data = np.ascontiguousarray(frame.samples).view(np.uint8).data
+    def write(self, chunk: Chunk) -> bool:
+        data = np.ascontiguousarray(chunk.samples).view(np.uint8).data
         try:
             while data:
                 data = data[self._file.write(data) :]

@@ -18,7 +18,7 @@ from kalep_io.streams.inlet import Inlet
 from kalep_io.streams.raw_messages import RawMessages, zero_non_finite
 from kalep_io.streams.sequencer import Sequencer
 from kalep_io.streams.sockets import POLL_MS, is_endpoint
-from kalep_io.streams.wire import Frame, Refused
+from kalep_io.streams.wire import Chunk, Refused
 
 log = logging.getLogger(__name__)
 
@@ -29,8 +29,8 @@ class Source(Protocol):
     sample_rate_hz: float | None
     total_samples: int | None
 
-    def read(self) -> list[Frame]:
-        """The frames that are there, in order; none after a short wait. The last of all has `end` set."""
+    def read(self) -> list[Chunk]:
+        """The chunks that are there, in order; none after a short wait. The last of all has `end` set."""
 
     def close(self) -> None: ...
 
@@ -41,7 +41,7 @@ def open_source(where: str, profile: Profile, faults: Faults) -> Source:
         if sample_format in ("kalep", "raw"):
             raise ValueError(f"format {sample_format} is for sockets; give the file's sample format, such as cf32")
         return FileSource(where, sample_format, faults)
-    unpack: Callable[[memoryview], Frame] = wire.unpack
+    unpack: Callable[[memoryview], Chunk] = wire.unpack
     if sample_format in RAW_FORMATS:
         unpack = RawMessages(sample_format, profile.tags, faults).unpack
     elif sample_format not in (None, "kalep"):
@@ -65,28 +65,28 @@ class SocketSource:
     sample_rate_hz: float | None = None
     total_samples: int | None = None
 
-    def __init__(self, inlet: Inlet, unpack: Callable[[memoryview], Frame], faults: Faults) -> None:
+    def __init__(self, inlet: Inlet, unpack: Callable[[memoryview], Chunk], faults: Faults) -> None:
         self._inlet, self._unpack, self._faults = inlet, unpack, faults
         self._sequencer = Sequencer(faults)
 
-    def read(self) -> list[Frame]:
+    def read(self) -> list[Chunk]:
         """Takes what has queued up, so that small messages fill the lanes, but never waits for more."""
-        frames: list[Frame] = []
+        chunks: list[Chunk] = []
         size = 0
         for count in range(256):
             message = self._inlet.receive(0 if count else POLL_MS)
             if message is None:
-                return frames + self._sequencer.idle(time.monotonic())
+                return chunks + self._sequencer.idle(time.monotonic())
             try:
-                frames += self._sequencer.accept(arrived := self._samples_in(message), time.monotonic())
+                chunks += self._sequencer.accept(arrived := self._samples_in(message), time.monotonic())
                 size += len(arrived.samples)
             except Refused as refusal:
                 self._faults.note(refusal.cause, str(refusal))
             if size >= BATCH_SAMPLES:
                 break
-        return frames
+        return chunks
 
-    def _samples_in(self, message: memoryview) -> Frame:
+    def _samples_in(self, message: memoryview) -> Chunk:
         arrived = self._unpack(message)
         if arrived.samples.dtype == np.uint8:
             raise Refused("malformed", "a frame holds bits (u8), not samples")
@@ -103,14 +103,14 @@ class FileSource:
         self._sequencer, self._next = Sequencer(faults), 0
         self._is_standard_input = path == "-"
 
-    def read(self) -> list[Frame]:
+    def read(self) -> list[Chunk]:
         if self._is_standard_input and not select.select([sys.stdin], [], [], POLL_MS / 1000)[0]:
             return []
-        chunk = self._reader.read(BATCH_SAMPLES)
-        index, samples = chunk or (self._next, np.empty(0, np.float32))
+        part = self._reader.read(BATCH_SAMPLES)
+        index, samples = part or (self._next, np.empty(0, np.float32))
         self._next = index + len(samples)
         samples = zero_non_finite(samples, index, self._faults)
-        return self._sequencer.accept(Frame("file", index, samples, end=chunk is None), 0.0)
+        return self._sequencer.accept(Chunk("file", index, samples, end=part is None), 0.0)
 
     def close(self) -> None:
         self._reader.close()

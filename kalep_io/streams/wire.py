@@ -20,7 +20,9 @@ _START = msgpack.packb("version")
 
 
 @dataclass(frozen=True)
-class Frame:
+class Chunk:
+    """What one wire frame carries: a piece of a stream."""
+
     stream: str
     index: int  # of the first sample
     samples: np.ndarray
@@ -36,18 +38,18 @@ class Refused(ValueError):
         self.cause = cause
 
 
-def pack(frame: Frame) -> bytes:
-    name = {"f": "f32", "c": "cf32"}.get(frame.samples.dtype.kind, "u8")
-    data = np.ascontiguousarray(frame.samples, _TYPES[name]).view(np.uint8).data
-    fields = {"version": VERSION, "stream": frame.stream, "index": frame.index, "type": name, "data": data}
-    return msgpack.packb(fields | {"end": frame.end, "prbs": frame.prbs})
+def pack(chunk: Chunk) -> bytes:
+    name = {"f": "f32", "c": "cf32"}.get(chunk.samples.dtype.kind, "u8")
+    data = np.ascontiguousarray(chunk.samples, _TYPES[name]).view(np.uint8).data
+    fields = {"version": VERSION, "stream": chunk.stream, "index": chunk.index, "type": name, "data": data}
+    return msgpack.packb(fields | {"end": chunk.end, "prbs": chunk.prbs})
 
 
-def looks_like_frame(message: bytes | memoryview) -> bool:
+def looks_like_chunk(message: bytes | memoryview) -> bool:
     return message[1 : 1 + len(_START)] == _START
 
 
-def unpack(message: bytes | memoryview) -> Frame:
+def unpack(message: bytes | memoryview) -> Chunk:
     if len(message) > MAX_MESSAGE_BYTES:
         raise Refused("oversized", f"a frame of {len(message)} bytes is past the limit of {MAX_MESSAGE_BYTES}")
     try:
@@ -72,7 +74,7 @@ def unpack(message: bytes | memoryview) -> Frame:
         raise Refused("non-finite", f"the frame at index {index} holds NaN or infinity")
     prbs = fields.get("prbs")
     prbs = prbs if type(prbs) is int and prbs in PRBS_ORDERS else None
-    return Frame(_field(fields, "stream", str), index, samples, fields.get("end") is True, prbs)
+    return Chunk(_field(fields, "stream", str), index, samples, fields.get("end") is True, prbs)
 
 
 def _parse(message: bytes | memoryview) -> Any:

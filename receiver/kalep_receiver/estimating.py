@@ -21,7 +21,7 @@ from kalep_receiver.synchronization.synchronizer import Found, Synchronizer
 _FRAMES_AT_ONCE = 128
 
 
-class EstimatedLink:
+class EstimatingReceiver:
     """Its methods return a list of decisions for each tuning. Bits are numbered over the frames that were found."""
 
     acquires = True
@@ -35,10 +35,10 @@ class EstimatedLink:
         self._phases, self._span = 2 if link.samples_per_symbol_of(profile) > 1 else 1, profile.span
         self._downconverter = build_downconverter(profile, self._phases, aligned=False)
         self._synchronizer = Synchronizer(frame, self._phases, profile.span, profile.max_frequency_offset)
-        self._link = structure_of(self._modulation, profile.span)
-        self._tracker = Tracker(self._link, frame, profile.threads)
-        self._detectors = [Detector(self._link, turbo_tuning(tuning) if code else tuning) for tuning in tunings]
-        self._loops = [TurboLoop(code, profile.iterations, self._link, each) if code else None for each in tunings]
+        self._structure = structure_of(self._modulation, profile.span)
+        self._tracker = Tracker(self._structure, frame, profile.threads)
+        self._detectors = [Detector(self._structure, turbo_tuning(tuning) if code else tuning) for tuning in tunings]
+        self._loops = [TurboLoop(code, profile.iterations, self._structure, each) if code else None for each in tunings]
         self._frame_bits = link.information_bits(profile, frame.data_symbols)
         self._latest: tuple[Found, Estimate] | None = None
         self.frames = 0
@@ -75,8 +75,8 @@ class EstimatedLink:
             estimate = self._tracker.estimate(frames)
             self._recognize_what_follows(frames, estimate)
             # Only the last frame can be short. Then those of its symbols count whose echoes all arrived.
-            heard = frames.present[-1] - self._span * (cut_off or frames.present[-1] < self._frame.length)
-            last_symbols = int(np.searchsorted(self._frame.data_places, heard))
+            received = frames.present[-1] - self._span * (cut_off or frames.present[-1] < self._frame.length)
+            last_symbols = int(np.searchsorted(self._frame.data_places, received))
             for result, detector, loop in zip(results, self._detectors, self._loops, strict=True):
                 result.append(self._detect(frames, estimate, last_symbols, detector, loop))
             self.frames += len(some)
@@ -88,9 +88,9 @@ class EstimatedLink:
         end, span = self._frame.length, self._span
         following = self._frame.preamble[: 3 * span]
         expected = np.einsum("tl,fpl->ftp", sliding_window_view(following, span)[:, ::-1], estimate.knots[:, -1])
-        heard = frames.samples[:, end + span - 1 :]
+        received = frames.samples[:, end + span - 1 :]
         signal, as_preamble, as_silence = (
-            np.mean(np.abs(part) ** 2, (1, 2)) for part in (expected, heard - expected, heard)
+            np.mean(np.abs(part) ** 2, (1, 2)) for part in (expected, received - expected, received)
         )
         frames.is_known[:, end:] = (np.minimum(as_preamble, as_silence) < 2 * estimate.noise_var + signal / 4)[:, None]
         frames.known[as_preamble < as_silence, end:] = following
@@ -108,7 +108,7 @@ class EstimatedLink:
             if data_prior is not None:
                 prior = np.zeros((len(rows), (frame.length - start) * bits), np.float32)
                 prior[:, data_bits] = data_prior
-            channel = ChangingChannel(self._link, frames[rows], estimate.knots[rows], estimate.noise_var[rows])
+            channel = ChangingChannel(self._structure, frames[rows], estimate.knots[rows], estimate.noise_var[rows])
             return channel.equalize(detector, start, frame.length, prior).take(data_bits, axis=1)
 
         first_bit = self.frames * self._frame_bits

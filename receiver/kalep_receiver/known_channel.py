@@ -17,7 +17,7 @@ _INSPECTED_SYMBOLS = 2048
 _MISFIT_RATIO = 2.0
 
 
-class KnownLink:
+class KnownChannelReceiver:
     """Its methods return a list of decisions for each tuning."""
 
     acquires = False

@@ -1,4 +1,4 @@
-"""What a link hands on."""
+"""What a receiver hands on."""
 
 from typing import NamedTuple
 

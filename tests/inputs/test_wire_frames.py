@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from kalep_io.streams.wire import MAX_INDEX, MAX_MESSAGE_BYTES, Frame, Refused, pack, unpack
+from kalep_io.streams.wire import MAX_INDEX, MAX_MESSAGE_BYTES, Chunk, Refused, pack, unpack
 from kalep_signal.prbs import PRBS_ORDERS
 
 VERSION_1 = (Path(__file__).with_name("fixtures") / "frame_v1.msgpack").read_bytes()
@@ -23,25 +23,25 @@ VALUES = st.recursive(SCALARS, lambda inner: st.lists(inner) | st.dictionaries(s
 
 def assert_sound_or_refused(message):
     try:
-        frame = unpack(memoryview(message))
+        chunk = unpack(memoryview(message))
     except Refused as refusal:
         assert refusal.cause in CAUSES and len(str(refusal)) < 200
     else:
-        assert 0 <= frame.index <= MAX_INDEX and np.isfinite(frame.samples).all()
-        assert unpack(pack(frame)).stream == frame.stream
+        assert 0 <= chunk.index <= MAX_INDEX and np.isfinite(chunk.samples).all()
+        assert unpack(pack(chunk)).stream == chunk.stream
 
 
 def test_a_version_1_frame_is_read_and_written_byte_for_byte():
-    frame = unpack(VERSION_1)
-    assert (frame.stream, frame.index, frame.end, frame.prbs) == ("fixture", 2**32 + 5, False, 23)
-    assert frame.samples.tolist() == [1 - 2j, 0.5 + 0.25j]
-    assert pack(frame) == VERSION_1
+    chunk = unpack(VERSION_1)
+    assert (chunk.stream, chunk.index, chunk.end, chunk.prbs) == ("fixture", 2**32 + 5, False, 23)
+    assert chunk.samples.tolist() == [1 - 2j, 0.5 + 0.25j]
+    assert pack(chunk) == VERSION_1
 
 
 def test_keys_may_come_in_any_order_and_unknown_ones_are_ignored():
     required = {key: FIELDS[key] for key in ("data", "type", "index", "stream", "version")}
-    frame = unpack(msgpack.packb({"operator": ["a", 1]} | required))
-    assert (len(frame.samples), frame.end, frame.prbs) == (2, False, None)
+    chunk = unpack(msgpack.packb({"operator": ["a", 1]} | required))
+    assert (len(chunk.samples), chunk.end, chunk.prbs) == (2, False, None)
 
 
 @pytest.mark.parametrize(
@@ -66,9 +66,9 @@ def test_a_refusal_names_its_cause(changes, cause, reason):
 
 @given(st.text(max_size=64), st.integers(0, MAX_INDEX), SAMPLES, st.booleans(), st.sampled_from([None, *PRBS_ORDERS]))
 def test_a_frame_survives_the_wire(stream, index, samples, end, prbs):
-    frame = unpack(pack(Frame(stream, index, samples, end, prbs)))
-    assert (frame.stream, frame.index, frame.end, frame.prbs) == (stream, index, end, prbs)
-    assert frame.samples.dtype == samples.dtype and np.array_equal(frame.samples, samples)
+    chunk = unpack(pack(Chunk(stream, index, samples, end, prbs)))
+    assert (chunk.stream, chunk.index, chunk.end, chunk.prbs) == (stream, index, end, prbs)
+    assert chunk.samples.dtype == samples.dtype and np.array_equal(chunk.samples, samples)
 
 
 @given(st.dictionaries(st.sampled_from(sorted(FIELDS)), VALUES, max_size=2))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import zmq
 
-from kalep.meter import Receiver
+from kalep.meter import Meter
 from kalep.profile import Profile
 from kalep.report import Reporter
 from kalep_io.streams.faults import Faults
@@ -109,9 +109,9 @@ def test_indices_and_losses_past_32_bits_pass_through_the_link(kalep, fed, peer)
 
 def test_counts_past_32_bits_are_reported_exactly():
     reporter = Reporter("rx", Faults())
-    receiver = reporter.receiver = Receiver(Profile(snr_db=(30,)), ["beam"])
-    receiver.counters["beam"].tally, receiver.samples = Tally(2**33 - 1, 2**32 - 1, 2**34, 2**20), 2**33 - 1
-    list(receiver.receive([unpack(frame(0, -heard(SIZE), end=True))]))
+    meter = reporter.meter = Meter(Profile(snr_db=(30,)), ["beam"])
+    meter.counters["beam"].tally, meter.samples = Tally(2**33 - 1, 2**32 - 1, 2**34, 2**20), 2**33 - 1
+    list(meter.receive([unpack(frame(0, -heard(SIZE), end=True))]))
 
     status = reporter.status(final=True)
     assert (status["bits"], status["symbols"], status["errors"]) == (2**33 - 1 + SIZE,) * 2 + (2**32 - 1 + SIZE,)

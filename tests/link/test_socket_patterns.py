@@ -14,10 +14,10 @@ from kalep_io.streams.faults import Faults
 from kalep_io.streams.inlet import Inlet
 from kalep_io.streams.sink import open_sink
 from kalep_io.streams.source import open_source
-from kalep_io.streams.wire import Frame
+from kalep_io.streams.wire import Chunk
 from tests.processes import free_endpoint, wait_for
 
-FRAMES = 80
+CHUNKS = 80
 
 
 @pytest.fixture(params=["tcp", "ipc"])
@@ -34,21 +34,21 @@ def test_a_reader_that_is_busy_when_the_stream_ends_gets_its_end(endpoint, sende
 
     def send():
         with contextlib.closing(open_sink(endpoint, None, profile, lambda: time.monotonic() > deadline)) as sink:
-            for number in range(FRAMES):
-                sink.write(Frame("a", number * size, np.ones(size, np.float32), end=number == FRAMES - 1))
+            for number in range(CHUNKS):
+                sink.write(Chunk("a", number * size, np.ones(size, np.float32), end=number == CHUNKS - 1))
 
     sending = threading.Thread(target=send, daemon=True)
     sending.start()
     with contextlib.closing(open_source(endpoint, profile, faults)) as source:
         sending.join(0.1)
-        frames = wait_for(source.read, 10)
+        chunks = wait_for(source.read, 10)
         sending.join(0.1)
-        while not frames[-1].end:
-            frames += wait_for(source.read, 10)
+        while not chunks[-1].end:
+            chunks += wait_for(source.read, 10)
     sending.join(10)
 
     assert not sending.is_alive()
-    assert sum(len(frame.samples) for frame in frames) + faults.lost_samples == FRAMES * size
+    assert sum(len(chunk.samples) for chunk in chunks) + faults.lost_samples == CHUNKS * size
     assert sender == "pub" or not faults.by_cause
 
 

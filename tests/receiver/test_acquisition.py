@@ -8,10 +8,10 @@ import pytest
 from scipy.io import wavfile
 from scipy.signal import butter, lfilter, resample_poly
 
-from kalep.meter import Receiver
+from kalep.meter import Meter
 from kalep.profile import load
 from kalep_emulator.emulator import build_emulator
-from kalep_io.streams.wire import Frame
+from kalep_io.streams.wire import Chunk
 from kalep_transmitter.transmitter import Transmitter
 from tests.signals import PROAKIS_C, cut_at_random
 
@@ -30,12 +30,12 @@ def signal(**link):
 def receive(pieces, link, algorithm="ep"):
     """The receiver and its LLRs. With a preamble it is told only the frame format."""
     told = {key: value for key, value in link.items() if key in FORMAT_KEYS or "preamble" not in link}
-    receiver, position, llr = Receiver(load("rx", flags=told), [algorithm]), 0, [np.empty(0)]
+    meter, position, llr = Meter(load("rx", flags=told), [algorithm]), 0, [np.empty(0)]
     for piece in [*pieces, None]:
-        frame = Frame("test", position, np.empty(0) if piece is None else piece, end=piece is None)
-        llr += [decisions.llr for decisions in receiver.receive([frame])]
+        frame = Chunk("test", position, np.empty(0) if piece is None else piece, end=piece is None)
+        llr += [decisions.llr for decisions in meter.receive([frame])]
         position += len(frame.samples)
-    return receiver, np.concatenate(llr)
+    return meter, np.concatenate(llr)
 
 
 def tally(algorithm="ep", **link):
@@ -89,8 +89,8 @@ def test_follows_two_fading_paths(doppler, probes):
 
 
 def test_reports_what_it_measured():
-    receiver, _ = receive([signal(symbols=24_000, snr_db=15, gain_db=-80, **IMPAIRED)], IMPAIRED)
-    inspection = receiver.link.inspect()
+    meter, _ = receive([signal(symbols=24_000, snr_db=15, gain_db=-80, **IMPAIRED)], IMPAIRED)
+    inspection = meter.receiver.inspect()
     assert inspection.snr_db == pytest.approx(15, abs=0.5)
     assert inspection.frequency_offset == pytest.approx(0.01, abs=1e-4)
     assert np.sum(np.abs(inspection.taps) ** 2) == pytest.approx(2e-8, rel=0.1)
@@ -108,13 +108,13 @@ def test_cuts_change_no_decision():
 def test_locks_again_after_silence_loss_and_a_new_channel():
     first = signal(symbols=24_000, snr_db=30, **IMPAIRED)
     second = signal(symbols=24_000, snr_db=30, taps="0.3,-1j", gain_db=-40, frequency_offset=-0.015, **WAVEFORM)
-    receiver, position, states = Receiver(load("rx", flags=WAVEFORM), ["ep"]), 0, []
+    meter, position, states = Meter(load("rx", flags=WAVEFORM), ["ep"]), 0, []
     for piece in first, np.zeros(30_000, np.complex64), np.delete(first, np.arange(20_000, 21_001)), second[:-6000]:
-        list(receiver.receive([Frame("test", position, piece)]))
+        list(meter.receive([Chunk("test", position, piece)]))
         position += len(piece)
-        states.append(receiver.link.locked)
+        states.append(meter.receiver.locked)
     assert states == [True, False, True, True]
-    counter = receiver.counters["ep"]
+    counter = meter.counters["ep"]
     assert counter.tally.errors == 0
     assert counter.tally.bits > 24 * 2400
 
@@ -122,10 +122,10 @@ def test_locks_again_after_silence_loss_and_a_new_channel():
 @pytest.mark.slow
 def test_the_last_of_rare_bursts_decodes_as_well_as_the_first():
     samples = signal(symbols=5 * 2400, burst_gap=500_000, snr_db=17, **IMPAIRED)
-    receiver, llr = receive(np.array_split(samples, 40), IMPAIRED)
-    assert (receiver.link.frames, len(llr)) == (5, 5 * 2400)
-    assert receiver.counters["ep"].tally.bits == 5 * 2400
-    assert receiver.counters["ep"].tally.errors < 10
+    meter, llr = receive(np.array_split(samples, 40), IMPAIRED)
+    assert (meter.receiver.frames, len(llr)) == (5, 5 * 2400)
+    assert meter.counters["ep"].tally.bits == 5 * 2400
+    assert meter.counters["ep"].tally.errors < 10
     confidence = np.median(np.abs(llr).reshape(5, -1), axis=1)
     assert confidence[-1] == pytest.approx(confidence[0], rel=0.2)
 
@@ -142,13 +142,13 @@ def test_no_burst_is_found_where_there_is_none(kind):
         "tone": lambda: noise + 30 * np.exp(0.01j * np.arange(count)).astype(np.complex64),
         "data": lambda: signal(symbols=count // 2, samples_per_symbol=2, snr_db=30),
     }[kind]()
-    receiver, llr = receive(np.array_split(samples, 10), WAVEFORM)
-    assert (receiver.link.frames, len(llr)) == (0, 0)
+    meter, llr = receive(np.array_split(samples, 10), WAVEFORM)
+    assert (meter.receiver.frames, len(llr)) == (0, 0)
 
 
 def test_a_frame_that_is_cut_short_is_decoded_up_to_the_cut():
-    receiver, llr = receive([signal(symbols=4800, snr_db=25, **WAVEFORM)[:8000]], WAVEFORM)
-    counted = receiver.counters["ep"].tally
+    meter, llr = receive([signal(symbols=4800, snr_db=25, **WAVEFORM)[:8000]], WAVEFORM)
+    counted = meter.counters["ep"].tally
     assert 4000 - 512 - 20 < counted.bits <= 4000 - 512
     assert (counted.errors, len(llr), np.count_nonzero(llr)) == (0, 4800, counted.bits)
 
@@ -166,7 +166,7 @@ def test_a_frame_that_is_cut_short_is_decoded_up_to_the_cut():
 )
 def test_unusable_frame_formats(flags, cause):
     with pytest.raises(ValueError, match=cause):
-        Receiver(load("rx", flags=flags), ["ep"])
+        Meter(load("rx", flags=flags), ["ep"])
 
 
 @pytest.mark.parametrize(("number", "flags"), [(0, []), (1, ["--carrier-hz", 1440])])
@@ -195,8 +195,8 @@ def test_hfdl(kalep, shared_data, tmp_path, number, flags, variant):
 def test_probes_keep_a_noisy_hfdl_burst_from_inverting(shared_data):
     truth = json.loads((shared_data / "hfdl" / "truth.json").read_text())[1]
     rate, samples = wavfile.read(shared_data / "hfdl" / truth["file"])
-    receiver = Receiver(load("rx", str(EXAMPLES / "hfdl.toml"), {"sample_rate": rate, "carrier_hz": 1440}), ["ep"])
+    meter = Meter(load("rx", str(EXAMPLES / "hfdl.toml"), {"sample_rate": rate, "carrier_hz": 1440}), ["ep"])
     for seed in range(8):
         noisy = samples + np.random.default_rng(seed).normal(0, samples[2 * rate : 3 * rate].std(), len(samples))
-        [decisions] = receiver.receive([Frame(str(seed), 0, noisy.astype("f4"), end=True)])
+        [decisions] = meter.receive([Chunk(str(seed), 0, noisy.astype("f4"), end=True)])
         assert np.mean((decisions.llr < 0) != [sign == "-" for sign in truth["data_symbols"]]) < 0.05

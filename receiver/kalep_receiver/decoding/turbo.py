@@ -38,20 +38,20 @@ def turbo_tuning(tuning: Tuning) -> Tuning:
     return tuning if tuning.alphas is not None else dataclasses.replace(tuning, alphas=_ALPHAS)
 
 
-def _trust(link: Structure, algorithm: str) -> float:
+def _trust(structure: Structure, algorithm: str) -> float:
     """The largest equalizer LLR that the decoder believes.
 
     Under strong interference, algorithms that commit to decisions are sometimes sure and wrong. Unclipped, those
     LLRs lock errors in, and more iterations make matters worse.
     """
-    return 10.0 if algorithm in ("lmmse", "bcjr") else float(np.interp(link.dfe_loss_db, [1.0, 2.0], [10.0, 4.0]))
+    return 10.0 if algorithm in ("lmmse", "bcjr") else float(np.interp(structure.dfe_loss_db, [1.0, 2.0], [10.0, 4.0]))
 
 
 class TurboLoop:
     """A block is done once all its bits are sure, or an iteration changes none of its decisions."""
 
-    def __init__(self, code: BlockCode, iterations: int, link: Structure, tuning: Tuning) -> None:
-        self.code, self.iterations, self._trust = code, iterations, _trust(link, tuning.algorithm)
+    def __init__(self, code: BlockCode, iterations: int, structure: Structure, tuning: Tuning) -> None:
+        self.code, self.iterations, self._trust = code, iterations, _trust(structure, tuning.algorithm)
         self._decoder = Decoder(code.encoder, np.float32, tuning.threads or workspace.available_threads())
         self._deinterleaver = np.argsort(code.permutation)[: code.coded_bits]
 
@@ -104,7 +104,7 @@ class TurboStream(KnownChannelStream):
     ) -> None:
         self.block_symbols = code.sent_bits // modulation.bits_per_symbol
         super().__init__(channel, noise_var, modulation, turbo_tuning(tuning))
-        self._loop = TurboLoop(code, iterations, self.detector.link, tuning)
+        self._loop = TurboLoop(code, iterations, self.detector.structure, tuning)
 
     def reset(self, position: int = 0) -> None:
         super().reset(position)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kalep_receiver.equalization.detector import Detector
-from kalep_receiver.equalization.normal_equations import KnownChannel
+from kalep_receiver.equalization.normal_equations import FixedChannel
 from kalep_receiver.equalization.tuning import Tuning
 from kalep_signal.channel import Channel, is_complex_link
 from kalep_signal.checks import check_variance, check_vector
@@ -97,7 +97,7 @@ def equalize(
             raise ValueError(f"prior must have one LLR a bit, {bits} in all, not {len(prior)}")
         prior = np.require(prior, requirements=("C", "A", "W"))
     stream.expect(samples)
-    windows = functools.partial(stream.front_end.model, stream.front_end.observe(samples), True)
+    windows = functools.partial(stream.model.equations, stream.model.observe(samples), True)
     return stream.detector.detect(windows, np.zeros(1, np.int64), len(samples), prior)[0]
 
 
@@ -114,12 +114,12 @@ class KnownChannelStream:
         self.reset()
 
     def _build(self, complex_samples: bool) -> None:
-        self.front_end = KnownChannel(self.channel, self.noise_var, self.modulation, complex_samples)
-        self.detector = Detector(self.front_end.structure, self.tuning)
+        self.model = FixedChannel(self.channel, self.noise_var, self.modulation, complex_samples)
+        self.detector = Detector(self.model.structure, self.tuning)
 
     def expect(self, samples: np.ndarray) -> None:
         """Prepare for a stream of such samples, real or complex."""
-        if (complex_samples := self._always_complex or np.iscomplexobj(samples)) != self.front_end.complex_samples:
+        if (complex_samples := self._always_complex or np.iscomplexobj(samples)) != self.model.complex_samples:
             self._build(complex_samples)
 
     def reset(self, position: int = 0) -> None:
@@ -131,17 +131,17 @@ class KnownChannelStream:
         if len(chunk):
             if not len(self.buffer):
                 self.expect(chunk)
-            self.buffer.append(self.front_end.observe(chunk))
+            self.buffer.append(self.model.observe(chunk))
 
     def detect(
         self, starts: np.ndarray, length: int, prior: np.ndarray | None = None, window: int | None = None
     ) -> np.ndarray:
-        windows = functools.partial(self.front_end.model, self.buffer.samples(), self.buffer.start == 0)
+        windows = functools.partial(self.model.equations, self.buffer.samples(), self.buffer.start == 0)
         return self.detector.detect(windows, starts - self.buffer.start, length, prior, window)
 
     def advance(self, symbols: int) -> None:
         self.position += symbols
-        self.buffer.drop_before(self.position - self.detector.before - self.detector.link.memory)
+        self.buffer.drop_before(self.position - self.detector.before - self.detector.structure.memory)
 
 
 class StreamEqualizer(KnownChannelStream):

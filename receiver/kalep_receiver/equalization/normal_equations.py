@@ -1,4 +1,4 @@
-"""Front ends: a link and its samples become the real, banded J = H'H / var and z = H'y / var of each window."""
+"""The normal equations: a channel and its samples become the real, banded J = H'H / var and z = H'y / var of each window."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -17,7 +17,7 @@ MAX_SNR = 1e9
 _FREQUENCIES = 4096
 
 
-class Model(NamedTuple):
+class NormalEquations(NamedTuple):
     """Windows in groups of 16. Where `grams` or `pins` has one group, it serves all."""
 
     grams: np.ndarray
@@ -76,8 +76,8 @@ def gram_matrix(structure: Structure, taps: np.ndarray, hold: int, present: np.n
     return grams
 
 
-class KnownChannel:
-    """The front end for a fixed channel at one sample a symbol."""
+class FixedChannel:
+    """Builds them for a fixed channel at one sample a symbol."""
 
     def __init__(self, channel: Channel, noise_var: float, modulation: Modulation, complex_samples: bool) -> None:
         self.complex_samples = complex_samples
@@ -103,7 +103,7 @@ class KnownChannel:
         self._interiors: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
     def observe(self, samples: np.ndarray) -> np.ndarray:
-        """Samples as rows of real numbers, for `model`."""
+        """Samples as rows of real numbers, for `equations`."""
         if self.complex_samples:
             samples = samples.astype(np.result_type(samples, np.complex64), copy=False)
         elif np.iscomplexobj(samples):
@@ -111,7 +111,7 @@ class KnownChannel:
         samples = np.require(samples, requirements=("C", "A", "W"))
         return samples.view(samples.real.dtype).reshape(-1, 1 + self.complex_samples)
 
-    def model(self, observations: np.ndarray, at_rest: bool, starts: np.ndarray, periods: int) -> Model:
+    def equations(self, observations: np.ndarray, at_rest: bool, starts: np.ndarray, periods: int) -> NormalEquations:
         """Windows of `observations`. With `at_rest`, the symbols before its first row are zero, and else unknown."""
         structure, count = self.structure, len(observations)
         bounds = starts[:, None] * [1, 0, 0] + [0, 0, count]
@@ -127,7 +127,7 @@ class KnownChannel:
                 dimensions = structure.modulation.dimensions
                 before = positions(dimensions * (starts - structure.memory), pins.shape[1]) < 0
                 pins = np.where(before, structure.dtype(1e6 * max(structure.snr, 1.0)), pins)
-        return Model(grams, matched, pins)
+        return NormalEquations(grams, matched, pins)
 
     def _build_interior(self, periods: int) -> tuple[np.ndarray, np.ndarray]:
         """J and the pins, which are the same for all windows away from the stream's ends."""

@@ -49,34 +49,38 @@ class Tuning:
         options = profile.sweeps, profile.alphas, profile.window, profile.overlap, profile.beam_width, profile.threads
         return cls(algorithm, *options)
 
-    def alphas_for(self, link: Structure) -> np.ndarray:
+    def alphas_for(self, structure: Structure) -> np.ndarray:
         """One alpha a sweep. `sweeps` cuts the sequence short, or repeats its last value."""
         if self.algorithm == "lmmse":
             return np.zeros(1)
-        default = SCHEDULE_A_ALPHAS if self.algorithm == "ep-a" else default_alphas(link)
+        default = SCHEDULE_A_ALPHAS if self.algorithm == "ep-a" else default_alphas(structure)
         alphas = np.array(default if self.alphas is None else self.alphas, float)
         return alphas[np.minimum(np.arange(self.sweeps or len(alphas)), len(alphas) - 1)]
 
-    def overlap_for(self, link: Structure) -> int:
+    def overlap_for(self, structure: Structure) -> int:
         if self.overlap is not None:
             return self.overlap
-        least = 16 if link.modulation.bits_per_level == 1 else 40  # levels that lie closer feel a fainter edge
+        least = 16 if structure.modulation.bits_per_level == 1 else 40  # levels that lie closer feel a fainter edge
         if self.algorithm in ("bcjr", "dfe"):  # these are references, so exactness comes first
             least = 64
-        return max(least, 2 * link.memory, min(link.reach, 1024 if link.recursive else 128))
+        return max(least, 2 * structure.memory, min(structure.reach, 1024 if structure.recursive else 128))
 
-    def window_for(self, link: Structure) -> int:
+    def window_for(self, structure: Structure) -> int:
         """Long enough that overlap costs little, short enough to stay in cache and to keep a slow link prompt."""
-        return self.window or max(384, 6 * (self.overlap_for(link) + link.memory))
+        return self.window or max(384, 6 * (self.overlap_for(structure) + structure.memory))
 
-    def beam_width_for(self, link: Structure) -> int:
+    def beam_width_for(self, structure: Structure) -> int:
         if self.beam_width and self.algorithm == "beam":
             return self.beam_width
-        width = 4 if link.memory <= 4 and link.modulation.bits_per_symbol == 1 and not link.recursive else 8
-        return 2 * width if link.dfe_loss_db > 8 else width
+        width = (
+            4 if structure.memory <= 4 and structure.modulation.bits_per_symbol == 1 and not structure.recursive else 8
+        )
+        return 2 * width if structure.dfe_loss_db > 8 else width
 
 
-def default_alphas(link: Structure) -> np.ndarray:
+def default_alphas(structure: Structure) -> np.ndarray:
     """More sweeps gain nothing. The higher the SNR, the more an early wrong guess sticks, so the gentler the start."""
-    margin_db = 10 * math.log10(link.snr * np.min(link.modulation.levels**2) * link.modulation.dimensions)
+    margin_db = 10 * math.log10(
+        structure.snr * np.min(structure.modulation.levels**2) * structure.modulation.dimensions
+    )
     return np.array([np.interp(margin_db, [16, 20], [0.1, 0.03]), 0.35, 0.6, 0.5])

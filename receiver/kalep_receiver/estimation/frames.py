@@ -1,4 +1,4 @@
-"""Frames side by side, and the front end that equalizes them with changing taps."""
+"""Frames side by side, and their normal equations under changing taps."""
 
 import copy
 from collections.abc import Sequence
@@ -7,7 +7,13 @@ import numpy as np
 
 from kalep_receiver.equalization.detector import Detector
 from kalep_receiver.equalization.kernels.normal_equations import subtract_known
-from kalep_receiver.equalization.normal_equations import Model, Structure, gram_matrix, matched_filter, real_rows
+from kalep_receiver.equalization.normal_equations import (
+    NormalEquations,
+    Structure,
+    gram_matrix,
+    matched_filter,
+    real_rows,
+)
 from kalep_receiver.estimation.tracker import HOLD
 from kalep_receiver.lanes.vector import LANES
 from kalep_receiver.lanes.windows import cut, even_window
@@ -54,43 +60,45 @@ class Frames:
 
 
 class ChangingChannel:
-    """The front end for frames whose `knots`, (frame, knot, phase, lag), each hold for HOLD symbols."""
+    """The normal equations of frames whose `knots`, (frame, knot, phase, lag), each hold for HOLD symbols."""
 
     def __init__(
-        self, link: Structure, frames: Frames, knots: np.ndarray, noise_var: np.ndarray, first_knot: int = 0
+        self, structure: Structure, frames: Frames, knots: np.ndarray, noise_var: np.ndarray, first_knot: int = 0
     ) -> None:
-        self._link, self._frames, self._first_knot = link, frames, first_knot
+        self._structure, self._frames, self._first_knot = structure, frames, first_knot
         self._weight = (2 / (frames.noise_factor * np.maximum(noise_var, 1 / MAX_SNR))).astype(np.float32)
         self._knots = knots.shape[1]
-        self._taps = real_rows(knots, link.modulation.dimensions).reshape(len(frames) * self._knots, -1)
+        self._taps = real_rows(knots, structure.modulation.dimensions).reshape(len(frames) * self._knots, -1)
 
     def equalize(self, detector: Detector, start: int, stop: int, prior: np.ndarray | None = None) -> np.ndarray:
         """The LLRs of the symbols from `start` to `stop` in each frame. Those of known symbols mean nothing."""
         window = even_window(stop - start, detector.window)
-        return detector.detect(self._model, np.arange(len(self._frames)) * _ROW + start, stop - start, prior, window)
+        return detector.detect(
+            self._equations, np.arange(len(self._frames)) * _ROW + start, stop - start, prior, window
+        )
 
-    def _model(self, starts: np.ndarray, periods: int) -> Model:
-        link, frames = self._link, self._frames
+    def _equations(self, starts: np.ndarray, periods: int) -> NormalEquations:
+        structure, frames = self._structure, self._frames
         row = (starts + _ROW // 2) // _ROW
-        first, length, dimensions = starts - row * _ROW, frames.samples.shape[1], link.modulation.dimensions
+        first, length, dimensions = starts - row * _ROW, frames.samples.shape[1], structure.modulation.dimensions
 
         def bounds(first: np.ndarray, stop: np.ndarray | int, length: int) -> np.ndarray:
             return np.stack([first + row * length, row * length, stop + row * length], axis=1)
 
         nearest = (first + HOLD // 2) // HOLD - self._first_knot
         taps = cut("taps", self._taps, bounds(nearest, self._knots, self._knots), -(-periods // HOLD), np.float32)
-        taps = taps.reshape(*taps.shape[:2], -1, link.order + 1, taps.shape[-1])
-        heard, weight = bounds(first, frames.present[row], length), self._weight[row].reshape(-1, 1, LANES)
+        taps = taps.reshape(*taps.shape[:2], -1, structure.order + 1, taps.shape[-1])
+        received, weight = bounds(first, frames.present[row], length), self._weight[row].reshape(-1, 1, LANES)
         by_period = frames.samples.view(np.float32).reshape(len(frames) * length, -1)
-        samples = cut("samples", by_period, heard, periods, np.float32)
+        samples = cut("samples", by_period, received, periods, np.float32)
         samples *= weight[:, None]
         period = np.arange(periods, dtype=np.float32)[:, None]
-        low, high = ((heard[:, side] - heard[:, 0]).astype(np.float32).reshape(weight.shape) for side in (1, 2))
-        grams = gram_matrix(link, taps, HOLD, weight * ((period >= low) & (period < high)))
-        matched = matched_filter(link, taps, HOLD, samples)
+        low, high = ((received[:, side] - received[:, 0]).astype(np.float32).reshape(weight.shape) for side in (1, 2))
+        grams = gram_matrix(structure, taps, HOLD, weight * ((period >= low) & (period < high)))
+        matched = matched_filter(structure, taps, HOLD, samples)
 
-        symbols, size = bounds(first - link.memory, length, length), periods + link.memory
+        symbols, size = bounds(first - structure.memory, length, length), periods + structure.memory
         known = cut("known", frames.known.view(np.float32).reshape(-1, dimensions), symbols, size, np.float32)
         subtract_known(grams, known.reshape(matched.shape), matched)
         pins = cut("pins", frames.is_known.view(np.uint8).reshape(-1, 1), symbols, size, np.float32, _PINNED)[:, :, 0]
-        return Model(grams, matched, pins if dimensions == 1 else pins.repeat(2, axis=1))
+        return NormalEquations(grams, matched, pins if dimensions == 1 else pins.repeat(2, axis=1))

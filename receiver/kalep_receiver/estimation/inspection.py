@@ -14,8 +14,8 @@ def inspect_frame(found: Found, estimate: Estimate, length: int) -> Inspection:
     """`estimate` is that frame's row."""
     (phases, span), stop = found.taps.shape, min(length, found.present)
     periods = np.arange(max(stop - _INSPECTED_SYMBOLS, span), stop)
-    taps, heard = estimate.knots[periods // HOLD], estimate.symbols[periods[:, None] - np.arange(span)]
-    residual = found.samples[periods] - np.einsum("tpl,tl->tp", taps, heard)
+    taps, received = estimate.knots[periods // HOLD], estimate.symbols[periods[:, None] - np.arange(span)]
+    residual = found.samples[periods] - np.einsum("tpl,tl->tp", taps, received)
     matched = np.einsum("tpl,tp->tl", taps.conj(), residual) / np.sum(np.abs(taps) ** 2, (1, 2))[:, None]
     energy = np.sum(np.abs(estimate.knots) ** 2, axis=2).mean(axis=0).max()
     return Inspection(

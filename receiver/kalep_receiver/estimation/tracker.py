@@ -89,9 +89,9 @@ def track(
                         i, q = multiply((real[lag], imag[lag]), phasor)
                         blend(knot[lag], 0, i, step)
                         blend(knot[lag], 1, q, step)
-                heard = multiply((y[2 * phase], y[2 * phase + 1]), (phasor[0], -phasor[1]))
+                received = multiply((y[2 * phase], y[2 * phase + 1]), (phasor[0], -phasor[1]))
                 expected = predict(real, imag, x, t, span, dimensions)
-                error = (heard[0] - expected[0]) * weight, (heard[1] - expected[1]) * weight
+                error = (received[0] - expected[0]) * weight, (received[1] - expected[1]) * weight
                 adapt(real, imag, x, t, span, dimensions, error, gains)
                 lead += expected[0] * error[1] - expected[1] * error[0]
                 power += expected[0] * expected[0] + expected[1] * expected[1]

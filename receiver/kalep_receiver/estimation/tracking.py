@@ -25,9 +25,11 @@ _LAG_RATIO = 1.08  # of the noise that the forward pass leaves to what both pass
 
 
 class Tracker:
-    def __init__(self, link: Structure, frame: FrameFormat, threads: int | None) -> None:
-        self._link, self._frame = link, frame
-        self._detector = Detector(link, Tuning("beam", beam_width=4, overlap=max(link.memory, 8), threads=threads))
+    def __init__(self, structure: Structure, frame: FrameFormat, threads: int | None) -> None:
+        self._structure, self._frame = structure, frame
+        self._detector = Detector(
+            structure, Tuning("beam", beam_width=4, overlap=max(structure.memory, 8), threads=threads)
+        )
         self._probe_share = float(np.mean(frame.is_known[len(frame.preamble) :]))
 
     def estimate(self, frames: Frames) -> Estimate:
@@ -50,14 +52,14 @@ class Tracker:
         return best
 
     def _decide_ahead(self, frames: Frames, memory: int, cautious: bool = False) -> Walk:
-        frame, detector, walk = self._frame, self._detector, Walk(self._link, self._frame.length, frames)
+        frame, detector, walk = self._frame, self._detector, Walk(self._structure, self._frame.length, frames)
         walk.forward(start := len(frame.preamble), memory)
         while start < frame.length:
             # Early in a frame the taps rest on few symbols: go less far on them, and move them more.
             stop = min(start + memory, 3 * start, frame.length)
             knots = np.arange((start - detector.before) // HOLD, (stop + detector.after) // HOLD + 3)
             predicted = walk.predict((knots + 0.5) * HOLD - start)
-            channel = ChangingChannel(self._link, frames, predicted, frames.noise_var, int(knots[0]))
+            channel = ChangingChannel(self._structure, frames, predicted, frames.noise_var, int(knots[0]))
             llr = channel.equalize(detector, start, stop)
             walk.learn(start, llr)
             if cautious and start == len(frame.preamble):
@@ -68,7 +70,7 @@ class Tracker:
 
     def _decide_again(self, walk: Walk, estimate: Estimate) -> None:
         start = len(self._frame.preamble)
-        channel = ChangingChannel(self._link, walk.frames, estimate.knots, estimate.noise_var)
+        channel = ChangingChannel(self._structure, walk.frames, estimate.knots, estimate.noise_var)
         walk.learn(start, channel.equalize(self._detector, start, self._frame.length))
 
     def _polish(self, walk: Walk, memory: int) -> tuple[Estimate, np.ndarray]:
@@ -85,7 +87,7 @@ class Tracker:
         if len(probes) < _CHECKED_PROBES // 4:
             return probes[:0]
         periods = np.arange(probes[0], frame.length)
-        known = frame.known[periods[:, None] - np.arange(self._link.memory + 1)]
+        known = frame.known[periods[:, None] - np.arange(self._structure.memory + 1)]
         rest = frames.samples[:, periods] - np.einsum("ftpl,tl->ftp", estimate.knots[:, periods // HOLD], known)
         # With the right taps, the rest is data and noise, which correlate with the probes only by chance.
         correlation = np.mean(np.abs(known.conj().T @ rest) ** 2, axis=(1, 2))
@@ -94,7 +96,7 @@ class Tracker:
 
     def _from_probes(self, frames: Frames) -> Estimate:
         """Decisions can come out of a deep fade inverted, and stay so. An estimate from known symbols alone cannot."""
-        walk, memory = Walk(self._link, self._frame.length, frames), round(_PROBE_MEMORY / self._probe_share)
+        walk, memory = Walk(self._structure, self._frame.length, frames), round(_PROBE_MEMORY / self._probe_share)
         self._decide_again(walk, walk.smooth(_PROBE_MEMORY, steered=False))
         self._decide_again(walk, walk.smooth(min(memory // 2, _LONG_MEMORY), steered=False))
         return self._polish(walk, 128)[0]

@@ -30,32 +30,32 @@ class Estimate(NamedTuple):
 class Walk:
     """Memories are in symbols. No sample's prediction has seen that sample, so too short a memory shows as noise."""
 
-    def __init__(self, link: Structure, length: int, frames: Frames) -> None:
-        self._link, self._length, self.frames = link, length, frames
+    def __init__(self, structure: Structure, length: int, frames: Frames) -> None:
+        self._structure, self._length, self.frames = structure, length, frames
         count, periods, phases = frames.samples.shape
         self._symbols, self.trust = frames.known.copy(), np.ones(count, np.float32)
         period = np.arange(periods)
-        self._present = _to_lanes((period >= link.memory) & (period < np.minimum(frames.present, length)[:, None]))
+        self._present = _to_lanes((period >= structure.memory) & (period < np.minimum(frames.present, length)[:, None]))
         self._signals = _to_lanes(frames.samples.view(np.float32)), self._symbol_lanes(slice(None)), self._present
         taps = np.stack([frames.taps.real, frames.taps.imag], axis=2)
         self._first_taps = _to_lanes(taps.reshape(count, 2 * phases, -1))
         # A tap that carries little changes little, and adapting it fast would only add noise.
         size = np.sqrt((np.abs(frames.taps) ** 2).mean(axis=1))
         self._shares = 0.3 + 0.7 * size / size.mean(axis=1, keepdims=True)
-        knots = len(self._present), periods // HOLD + 2, phases, link.memory + 1, 2
+        knots = len(self._present), periods // HOLD + 2, phases, structure.memory + 1, 2
         self._knots, self._errors = workspace.vectors(knots, np.float32), np.zeros_like(self._signals[0])
         self._restart()
 
     def _restart(self) -> None:
         self._taps, self._loop = self._first_taps.copy(), workspace.vectors((len(self._present), 4), np.float32)
         self._loop[:, PHASOR_I], self._loop[:, POWER] = 1, self.frames.samples.shape[2]
-        self._position = self._link.memory
+        self._position = self._structure.memory
 
     def _symbol_lanes(self, places: slice) -> np.ndarray:
         return _to_lanes(self._symbols.view(np.float32).reshape(*self._symbols.shape, -1)[:, places])
 
     def _track(self, periods: tuple[int, int, int], memory: int, steered: bool) -> None:
-        gains = _to_lanes(self._shares * self.trust[:, None] / max(memory, 2 * self._link.memory))
+        gains = _to_lanes(self._shares * self.trust[:, None] / max(memory, 2 * self._structure.memory))
         phase_gain = min(4 / memory, 0.03) * steered
         track(self._signals, (self._taps, self._loop), gains, phase_gain, periods, self._knots, self._errors)
 
@@ -65,7 +65,7 @@ class Walk:
 
     def back(self, memory: int, steered: bool = True) -> Estimate:
         """From the frame's end, where `forward` has arrived."""
-        first, last = self._link.memory, self._length - 1
+        first, last = self._structure.memory, self._length - 1
         self._track((last, first - 1, -1), memory, steered)
         knots = _from_lanes(self._knots, len(self.frames)).view(np.complex64)[..., 0]
         knots[:, : (first + HOLD // 2 - 1) // HOLD] = knots[:, (first + HOLD // 2 - 1) // HOLD, None]
@@ -92,7 +92,7 @@ class Walk:
 
     def learn(self, start: int, llr: np.ndarray) -> None:
         """Take the symbols from `start` on from these LLRs."""
-        decided = self._link.modulation.expected_symbols(llr)
+        decided = self._structure.modulation.expected_symbols(llr)
         places = slice(start, start + decided.shape[1])
         is_data = ~self.frames.is_known[:, places]
         np.copyto(self._symbols[:, places], decided, where=is_data)

@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 from scipy.special import betainccinv, gammainccinv
 
-from kalep_receiver.synchronization.rotation import turn_back
+from kalep_receiver.synchronization.rotation import derotate
 
 _MAX_CORRELATED = 512
 _WHITENING_ORDER = 4
@@ -68,13 +68,13 @@ class PreambleFitter:
                 f"it takes {4 * span}, or a span of at most {len(preamble) // 4}"
             )
         self.span, self.slack, self._length = span, span // 2, len(preamble)
-        self._heard = sliding_window_view(preamble, span)[:, ::-1].astype(np.complex64)
+        self._received = sliding_window_view(preamble, span)[:, ::-1].astype(np.complex64)
         wide = sliding_window_view(preamble, span + 2 * self.slack)[:, ::-1].astype(np.complex64)
         if np.linalg.cond(wide) > 100:
             raise ValueError("the preamble repeats itself too soon to tell echoes apart; use a noise-like one")
-        self._solve, self._solve_wide = np.linalg.pinv(self._heard), np.linalg.pinv(wide)
-        self._basis = np.linalg.qr(self._heard[_WHITENING_ORDER:].astype(complex))[0].conj().T
-        periods = np.arange(len(self._heard))[:, None]
+        self._solve, self._solve_wide = np.linalg.pinv(self._received), np.linalg.pinv(wide)
+        self._basis = np.linalg.qr(self._received[_WHITENING_ORDER:].astype(complex))[0].conj().T
+        periods = np.arange(len(self._received))[:, None]
         self._from_middle = (periods - periods.mean()).astype(np.complex64)
         self._lags = periods[_WHITENING_ORDER:] - np.arange(_WHITENING_ORDER + 1)
         self._ridge = 1e-9 * np.eye(_WHITENING_ORDER + 1)
@@ -90,35 +90,35 @@ class PreambleFitter:
     def fit(self, samples: np.ndarray, first: int, frequency: float, expected: bool) -> Fit:
         """`samples` start at period `first`, `slack` before the expected preamble, and end `slack` after it."""
         level = float(np.abs(samples.view(np.float32)).max()) or 1.0
-        samples = turn_back(samples, frequency, complex(1 / level))
+        samples = derotate(samples, frequency, complex(1 / level))
         wide = self._solve_wide @ samples[self.span + 2 * self.slack - 1 : self._length]
         shift = int(np.correlate(np.square(wide.view(np.float32)).sum(axis=1), self._window).argmax())
-        heard = samples[shift + self.span - 1 : shift + self._length]
+        received = samples[shift + self.span - 1 : shift + self._length]
 
-        error = self._frequency_error(heard)
-        heard = turn_back(heard, error, cmath.exp(2j * np.pi * (frequency * shift - error * (self.span - 1))))
-        taps = self._solve @ heard
-        residual = heard - self._heard @ taps
+        error = self._frequency_error(received)
+        received = derotate(received, error, cmath.exp(2j * np.pi * (frequency * shift - error * (self.span - 1))))
+        taps = self._solve @ received
+        residual = received - self._received @ taps
         left = float(np.vdot(residual, residual).real)
-        noise_var = left / heard.shape[1] / (len(heard) - self.span)
+        noise_var = left / received.shape[1] / (len(received) - self.span)
         # Where a preamble is expected and most of the power fits it, the costly test could only agree.
-        explained = 1 - left / (float(np.vdot(heard, heard).real) + 1e-30) if expected else 0.0
+        explained = 1 - left / (float(np.vdot(received, received).real) + 1e-30) if expected else 0.0
         if explained < self._plain_threshold:
-            explained = self._explained(heard[:, 0])
+            explained = self._explained(received[:, 0])
         # A tap no larger than its own error is better left out.
-        power = np.square(taps.view(np.float32)).sum(axis=1, keepdims=True) / heard.shape[1]
-        taps *= np.maximum(1 - 1.5 * noise_var / len(heard) / (power + 1e-30), 0.05)
+        power = np.square(taps.view(np.float32)).sum(axis=1, keepdims=True) / received.shape[1]
+        taps *= np.maximum(1 - 1.5 * noise_var / len(received) / (power + 1e-30), 0.05)
         return Fit(first + shift, frequency + error, noise_var * level**2, taps.T * level, explained)
 
-    def _frequency_error(self, heard: np.ndarray) -> float:
+    def _frequency_error(self, received: np.ndarray) -> float:
         """One Newton step."""
-        fitted = self._heard @ (self._solve @ heard)
+        fitted = self._received @ (self._solve @ received)
         slope = fitted * self._from_middle
-        return float(np.vdot(slope, heard - fitted).imag / (np.vdot(slope, slope).real + 1e-20) / (2 * np.pi))
+        return float(np.vdot(slope, received - fitted).imag / (np.vdot(slope, slope).real + 1e-20) / (2 * np.pi))
 
-    def _explained(self, heard: np.ndarray) -> float:
+    def _explained(self, received: np.ndarray) -> float:
         """Predicting from past samples as well takes the colour out of noise, so a tone or data is no preamble."""
-        lagged = heard.astype(complex)[self._lags]
+        lagged = received.astype(complex)[self._lags]
         alone, along = lagged.conj().T @ lagged + self._ridge, self._basis @ lagged
         without, with_preamble = np.linalg.inv([alone, alone - along.conj().T @ along])[:, 0, 0].real
         return float(1 - without / with_preamble)

@@ -9,7 +9,7 @@ from kalep_receiver.lanes.compiler import kernel
 
 
 @kernel
-def turn_back(samples: np.ndarray, frequency: float, factor: complex) -> np.ndarray:
+def derotate(samples: np.ndarray, frequency: float, factor: complex) -> np.ndarray:
     """Row t of the samples times `factor * exp(-2j * pi * frequency * t)`."""
     out, step = np.empty_like(samples), cmath.exp(-2j * math.pi * frequency)
     for t in range(len(samples)):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kalep_receiver.synchronization.preamble import Correlator, Fit, PreambleFitter
-from kalep_receiver.synchronization.rotation import turn_back
+from kalep_receiver.synchronization.rotation import derotate
 from kalep_signal.framing import FrameFormat
 from kalep_signal.sample_buffer import SampleBuffer
 
@@ -110,7 +110,10 @@ class Synchronizer:
         # The averaged frequency is the better one; meet the fitted taps in the middle of the preamble.
         middle = (len(self._frame.preamble) + self._fitter.span) / 2
         factor = cmath.exp(2j * np.pi * (self._frequency - fit.frequency) * middle) / gain
-        heard = self._buffer.between(fit.start, fit.start + self.periods)
-        samples, is_real = turn_back(heard, self._frequency, factor), not heard[: len(self._frame.preamble)].imag.any()
+        received = self._buffer.between(fit.start, fit.start + self.periods)
+        samples, is_real = (
+            derotate(received, self._frequency, factor),
+            not received[: len(self._frame.preamble)].imag.any(),
+        )
         present = min(self._buffer.end - fit.start, self.periods)
         return Found(samples, present, fit.taps / gain, fit.noise_var / gain**2, self._frequency, gain, is_real)
