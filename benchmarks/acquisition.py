@@ -1,12 +1,10 @@
 """What it costs not to know the channel, in dB and in speed, on one thread."""
 
-import dataclasses
-
 import numpy as np
 
 from benchmarks.measuring import Signal, make_signal, race, table, timed
-from kalep.commands.demo import IMPAIRED_LINK
 from kalep.meter import Meter
+from kalep.profile.presets import IMPAIRED_LINK
 from kalep_io.streams.source import BATCH_SAMPLES
 from kalep_io.streams.wire import Chunk
 
@@ -17,7 +15,7 @@ _SYMBOLS = 2_400_000
 def _receive(signal: Signal, algorithm: str, repeats: int = 1) -> tuple[float, float]:
     """The BER, and the symbols a second of the whole receiver, from samples to counted errors."""
     receiver, samples = (
-        Meter(dataclasses.replace(signal.profile, threads=1, symbols=None), [algorithm]),
+        Meter(signal.profile.replace(threads=1, symbols=None), [algorithm]),
         signal.samples,
     )
     starts, streams = range(0, len(samples), BATCH_SAMPLES), iter(range(repeats))

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 
 from kalep.profile import Profile
 from kalep.sweep.plan import Batch, Plan
-from kalep.sweep.points import Point
-from kalep.sweep.simulation import receiver_for, transmit
+from kalep.sweep.simulation import transmit
 from kalep_receiver.equalization.algorithms import ExpectationPropagation
-from kalep_receiver.equalization.equalizer import equalize
+from kalep_receiver.equalization.equalizer import StreamEqualizer, equalize
+from kalep_receiver.equalization.tuning import Tuning
 from kalep_receiver.lanes import workspace
 from kalep_receiver.lanes.vector import LANES
 
@@ -31,8 +31,9 @@ class Trial:
 
     def __init__(self, bits: int, threads: int | None) -> None:
         self._plan, self._threads = Plan(Profile(channel="proakis-c")), threads
-        self._bits, self._samples = transmit(self._plan, SNR_DB, Batch(0, bits, range(bits)))
-        self._stream = receiver_for(self._plan, Point("ep", SNR_DB))
+        self._bits, chunks = transmit(self._plan, SNR_DB, Batch(0, bits, range(bits)))
+        self._samples, channel = np.concatenate(list(chunks)), self._plan.channel
+        self._stream = StreamEqualizer(channel, channel.energy / 10 ** (SNR_DB / 10), self._plan.modulation, Tuning())
         self.default_alphas = tuple(self._stream.tuning.alphas_for(self._stream.model.structure).tolist())
 
     def llr(self, run: Run, sweeps: int) -> np.ndarray:

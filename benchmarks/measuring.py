@@ -9,10 +9,8 @@ import numpy as np
 import kalep
 from benchmarks import peer
 from kalep import link
-from kalep.profile import Profile, load
-from kalep_emulator.emulator import build_emulator
+from kalep.profile import Profile
 from kalep_signal.prbs import Prbs
-from kalep_transmitter.transmitter import Transmitter
 
 Result = TypeVar("Result")
 
@@ -39,14 +37,12 @@ class Signal(NamedTuple):
 
 def make_signal(symbols: int, complex_noise: bool = False, **flags: Any) -> Signal:
     """What `kalep tx | kalep channel` would give with these flags."""
-    profile = load("demo", flags=flags | {"symbols": symbols})
-    sent = np.concatenate(list(Transmitter(profile).samples(1 << 16)))
-    emulator = build_emulator(profile, complex_noise or np.iscomplexobj(sent))
-    samples = np.concatenate([emulator.process(sent), emulator.flush()])
-    bits = Prbs.standard(profile.prbs).bits(0, link.information_bits(profile, symbols))
-    return Signal(
-        profile, bits, samples, link.channel_of(profile), link.noise_var_of(profile, np.iscomplexobj(samples))
-    )
+    profile = Profile(**flags)
+    bits = Prbs.standard(profile.prbs).bits(0, link.waveform_of(profile).information_bits(symbols))
+    sent = kalep.transmit(bits, profile)
+    samples = kalep.emulate(sent.astype(np.complex64) if complex_noise else sent, profile)
+    noise_var = link.noise_of(profile).variance(np.iscomplexobj(samples))
+    return Signal(profile, bits, samples, link.channel_of(profile), noise_var)
 
 
 def random_taps(count: int) -> list[float]:

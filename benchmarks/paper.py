@@ -1,7 +1,6 @@
 """Redraws the four figures of Hu, Loeliger, Dauwels and Kschischang (2006), and prints what docs/paper.md quotes."""
 
 import argparse
-import dataclasses
 import itertools
 import math
 from collections.abc import Sequence
@@ -88,7 +87,7 @@ class Paper:
         curves = {}
         for label, profile in profiles.items():
             max_bits = 1 << 14 if self._quick else profile.max_bits
-            plan = Plan(dataclasses.replace(profile, max_bits=max_bits, threads=self._threads))
+            plan = Plan(profile.replace(max_bits=max_bits, threads=self._threads))
             curves[label] = rows = measure(plan)
             crossings = (f"{target:.0e} at {crossing_db(rows, target):.2f} dB" for target in TARGETS)
             print(f"{label}: {', '.join(crossings).replace('at nan dB', 'not measured')}")
@@ -97,7 +96,7 @@ class Paper:
 
 
 def _using(link: Profile, algorithm: str, **options: Any) -> Profile:
-    return dataclasses.replace(link, algorithm=(algorithm,), **options)
+    return link.replace(algorithm=(algorithm,), **options)
 
 
 def measure(plan: Plan) -> list[Row]:

@@ -33,7 +33,7 @@ def _share_of_peak(taps: int, peak: float) -> list[object]:
     signal, order = make_signal(10_000_000 // taps, taps=random_taps(taps), snr_db=10), taps - 1
     detector = StreamEqualizer(signal.channel, signal.noise_var, link.modulation_of(signal.profile), Tuning()).detector
     visits = (detector.before + detector.window + detector.after + order) / detector.window
-    operations = len(Tuning().alphas_for(detector.link)) * visits * (2 * order**2 + 5 * order)
+    operations = len(Tuning().alphas_for(detector.structure)) * visits * (2 * order**2 + 5 * order)
     rate = len(signal.samples) / race(timed(lambda: signal.equalize("ep")))[0][1]
     return [taps, f"{rate / 1e6:.3g}", f"{rate * operations / 1e9:.1f}", f"{rate * operations / peak:.0%}"]
 

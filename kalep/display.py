@@ -36,7 +36,9 @@ class Throughput:
 
 def _stream_for(profile: Profile) -> TextIO:
     """Standard output, unless the data goes there."""
-    return sys.stderr if "-" in (profile.output, profile.llr_out) else sys.stdout
+    return (
+        sys.stderr if "-" in (profile.output, profile.llr_out, profile.frames_out, profile.payload_out) else sys.stdout
+    )
 
 
 def print_totals(totals: Status, profile: Profile) -> None:
@@ -121,7 +123,10 @@ def _conditions(status: Status) -> str:
         parts.insert(0, f"SNR {status['snr_db']:.1f} dB")
     if status.get("frames") is not None:
         parts += [*([] if status["final"] else [status["lock"]]), f"frames: {status['frames']}"]
-    if status.get("samples"):
+    if "good_packets" in status:
+        packets = ", ".join(f"{status[f'{kind}_packets']} {kind}" for kind in ("good", "bad", "missing"))
+        parts += [f"packets: {packets}", f"{status['payload_bytes']} bytes"]
+    elif status.get("samples"):
         parts.append(status["reference"] or "no reference")
     if status.get("unmatched_bits") and status["bits"]:
         parts.append(f"{status['unmatched_bits']} unmatched bits")
@@ -132,7 +137,11 @@ def _line(status: Status) -> str:
     parts = []
     for name, counts in status.get("equalizers", {"no equalizer": status}).items():
         counted = f"{counts['errors']} errors in {counts['bits']} bits" if counts["bits"] else "no bits counted"
-        part = f"{name}: BER {_ber(counts, 'ber')}, {counted}"
+        part = f"{name}: BER {_ber(counts, 'ber')}"
+        if "good_packets" in status:
+            parts.append(part)
+            continue
+        part += f", {counted}"
         if not status["final"]:
             part += f", recent {_ber(counts, 'recent_ber', interval=False)}"
         if "raw_ber" in counts:
@@ -159,6 +168,7 @@ def _table(status: Status) -> "RenderableType":
         cells += [_share(counts["raw_ber"]), _share(counts["block_error_rate"])] if coded else []
         table.add_row(*map(Text, cells), style="bold" if name == status["algorithm"] else None)
     footer = Text(f" {status['seconds']:.1f} s, {_conditions(status)}")
+    shown = [Text(_line(status))] if "good_packets" in status else [table, footer]
     if status["total_samples"]:
-        return Group(table, footer, ProgressBar(status["total_samples"], status["samples"], width=60), "")
-    return Group(table, footer)
+        return Group(*shown, ProgressBar(status["total_samples"], status["samples"], width=60), "")
+    return Group(*shown)

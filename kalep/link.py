@@ -1,18 +1,91 @@
-"""What follows from a profile: the parts of the link on which all three processes must agree."""
+"""From a profile to the link's three blocks, and the small settings that they take."""
 
+import dataclasses
 from collections.abc import Sequence
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from kalep.profile import Profile
-from kalep_signal.channel import Channel
+from kalep_emulator.emulator import Emulator
+from kalep_emulator.settings import Impairments
+from kalep_signal.channel import Channel, NoiseLevel
 from kalep_signal.code import BlockCode
 from kalep_signal.framing import FrameFormat
 from kalep_signal.modulation import Modulation
+from kalep_signal.pulse import Pulse
+from kalep_signal.waveform import Waveform
+from kalep_transmitter.transmitter import Transmitter
+
+if TYPE_CHECKING:
+    from kalep_receiver.estimating import EstimatingReceiver
+    from kalep_receiver.known_channel import KnownChannelReceiver
 
 Value = TypeVar("Value")
 
 DEFAULT_CHANNEL = "proakis-c"
 DEFAULT_SNR_DB = 18.0
+
+
+def transmitter_of(profile: Profile) -> Transmitter:
+    return Transmitter(waveform_of(profile), profile.burst_gap, _gain_of(profile))
+
+
+def emulator_of(profile: Profile, seed: int | None = None) -> Emulator:
+    """`seed` overrides the profile's, and may be of any size."""
+    pulse, impairments = pulse_of(profile), impairments_of(profile)
+    if seed is not None:
+        impairments = dataclasses.replace(impairments, seed=seed)
+    level = waveform_of(profile).passband_level if pulse.carrier else 1.0
+    return Emulator(channel_of(profile), noise_of(profile), pulse, impairments, level)
+
+
+def receiver_of(profile: Profile, algorithms: Sequence[str]) -> "KnownChannelReceiver | EstimatingReceiver":
+    """The imports wait until here, because Numba and SciPy would delay every command."""
+    from kalep_receiver.equalization.tuning import Tuning
+
+    options = profile.sweeps, profile.alphas, profile.window, profile.overlap, profile.beam_width, profile.threads
+    waveform, tunings = waveform_of(profile), [Tuning(name, *options) for name in algorithms]
+    if waveform.frame:
+        from kalep_receiver.estimating import EstimatingReceiver
+
+        return EstimatingReceiver(waveform, profile.span, profile.max_frequency_offset, tunings, profile.iterations)
+    from kalep_receiver.known_channel import KnownChannelReceiver
+
+    told = channel_of(profile), noise_of(profile)
+    return KnownChannelReceiver(waveform, *told, tunings, profile.iterations, _gain_of(profile))
+
+
+def waveform_of(profile: Profile) -> Waveform:
+    return Waveform(modulation_of(profile), code_of(profile), frame_of(profile), pulse_of(profile))
+
+
+def pulse_of(profile: Profile) -> Pulse:
+    spacing = samples_per_symbol_of(profile)
+    carrier = per_symbol(profile.carrier_hz, profile, "--carrier-hz") / spacing if profile.carrier_hz else 0.0
+    if abs(carrier) > 0.5:
+        raise ValueError(f"--carrier-hz {profile.carrier_hz:g} lies beyond half the sample rate")
+    return Pulse(spacing, profile.rolloff, carrier)
+
+
+def impairments_of(profile: Profile) -> Impairments:
+    offset, spread = profile.frequency_offset, profile.doppler_spread
+    if profile.frequency_offset_hz is not None:
+        offset = per_symbol(profile.frequency_offset_hz, profile, "--frequency-offset-hz")
+    if profile.doppler_spread_hz is not None and profile.fading != "none":
+        spread = per_symbol(profile.doppler_spread_hz, profile, "--doppler-spread-hz")
+    return Impairments(
+        fading=profile.fading,
+        doppler_spread=spread if profile.fading != "none" else 0.0,
+        delay_symbols=profile.delay_symbols,
+        clock_offset_ppm=profile.clock_offset_ppm,
+        frequency_offset=offset,
+        phase_deg=profile.phase_deg,
+        gain=_gain_of(profile),
+        seed=profile.seed,
+    )
+
+
+def _gain_of(profile: Profile) -> float:
+    return 10 ** (profile.gain_db / 20)
 
 
 def only(values: Sequence[Value], flag: str) -> Value:
@@ -61,20 +134,15 @@ def algorithms_of(profile: Profile) -> tuple[str, ...]:
     return tuple(dict.fromkeys([*first, *(profile.compare or ())]))
 
 
-def information_bits(profile: Profile, symbols: int) -> int:
-    """The bits that these data symbols carry, counting a code block that they start as whole."""
-    sent, code = symbols * modulation_of(profile).bits_per_symbol, code_of(profile)
-    return -(-sent // code.sent_bits) * code.information_bits if code else sent
-
-
-def noise_var_of(profile: Profile, complex_samples: bool) -> float:
+def noise_of(profile: Profile) -> NoiseLevel:
     energy = channel_of(profile).energy
     if profile.ebn0_db is None:
-        return energy / 10 ** (only(profile.snr_db or (DEFAULT_SNR_DB,), "--snr-db") / 10)
+        variance = energy / 10 ** (only(profile.snr_db or (DEFAULT_SNR_DB,), "--snr-db") / 10)
+        return NoiseLevel(variance, variance)
     code = code_of(profile)
     rate = code.information_bits / code.sent_bits if code else 1.0
     n0 = energy / (rate * modulation_of(profile).bits_per_symbol) / 10 ** (only(profile.ebn0_db, "--ebn0-db") / 10)
-    return n0 if complex_samples else n0 / 2
+    return NoiseLevel(n0 / 2, n0)
 
 
 def samples_per_symbol_of(profile: Profile) -> float:

@@ -10,6 +10,7 @@ from kalep_io.streams.faults import Faults
 from kalep_signal.code import BlockCode
 
 if TYPE_CHECKING:
+    from kalep.commands.outputs import Payload
     from kalep.meter import Meter
     from kalep_receiver.metering.counter import BerCounter
     from kalep_receiver.metering.tally import Tally
@@ -30,6 +31,7 @@ class Reporter:
         self._name, self._faults = name, faults
         self.meter: Meter | None = None
         self.inspection: Inspection | None = None
+        self.payload: Payload | None = None
         self.total_samples: int | None = None
         self._first_sample_at: float | None = None
         self._history: deque[tuple[float, int, dict[str, Tally]]] = deque()
@@ -68,6 +70,7 @@ class Reporter:
             "symbols": meter.symbols,
             "symbols_per_s": round(symbols / interval_s, 1) if interval_s else 0.0,
             **self._faults.totals(),
+            **(self.payload.totals() if self.payload else {}),
             "equalizers": equalizers,
         }
 

@@ -1,5 +1,6 @@
 """Streaming blocks, one after another."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -40,3 +41,21 @@ class Chain:
             chunk = np.concatenate([block.process(chunk), block.flush()])
         self.reset()
         return chunk
+
+
+class Elementwise:
+    """A block with no memory."""
+
+    def __init__(self, function: Callable[[np.ndarray], np.ndarray]) -> None:
+        self._function, self.position = function, 0
+
+    def reset(self, position: int = 0) -> None:
+        self.position = position
+
+    def process(self, chunk: np.ndarray) -> np.ndarray:
+        self.position += len(chunk)
+        return self._function(chunk)
+
+    def flush(self) -> np.ndarray:
+        self.reset()
+        return self._function(np.empty(0, np.float32))

@@ -88,6 +88,17 @@ class Channel:
         return float(np.sum(np.abs(self.impulse_response) ** 2))
 
 
+@dataclass(frozen=True)
+class NoiseLevel:
+    """E|w|^2 a sample, if the noise is real and if it is complex. They differ where the user gave Eb/N0."""
+
+    real: float
+    complex: float
+
+    def variance(self, is_complex: bool) -> float:
+        return self.complex if is_complex else self.real
+
+
 def is_complex(channel: Channel) -> bool:
     return np.iscomplexobj(channel.taps) or np.iscomplexobj(channel.denominator)
 

@@ -46,3 +46,20 @@ def check_vector(name: str, values: ArrayLike, *, real: bool = False, allow_infi
             f"{name} must hold no NaN{'' if allow_infinite else ' or infinity'}: entry {index} is {array[index]}"
         )
     return array
+
+
+def check_bits(name: str, values: ArrayLike) -> np.ndarray:
+    """The values, which must be 0 or 1, as bytes."""
+    is_bytes = isinstance(values, np.ndarray) and values.dtype in (np.uint8, bool) and values.ndim == 1
+    array = np.asarray(values) if is_bytes else check_vector(name, values, real=True)
+    if not ((array == 0) | (array == 1)).all():
+        raise ValueError(f"{name} must all be 0 or 1")
+    return array.astype(np.uint8, copy=False)
+
+
+def check_samples(name: str, values: ArrayLike) -> np.ndarray:
+    """The values as float32 or complex64, which is what files and sockets deliver."""
+    array = check_vector(name, values)
+    with np.errstate(over="ignore"):
+        single = np.ascontiguousarray(array, np.complex64 if np.iscomplexobj(array) else np.float32)
+    return single if single.dtype == array.dtype else check_vector(f"{name}, in single precision,", single)

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kalep_signal.checks import check_choice, check_vector
+from kalep_signal.checks import check_bits, check_choice
 
 MAX_CONSTRAINT_LENGTH = 9
 MAX_OUTPUTS = 16
@@ -44,10 +44,7 @@ class Encoder:
 
     def encode(self, bits: ArrayLike) -> np.ndarray:
         """n coded bits for each bit, and for each of the K - 1 zeros that end the block."""
-        values = check_vector("bits", bits, real=True)
-        if not np.isin(values, (0, 1)).all():
-            raise ValueError("bits must all be 0 or 1")
-        return encode_rows(self, values.astype(np.uint8)[None])[0]
+        return encode_rows(self, check_bits("bits", bits)[None])[0]
 
 
 def encode_rows(encoder: Encoder, bits: np.ndarray) -> np.ndarray:

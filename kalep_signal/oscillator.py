@@ -4,6 +4,8 @@ from fractions import Fraction
 
 import numpy as np
 
+from kalep_signal.chain import Chain, Elementwise
+
 _STRIDE = 1024
 
 
@@ -27,3 +29,8 @@ class Oscillator:
     def flush(self) -> np.ndarray:
         self.reset()
         return np.empty(0, np.complex64)
+
+
+def upconverter(cycles_per_sample: float, level: float = 1.0) -> Chain:
+    """From x to the real signal 2 Re(x exp(jwt)), which mixing down and filtering turn back into x."""
+    return Chain(Oscillator(cycles_per_sample), Elementwise(lambda samples: samples.real * np.float32(2 * level)))

@@ -8,17 +8,6 @@ import numpy as np
 
 from kalep_signal.sample_buffer import SampleBuffer
 
-PULSE_SYMBOLS = 8  # a pulse is cut this far on each side, and the transmitter delays by as much
-
-
-def root_raised_cosine(time: np.ndarray, rolloff: float) -> np.ndarray:
-    """The pulse of unit energy, against time in symbols. Written in sincs, it has no singular points."""
-    shifted = rolloff * time
-    return (1 - rolloff) * np.sinc((1 - rolloff) * time) + rolloff * (
-        np.sinc(shifted + 0.25) * np.cos(np.pi * (time + 0.25))
-        + np.sinc(shifted - 0.25) * np.cos(np.pi * (time - 0.25))
-    )
-
 
 class Resampler:
     """Output n is the sum over k of `input[k] * response(n * step - delay - k)`. The response ends at +-`reach`.

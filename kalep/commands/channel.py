@@ -8,29 +8,24 @@ import numpy as np
 
 from kalep import link, running
 from kalep.commands import CHANNEL_ENDPOINT, TX_ENDPOINT, Invocation
+from kalep.commands.wiring import open_sink, open_source, with_stated_rate
 from kalep.display import Throughput, print_totals, progress_bar
 from kalep.profile import Profile
-from kalep_emulator.emulator import build_emulator
 from kalep_io.streams.faults import Faults
-from kalep_io.streams.sink import open_sink
-from kalep_io.streams.source import open_source, with_stated_rate
 from kalep_io.streams.wire import Chunk
-from kalep_signal.chain import Chain
 
 
 class _Path:
     """The emulator, started afresh for each stream and after each gap."""
 
     def __init__(self, profile: Profile) -> None:
-        self._profile = profile
-        self._emulator: Chain = build_emulator(profile, False)
+        self._emulator = link.emulator_of(profile)
         self._expected: tuple[str, int, np.dtype] | None = None
 
     def carry(self, chunk: Chunk, complex_output: bool) -> Iterator[Chunk]:
         if len(chunk.samples):
             if (chunk.stream, chunk.index, chunk.samples.dtype) != self._expected:
-                self._emulator = build_emulator(self._profile, complex_output or np.iscomplexobj(chunk.samples))
-                self._emulator.reset(chunk.index)
+                self._emulator.reset(chunk.index, complex_output)
             self._expected = chunk.stream, chunk.index + len(chunk.samples), chunk.samples.dtype
             yield dataclasses.replace(
                 chunk, index=self._emulator.position, samples=self._emulator.process(chunk.samples), end=False
@@ -53,12 +48,12 @@ def main(invocation: Invocation) -> int:
 
     def relay() -> None:
         with contextlib.ExitStack() as stack:
-            source = open_source(invocation.profile.input or TX_ENDPOINT, invocation.profile, faults)
+            source = open_source(invocation.profile, TX_ENDPOINT, faults)
             stack.callback(source.close)
-            profile = with_stated_rate(invocation.profile, source)
+            profile = with_stated_rate(invocation.profile, source.sample_rate_hz)
             path, sample_format = _Path(profile), profile.output_format or profile.format
             rate_hz = source.sample_rate_hz or link.sample_rate_of(profile)
-            sink = open_sink(profile.output or CHANNEL_ENDPOINT, sample_format, profile, stop.is_overdue, rate_hz)
+            sink = open_sink(profile, profile.output or CHANNEL_ENDPOINT, sample_format, stop.is_overdue, rate_hz)
             stack.callback(sink.close)
             advance = stack.enter_context(progress_bar(source.total_samples))
             stop.start_clock()

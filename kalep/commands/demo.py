@@ -2,29 +2,22 @@
 
 import contextlib
 import json
+import os
 import socket
 from typing import Any
 
 from kalep import link, running
-from kalep.commands import FAILED_MAX_BER, Invocation
+from kalep.commands import FAILED_MAX_BER, INCOMPLETE_PAYLOAD, Invocation
 from kalep.display import Display
-from kalep.profile import load, options_of
-from kalep.profile.loading import flag_for, settings
-from kalep.profile.options import ALTERNATIVES
+from kalep.profile import flag_for, load, options_of
+from kalep.profile.presets import IMPAIRED_LINK, unless_given
+from kalep.profile.profile import given
 from kalep.report import Reporter
 from kalep.supervisor import Supervisor
 from kalep_io.streams.faults import Faults
+from kalep_io.streams.sink import protect_input
 
 _COMPARED = "lmmse,ep,beam"
-IMPAIRED_LINK = {
-    "preamble": 256,
-    "samples_per_symbol": 2,
-    "delay_symbols": 17.3,
-    "phase_deg": 130,
-    "frequency_offset": 0.01,
-    "clock_offset_ppm": 50,
-    "snr_db": 15,
-}
 _TAIL_SYMBOLS = 1024  # sent beyond those counted, whose echoes would otherwise be cut off
 _INPUT_FOR = {"push": "pull", "pub": "sub", "rep": "req"}
 
@@ -55,7 +48,7 @@ class _Demo:
                     self._display.show(self._status)
                     while commands and not self.stop.is_due():
                         supervisor.start(*commands.popitem())
-            if supervisor.status_of("rx") in (0, FAILED_MAX_BER):
+            if supervisor.status_of("rx") in (0, FAILED_MAX_BER, INCOMPLETE_PAYLOAD):
                 self._exit_status = supervisor.status_of("rx")
             elif not self.stop.signalled:
                 raise ValueError(supervisor.describe_end("rx"))
@@ -101,14 +94,18 @@ class _Demo:
 
 def _with_defaults(invocation: Invocation) -> dict[str, Any]:
     """The flags, and the demo's own choices wherever the user made none."""
-    given = {key for command in ("demo", "tx", "channel", "rx") for key in settings(command, invocation.profile_path)}
-    given |= invocation.flags.keys()
-    given |= {key for pair in ALTERNATIVES if given & set(pair) for key in pair}
-    defaults: dict[str, Any] = {} if "algorithm" in given else {"compare": _COMPARED}
-    defaults |= IMPAIRED_LINK if invocation.profile.estimate else {}
-    if invocation.profile.llr_out == "-":
-        raise ValueError("the demo needs its standard output; give --llr-out a file")
-    return {key: value for key, value in defaults.items() if key not in given} | invocation.flags
+    profile, stated = invocation.profile, given(invocation.whole, "tx", "channel", "rx")
+    for key in "llr_out", "frames_out", "payload_out", "payload":
+        if getattr(profile, key) == "-":
+            raise ValueError(f"the demo keeps its standard input and output to itself; give {flag_for(key)} a file")
+    if profile.payload and profile.payload_out:
+        protect_input(profile.payload, profile.payload_out)
+    elif profile.payload_out:
+        raise ValueError("--payload-out needs a --payload to send")
+    defaults: dict[str, Any] = {} if "algorithm" in stated else {"compare": _COMPARED}
+    if profile.payload:
+        defaults = {"payload_out": os.devnull}
+    return unless_given(defaults | (IMPAIRED_LINK if profile.estimate else {}), stated) | invocation.flags
 
 
 def _free_ports(count: int) -> list[int]:

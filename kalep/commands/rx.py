@@ -2,28 +2,22 @@
 
 import contextlib
 import logging
-import secrets
 import time
-from os.path import realpath
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from kalep import link, running
-from kalep.commands import CHANNEL_ENDPOINT, FAILED_MAX_BER, Invocation
+from kalep.commands import CHANNEL_ENDPOINT, FAILED_MAX_BER, INCOMPLETE_PAYLOAD, Invocation
+from kalep.commands.outputs import Outputs
+from kalep.commands.wiring import open_source, with_stated_rate
 from kalep.display import Display
 from kalep.profile import Profile
 from kalep.report import Reporter, Status
 from kalep.telemetry import Publisher
 from kalep_io.streams.faults import Faults
-from kalep_io.streams.sink import Sink, open_sink
-from kalep_io.streams.sockets import is_endpoint
-from kalep_io.streams.source import Source, open_source, with_stated_rate
-from kalep_io.streams.wire import Chunk
+from kalep_io.streams.source import Source
 
 if TYPE_CHECKING:
     from kalep.meter import Meter
-    from kalep_receiver.results import Decisions
 
 log = logging.getLogger(__name__)
 
@@ -33,42 +27,6 @@ _REPORT_EVERY_S = 0.25
 def main(invocation: Invocation) -> int:
     session = _Session(invocation.profile)
     running.run(session.run, session.conclude, session.stop)
-
-
-class _Outputs:
-    """The sinks for bits and for LLRs. A chunk's index counts bits."""
-
-    def __init__(self, profile: Profile, stop: running.Stop, stack: contextlib.ExitStack) -> None:
-        def opened(where: str | None) -> Sink | None:
-            if where is None:
-                return None
-            if where.lower().endswith((".npy", ".wav", ".sigmf", ".sigmf-meta", ".sigmf-data")):
-                raise ValueError(f"{where}: rx writes bare bytes and floats with no header; name it .u8 or .f32")
-            framed = is_endpoint(where) and profile.output_format in (None, "kalep")
-            sink = open_sink(where, "kalep" if framed else "raw", profile, stop.is_overdue)
-            return stack.enter_context(contextlib.closing(sink))
-
-        if profile.output_format not in (None, "kalep", "raw"):
-            raise ValueError("rx writes bits and LLRs, so its --output-format must be kalep or raw")
-        if profile.output and profile.llr_out and realpath(profile.output) == realpath(profile.llr_out):
-            raise ValueError("--output and --llr-out must differ")
-        self._bits, self._llrs = opened(profile.output), opened(profile.llr_out)
-        self._stream, self._next = secrets.token_hex(8), 0
-
-    def write(self, decisions: "Decisions") -> None:
-        if decisions.first_bit < self._next:
-            self._stream = secrets.token_hex(8)
-        self._send(decisions.first_bit, decisions.llr)
-
-    def end(self) -> None:
-        self._send(self._next, np.empty(0, np.float32), end=True)
-
-    def _send(self, index: int, llr: np.ndarray, end: bool = False) -> None:
-        self._next = index + len(llr)
-        if self._bits:
-            self._bits.write(Chunk(self._stream, index, (llr < 0).view(np.uint8), end))
-        if self._llrs:
-            self._llrs.write(Chunk(self._stream, index, llr, end))
 
 
 class _Session:
@@ -81,13 +39,14 @@ class _Session:
 
     def run(self) -> None:
         with contextlib.ExitStack() as stack:
-            source = open_source(self._profile.input or CHANNEL_ENDPOINT, self._profile, self._faults)
+            source = open_source(self._profile, CHANNEL_ENDPOINT, self._faults)
             stack.callback(source.close)
-            profile = with_stated_rate(self._profile, source)
+            profile = with_stated_rate(self._profile, source.sample_rate_hz)
             from kalep.meter import Meter  # slow, and a signal must find its handler in place
 
             meter = Meter(profile, link.algorithms_of(profile))
-            outputs = _Outputs(profile, self.stop, stack)
+            outputs = Outputs(profile, self.stop.is_overdue, stack)
+            self._reporter.payload = outputs.payload
             meter.receiver.warm_up()
             self._reporter.meter, self._reporter.total_samples = meter, source.total_samples
 
@@ -97,10 +56,9 @@ class _Session:
             self._inspect(meter)
             if meter.samples and meter.receiver.frames == 0:
                 log.warning("%s", _no_frame_advice(profile))
-            if not self.stop.signalled:
-                outputs.end()
+            outputs.finish(end_streams=not self.stop.signalled)
 
-    def _receive(self, source: Source, meter: "Meter", outputs: _Outputs) -> None:
+    def _receive(self, source: Source, meter: "Meter", outputs: Outputs) -> None:
         report_at = 0.0
         self.stop.start_clock()
         while not self.stop.is_due() and not meter.is_done:
@@ -147,7 +105,7 @@ class _Session:
         self._report(final=True)
         if self._publisher:
             self._publisher.close()
-        return FAILED_MAX_BER if verdict else 0
+        return FAILED_MAX_BER if verdict else 0 if status.get("payload_whole", True) else INCOMPLETE_PAYLOAD
 
 
 def _has_many_unmatched(status: Status) -> bool:

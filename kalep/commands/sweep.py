@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 from kalep import running
 from kalep.commands import Invocation
-from kalep.profile.loading import settings
 
 if TYPE_CHECKING:
     from kalep.sweep.session import Session
@@ -15,20 +14,17 @@ log = logging.getLogger(__name__)
 INTERRUPTED = 130
 
 _GRACE_S = 0.2  # a batch in progress is given up; it is repeated on resuming
-_LIVE_ONLY = ("preamble", "fading", "frequency_offset", "frequency_offset_hz", "clock_offset_ppm")
 
 
 def main(invocation: Invocation) -> int:
     profile, stop = invocation.profile, running.Stop()
     session: Session | None = None
-    if ignored := [key for key in _LIVE_ONLY if key in settings("demo", invocation.profile_path)]:
-        log.warning("a sweep runs a known, fixed channel, so it ignores the profile's %s", ", ".join(ignored))
 
     def work() -> None:
         nonlocal session
         from kalep.sweep.session import Session  # here, so that a signal during the slow imports ends cleanly too
 
-        session = Session(profile)
+        session = Session(invocation.whole)
         session.run(stop.is_due)
 
     def conclude(failed: bool) -> int:

@@ -1,6 +1,6 @@
 """A link's settings. Each is declared once; its flag, profile key, check and help text follow from that."""
 
-from kalep.profile.loading import load, options_of
-from kalep.profile.options import Option, Profile
+from kalep.profile.options import flag_for, options_of
+from kalep.profile.profile import Profile, load
 
-__all__ = ["Option", "Profile", "load", "options_of"]
+__all__ = ["Profile", "flag_for", "load", "options_of"]

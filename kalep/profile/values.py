@@ -5,6 +5,8 @@ import re
 from collections.abc import Callable, Collection
 from typing import Any, TypeVar
 
+import numpy as np
+
 from kalep_io.taps import parse_taps
 from kalep_signal.code import NAMED_CODES, Encoder
 from kalep_signal.framing import MAX_KNOWN_SYMBOLS, generated_symbols
@@ -12,6 +14,8 @@ from kalep_signal.framing import MAX_KNOWN_SYMBOLS, generated_symbols
 Value = TypeVar("Value")
 
 _MAX_POINTS = 1000
+_EXPONENTS = {"": 0, "k": 3, "K": 3, "M": 6, "G": 9}
+_LISTS = (list, tuple, range, np.ndarray)
 
 
 def _refuse(valid: str, value: Any) -> ValueError:
@@ -20,7 +24,7 @@ def _refuse(valid: str, value: Any) -> ValueError:
 
 def _as_float(value: Any) -> float:
     try:
-        return math.nan if isinstance(value, bool) else float(value)
+        return math.nan if isinstance(value, (bool, *_LISTS)) else float(value)
     except (TypeError, ValueError, OverflowError):
         return math.nan
 
@@ -30,6 +34,22 @@ def number(low: float, high: float) -> Callable[[Any], float]:
         if not low <= _as_float(value) <= high:
             raise _refuse(f"a number from {low:g} to {high:g}", value)
         return float(value)
+
+    return parse
+
+
+def hertz(low: float, high: float) -> Callable[[Any], float]:
+    """
+    >>> hertz(0, 1e9)("2.048M"), hertz(0, 1e9)("48 kHz")
+    (2048000.0, 48000.0)
+    """
+
+    def parse(value: Any) -> float:
+        scaled = re.fullmatch(r"\s*([-+\d.]+) ?([kKMG]?)(Hz)?\s*", value) if isinstance(value, str) else None
+        parsed = _as_float(f"{scaled[1]}e{_EXPONENTS[scaled[2]]}" if scaled else value)
+        if not low <= parsed <= high:
+            raise _refuse(f"a number from {low:g} to {high:g}, which may end in k, M or G", value)
+        return parsed
 
     return parse
 
@@ -72,7 +92,7 @@ def several(parse: Callable[[Any], Value]) -> Callable[[Any], tuple[Value, ...]]
     """One value, a TOML array, or values with commas between them."""
 
     def parse_all(value: Any) -> tuple[Value, ...]:
-        items = value.split(",") if isinstance(value, str) else value if isinstance(value, list) else [value]
+        items = value.split(",") if isinstance(value, str) else value if isinstance(value, _LISTS) else [value]
         if not 1 <= len(items) <= _MAX_POINTS:
             raise _refuse(f"1 to {_MAX_POINTS} values", value)
         return tuple(map(parse, items))
@@ -99,11 +119,13 @@ def decibels(value: Any) -> tuple[float, ...]:
 
 
 def coefficients(value: Any) -> tuple[complex, ...]:
-    return parse_taps(value if isinstance(value, str | list) else [value])
+    return parse_taps(value if isinstance(value, str) else list(value) if isinstance(value, _LISTS) else [value])
 
 
 def code(value: Any) -> Encoder | None:
     """A name, or octal polynomials. TOML's own 0o171 arrives as 121, so in a profile they are text."""
+    if isinstance(value, Encoder):
+        return Encoder(value.polynomials)
     name = value.strip().lower() if isinstance(value, str) else ""
     if name == "none":
         return None

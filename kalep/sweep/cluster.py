@@ -1,6 +1,5 @@
 """Runs a sweep on a Dask cluster. Batches run ahead in any order, and are counted in order."""
 
-import dataclasses
 import logging
 import warnings
 from collections import deque
@@ -64,7 +63,7 @@ class _Queue:
 
     def submit(self, client: "Client") -> None:
         profile, batch = self._plan.profile, self._plan.batch_after(self._submitted_bits)
-        profile = dataclasses.replace(profile, threads=profile.threads or 1)  # Dask fills the cores itself
+        profile = profile.replace(threads=profile.threads or 1)  # Dask fills the cores itself
         self.pending.append(client.submit(simulate, profile, self._point, batch, pure=False))
         self._submitted_bits += len(batch.counted)
 

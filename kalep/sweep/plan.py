@@ -3,16 +3,19 @@
 Result files resume by these batch sizes, so other sizes need a new format version.
 """
 
-import dataclasses
 import math
 from typing import NamedTuple
+
+import numpy as np
 
 from kalep import link
 from kalep.profile import Profile
 from kalep.sweep.points import Counts, Point, round_level
+from kalep.sweep.swept_link import is_plain
 from kalep_signal.channel import is_complex_link
 
 MIN_BAD_BLOCKS = 10  # one bad block can hold hundreds of errors, and says little about their rate
+MIN_DOPPLER_PERIODS = 500
 
 _FIRST_SENT_BITS = 1 << 14
 _DOUBLINGS = 6
@@ -28,12 +31,33 @@ class Batch(NamedTuple):
 
 class Plan:
     def __init__(self, profile: Profile) -> None:
-        self.profile, self.code = profile, link.code_of(profile)
-        self.channel, self.modulation = link.channel_of(profile), link.modulation_of(profile)
-        self.complex_samples = is_complex_link(self.channel, self.modulation)
-        at_0_db = dataclasses.replace(profile, snr_db=None, ebn0_db=(0.0,))
-        self.snr_over_ebn0_db = 10 * math.log10(self.channel.energy / link.noise_var_of(at_0_db, self.complex_samples))
-        self.max_bits = profile.max_bits + (-profile.max_bits % self.code.information_bits if self.code else 0)
+        self.profile, self.waveform, self.is_plain = profile, link.waveform_of(profile), is_plain(profile)
+        self.channel, self.modulation, self.code = (
+            link.channel_of(profile),
+            self.waveform.modulation,
+            self.waveform.code,
+        )
+        self.impairments = link.impairments_of(profile)
+        self.complex_samples = is_complex_link(self.channel, self.modulation) or self._has_complex_noise()
+        n0 = link.noise_of(profile.replace(ebn0_db=0)).variance(self.complex_samples)
+        self.snr_over_ebn0_db = 10 * math.log10(self.channel.energy / n0)
+        # Frames and code blocks are counted whole.
+        self.unit_bits = self.waveform.unit_bits if self.code or self.waveform.frame else 1
+        self.max_bits = profile.max_bits + -profile.max_bits % self.unit_bits
+
+    def _has_complex_noise(self) -> bool:
+        frame, impairments = self.waveform.frame, self.impairments
+        turned = impairments.turns_carrier or impairments.fading != "none" or self.waveform.pulse.carrier
+        return bool(turned or (frame and np.iscomplexobj(frame.known)))
+
+    @property
+    def _least_bits(self) -> float:
+        """Errors come with the deep fades, so a point must see many of those however many errors each brings."""
+        spread, waveform = self.impairments.doppler_spread, self.waveform
+        if not spread:
+            return 1
+        unit_symbols = waveform.frame.length + self.profile.burst_gap if waveform.frame else waveform.unit_symbols
+        return max(MIN_DOPPLER_PERIODS / spread / unit_symbols, 1) * waveform.unit_bits
 
     def points(self) -> list[Point]:
         profile = self.profile
@@ -58,12 +82,14 @@ class Plan:
     def _batch_bits(self, number: int) -> int:
         """Batches start small, so that a point with many errors is quick."""
         symbols = (_FIRST_SENT_BITS << number) // self.modulation.bits_per_symbol
-        return link.information_bits(self.profile, symbols)
+        bits = self.waveform.information_bits(symbols)
+        return bits + -bits % self.unit_bits
 
     def progress(self, counts: Counts) -> float:
         """How near a point is to its end, from 0 to 1."""
         tally = counts.tally
-        errors = min(tally.errors / self.profile.min_errors, tally.bad_batches / MIN_BAD_BLOCKS if self.code else 1)
+        blocks = tally.bad_batches / MIN_BAD_BLOCKS if self.code or self.waveform.frame else 1
+        errors = min(tally.errors / self.profile.min_errors, blocks, tally.bits / self._least_bits)
         return min(max(errors, tally.bits / self.max_bits), 1.0)
 
     def is_finished(self, counts: Counts) -> bool:

@@ -1,5 +1,6 @@
 """A point of a curve, and what has been counted there."""
 
+import operator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -20,12 +21,13 @@ class Counts:
     tally: Tally = field(default_factory=Tally)
     raw_bits: int = 0
     raw_errors: int = 0
+    missed_frames: int = 0
 
     def __add__(self, other: "Counts") -> "Counts":
-        return Counts(self.tally + other.tally, self.raw_bits + other.raw_bits, self.raw_errors + other.raw_errors)
+        return Counts(*map(operator.add, vars(self).values(), vars(other).values()))
 
     def __sub__(self, other: "Counts") -> "Counts":
-        return Counts(self.tally - other.tally, self.raw_bits - other.raw_bits, self.raw_errors - other.raw_errors)
+        return Counts(*map(operator.sub, vars(self).values(), vars(other).values()))
 
 
 def round_level(decibels: float) -> float:

@@ -10,7 +10,7 @@ from kalep.sweep.settings import check_same, describe
 from kalep_receiver.equalization.limits import ALGORITHMS
 from kalep_receiver.metering.tally import Tally
 
-VERSION = 1
+VERSIONS = (1, 2)  # a plain link's rows are of version 1
 
 Row = dict[str, Any]
 
@@ -29,15 +29,17 @@ def row_of(plan: Plan, point: Point, counts: Counts) -> Row:
         row["block_error_rate"] = tally.bad_batches / blocks
     else:
         row["bursts"] = tally.bad_batches
-    return row | {"burst_squares": tally.squares, "settings": describe(plan), "version": VERSION}
+    if plan.waveform.frame:
+        row |= {"frames": tally.bits // plan.unit_bits, "missed_frames": counts.missed_frames}
+    return row | {"burst_squares": tally.squares, "settings": describe(plan), "version": 1 if plan.is_plain else 2}
 
 
 def parse_row(plan: Plan, row: Mapping[str, Any]) -> tuple[Point, Counts]:
     """The inverse of `row_of`, for values that may have become text. It refuses a row of any other sweep."""
     if not {"version", "settings"} <= row.keys():
         raise ValueError("this is not a result of kalep sweep")
-    if str(row["version"]).strip() not in (f"{VERSION}", f"{VERSION}.0"):
-        raise ValueError(f"format version {row['version']!r:.20} is unknown; this kalep reads version {VERSION}")
+    if str(row["version"]).strip().removesuffix(".0") not in map(str, VERSIONS):
+        raise ValueError(f"format version {row['version']!r:.20} is unknown; this kalep reads versions 1 and 2")
     check_same(plan, str(row["settings"]))
     algorithm = str(row.get("algorithm")).strip().lower()
     if algorithm not in ALGORITHMS:
@@ -57,11 +59,13 @@ def _level(row: Mapping[str, Any]) -> float:
 def _counts(plan: Plan, row: Mapping[str, Any]) -> Counts:
     names = "bits", "errors", "burst_squares", "block_errors" if plan.code else "bursts"
     tally = Tally(*(_count(row, name) for name in names))
-    counts = Counts(tally, _count(row, "raw_bits"), _count(row, "raw_errors")) if plan.code else Counts(tally)
+    raw = (_count(row, "raw_bits"), _count(row, "raw_errors")) if plan.code else (0, 0)
+    counts = Counts(tally, *raw, _count(row, "missed_frames") if plan.waveform.frame else 0)
     fits = tally.bad_batches <= tally.errors <= min(tally.bits, tally.squares) and counts.raw_errors <= counts.raw_bits
+    units, rest = divmod(tally.bits, plan.unit_bits)
+    fits &= not rest and counts.missed_frames <= tally.bad_batches
     if plan.code:
-        blocks, rest = divmod(tally.bits, plan.code.information_bits)
-        fits &= not rest and counts.raw_bits == blocks * plan.code.sent_bits
+        fits &= counts.raw_bits == units * plan.code.sent_bits
     if not (fits and tally.bits):
         raise ValueError("the counts contradict each other")
     return counts

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
+from kalep import link
 from kalep.profile import Profile
 from kalep.sweep import cluster, plot
 from kalep.sweep.local import run_locally
@@ -13,7 +14,7 @@ from kalep.sweep.points import Counts
 from kalep.sweep.result_file import ResultFile
 from kalep.sweep.rows import row_of
 from kalep.sweep.settings import describe_link
-from kalep.sweep.simulation import receiver_for
+from kalep.sweep.swept_link import swept_link
 from kalep.sweep.views import Lines, LiveTable
 
 log = logging.getLogger(__name__)
@@ -22,10 +23,12 @@ log = logging.getLogger(__name__)
 class Session:
     """Whatever can be refused is refused on construction, before any work is done or any file is changed."""
 
-    def __init__(self, profile: Profile) -> None:
+    def __init__(self, whole: Profile) -> None:
+        profile = swept_link(whole)
         self._plan = plan = Plan(profile)
         for point in {point.algorithm: point for point in plan.points()}.values():
-            receiver_for(plan, point)
+            at_level = profile.replace(snr_db=point.snr_db)
+            link.transmitter_of(at_level), link.emulator_of(at_level), link.receiver_of(at_level, [point.algorithm])
         if profile.plot:
             plot.check_plot(Path(profile.plot))
         self._file = ResultFile(Path(profile.output), plan) if profile.output and profile.output != "-" else None

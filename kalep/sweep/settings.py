@@ -3,8 +3,12 @@
 The line starts with a letter, so a spreadsheet takes neither negative taps for a formula nor 171,133 for a number.
 """
 
+import zlib
 from collections.abc import Iterable
+from dataclasses import fields
 
+from kalep.profile import Profile
+from kalep.profile.link_options import FrameOptions, ImpairmentOptions, RateOptions
 from kalep.sweep.plan import Plan
 from kalep_signal.channel import NAMED_CHANNELS, Channel
 
@@ -13,7 +17,6 @@ _TUNING = ("sweeps", "window", "overlap", "beam_width")
 
 def describe(plan: Plan) -> str:
     """
-    >>> from kalep.profile import Profile
     >>> describe(Plan(Profile(taps=(1, -0.5j), beam_width=8)))
     'taps=1,-0.5j modulation=bpsk code=none seed=0 beam_width=8'
     """
@@ -32,6 +35,8 @@ def describe_link(plan: Plan) -> str:
     """A few words for a title."""
     settings = _settings(plan)
     channel = settings.get("channel", f"{len(plan.channel.taps)} taps" + ", IIR" * ("denominator" in settings))
+    channel += f", {settings['fading']} fading" if "fading" in settings else ""
+    channel += ", estimated" if plan.waveform.frame else ""
     return f"{channel}, {settings['modulation']}, " + (f"code {settings['code']}" if plan.code else "uncoded")
 
 
@@ -43,7 +48,22 @@ def _settings(plan: Plan) -> dict[str, str]:
         settings["code"] = ",".join(f"{polynomial:o}" for polynomial in profile.code.polynomials)
         chosen = ["block_bits", "interleaver_seed", "iterations", *chosen]
     settings |= {key: str(value) for key in chosen if (value := getattr(profile, key)) is not None}
-    return settings | ({"alphas": _numbers(profile.alphas)} if profile.alphas else {})
+    settings |= {"alphas": _numbers(profile.alphas)} if profile.alphas else {}
+    return settings if plan.is_plain else settings | _beyond_plain(profile)
+
+
+def _beyond_plain(profile: Profile) -> dict[str, str]:
+    """Rates, frames, impairments and their search, where they are not the defaults."""
+    topics = (field.name for topic in (RateOptions, FrameOptions, ImpairmentOptions) for field in fields(topic))
+    keys = [key for key in (*topics, "span", "max_frequency_offset") if key != "estimate"]
+    return {key: _text(value) for key in keys if (value := getattr(profile, key)) != getattr(Profile, key)}
+
+
+def _text(value: object) -> str:
+    if not isinstance(value, tuple):
+        return str(value).removesuffix(".0")
+    text = _numbers(value)
+    return text if len(text) <= 40 else f"{len(value)}#{zlib.crc32(text.encode()):08x}"
 
 
 def _channel(channel: Channel) -> dict[str, str]:

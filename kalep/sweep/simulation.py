@@ -1,59 +1,98 @@
-"""One batch: random bits through the channel and an equalizer, and its errors counted."""
+"""One batch: random bits through the link's three blocks, and its errors counted."""
+
+import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
+from kalep import link
 from kalep.profile import Profile
 from kalep.sweep.plan import Batch, Plan
 from kalep.sweep.points import DECIBEL_DECIMALS, Counts, Point
-from kalep_emulator.multipath import Multipath
-from kalep_emulator.noise import Noise
-from kalep_receiver.decoding.turbo import TurboStream
-from kalep_receiver.equalization.equalizer import StreamEqualizer
-from kalep_receiver.equalization.tuning import Tuning
-from kalep_receiver.metering.tally import Tally
+from kalep_receiver.metering.tally import BATCH_BITS, Tally
+from kalep_receiver.results import Decisions
 from kalep_signal.channel import memory
+from kalep_signal.pulse import PULSE_SYMBOLS
 
 _SPARE_SYMBOLS = 128
+_CHUNK_SAMPLES = 1 << 19
 
 
 def simulate(profile: Profile, point: Point, batch: Batch) -> Counts:
     plan = Plan(profile)
-    bits, samples = transmit(plan, point.snr_db, batch)
-    stream = receiver_for(plan, point)
-    if isinstance(stream, StreamEqualizer):
-        wrong = (np.concatenate([stream.process(samples), stream.flush()])[: len(bits)] < 0) != bits
-        # A difference, because `counted` may start in the middle of one of the tally's own batches.
-        return Counts(Tally.of(wrong[: batch.counted.stop]) - Tally.of(wrong[: batch.counted.start]))
-
-    assert plan.code is not None
-    block_bits, parts = plan.code.information_bits, (stream.process(samples), stream.flush())
-    blocks = slice(batch.counted.start // block_bits, batch.counted.stop // block_bits)
-    sent = bits.reshape(-1, block_bits)[blocks].ravel()
-    wrong = (np.concatenate([part.llr for part in parts])[blocks].ravel() < 0) != sent
-    raw_wrong = (np.concatenate([part.raw for part in parts])[blocks].ravel() < 0) != plan.code.encode(sent)
-    return Counts(Tally.of(wrong, block_bits), raw_wrong.size, int(np.count_nonzero(raw_wrong)))
+    bits, chunks = transmit(plan, point.snr_db, batch)
+    receiver = link.receiver_of(profile.replace(snr_db=point.snr_db), [point.algorithm])
+    spans = [span for chunk in chunks for span in receiver.process(chunk)[0]] + receiver.flush()[0]
+    return _count(plan, bits, spans, batch.counted)
 
 
-def transmit(plan: Plan, snr_db: float, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
-    """A batch's information bits and its samples, which are the same for every algorithm."""
-    level = round(snr_db * 10**DECIBEL_DECIMALS) % 2**32
+def transmit(plan: Plan, snr_db: float, batch: Batch) -> tuple[np.ndarray, Iterator[np.ndarray]]:
+    """A batch's information bits and its samples, which are the same for every algorithm.
+
+    Beyond a plain link they also fade alike at every level, which makes a curve smooth.
+    """
+    level = round(snr_db * 10**DECIBEL_DECIMALS) % 2**32 if plan.is_plain else 0
     source = np.random.PCG64(np.random.SeedSequence(plan.profile.seed, spawn_key=(level, batch.number)))
-    noise = Noise(_noise_var(plan, snr_db), plan.complex_samples, seed=int(source.random_raw()))
-    bits = _random_bits(source, batch.bits)
+    emulator = link.emulator_of(plan.profile.replace(snr_db=snr_db), seed=int(source.random_raw()))
+    transmitter, bits = link.transmitter_of(plan.profile), _random_bits(source, batch.bits)
     # Without symbols after them, the last ones would lack their echoes, and make an error floor.
-    spare = _random_bits(source, (memory(plan.channel) + _SPARE_SYMBOLS) * plan.modulation.bits_per_symbol)
-    symbols = plan.modulation.modulate(np.concatenate([plan.code.encode(bits) if plan.code else bits, spare]))
-    return bits, noise.process(Multipath(plan.channel, 1).process(symbols))
+    spare_symbols = memory(plan.channel) + _SPARE_SYMBOLS + round(plan.impairments.delay_symbols)
+    spare = _random_bits(source, plan.waveform.information_bits(spare_symbols))
+
+    def chunks() -> Iterator[np.ndarray]:
+        yield from map(emulator.process, transmitter.process(bits, _CHUNK_SAMPLES))
+        rest = itertools.chain(transmitter.process(spare), transmitter.flush())
+        wanted = round((spare_symbols + 2 * PULSE_SYMBOLS) * plan.waveform.pulse.samples_per_symbol)
+        for chunk in rest:
+            yield emulator.process(chunk[:wanted])
+            if (wanted := wanted - len(chunk)) <= 0:
+                break
+        yield emulator.flush()
+
+    return bits, chunks()
 
 
-def receiver_for(plan: Plan, point: Point) -> StreamEqualizer | TurboStream:
-    """Raises ValueError if the algorithm does not suit the link. Nothing is compiled yet."""
-    told = plan.channel, _noise_var(plan, point.snr_db), plan.modulation, Tuning.of(plan.profile, point.algorithm)
-    return TurboStream(*told, plan.code, plan.profile.iterations) if plan.code else StreamEqualizer(*told)
+def _count(plan: Plan, bits: np.ndarray, spans: list[Decisions], counted: range) -> Counts:
+    """Each array has a row for each frame or block, or else for each bit."""
+    size, code = plan.unit_bits, plan.code
+    sent = bits.reshape(-1, size)
+    decided = np.concatenate([span.filled().llr for span in spans] or [np.empty(0)]).reshape(-1, size) < 0
+    rows = _rows_of_frames(plan, spans, len(sent), len(decided)) if plan.waveform.frame else None
+    units = slice(counted.start // size, counted.stop // size)
+    wrong = _compare(decided, sent, rows)
+    missed = 0 if rows is None else int(np.count_nonzero(rows[units] < 0))
+    # A difference, because `counted` may start in the middle of one of the tally's own batches.
+    batch_bits = size if size > 1 else BATCH_BITS
+    tally = Tally.of(wrong[: units.stop].ravel(), batch_bits) - Tally.of(wrong[: units.start].ravel(), batch_bits)
+    if not code:
+        return Counts(tally, missed_frames=missed)
+    raw = np.concatenate([np.empty(0), *(span.raw for span in spans if span.raw is not None)])
+    raw_wrong = _compare(raw.reshape(-1, code.sent_bits) < 0, code.encode(bits).reshape(len(sent), -1), rows)[units]
+    return Counts(tally, raw_wrong.size, int(np.count_nonzero(raw_wrong)), missed)
 
 
-def _noise_var(plan: Plan, snr_db: float) -> float:
-    return plan.channel.energy / 10 ** (snr_db / 10)
+def _compare(decided: np.ndarray, sent: np.ndarray, rows: np.ndarray | None) -> np.ndarray:
+    """Where the bits are wrong. Every second bit of a frame that was not found counts as wrong."""
+    if rows is None:
+        return decided[: len(sent)] != sent
+    wrong = np.tile(np.arange(sent.shape[1]) % 2 == 0, (len(sent), 1))
+    wrong[rows >= 0] = decided[rows[rows >= 0]] != sent[rows >= 0]
+    return wrong
+
+
+def _rows_of_frames(plan: Plan, spans: list[Decisions], sent: int, decided: int) -> np.ndarray:
+    """For each sent frame, the row of the decided one that started nearest to it, or -1. The bits have no say."""
+    assert plan.waveform.frame is not None
+    spacing, impairments = plan.waveform.pulse.samples_per_symbol, plan.impairments
+    period = plan.waveform.frame.length + plan.profile.burst_gap
+    starts = np.array([record.first_sample for span in spans for record in span.frames][:decided])
+    starts = starts / spacing / (1 + 1e-6 * impairments.clock_offset_ppm) - impairments.delay_symbols
+    places = (starts - PULSE_SYMBOLS * (spacing > 1) - np.abs(plan.channel.impulse_response).argmax()) / period
+    rows = np.full(sent, -1)
+    for row in np.argsort(-np.abs(places - places.round())):
+        if 0 <= round(places[row]) < sent:
+            rows[round(places[row])] = row
+    return rows
 
 
 def _random_bits(source: np.random.PCG64, count: int) -> np.ndarray:

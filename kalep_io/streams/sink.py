@@ -9,13 +9,12 @@ from typing import Protocol
 
 import numpy as np
 
-from kalep.profile import Profile
 from kalep_io import gnuradio
 from kalep_io.recordings import RAW_FORMATS, encode, format_of, open_writer
 from kalep_io.recordings.formats import SIGMF_DATA, SIGMF_META
 from kalep_io.streams import wire
 from kalep_io.streams.outlet import Outlet
-from kalep_io.streams.sockets import is_endpoint
+from kalep_io.streams.sockets import SocketSettings, is_endpoint
 from kalep_io.streams.wire import Chunk
 
 _MAX_CHUNK_SAMPLES = 1 << 18
@@ -31,21 +30,28 @@ class Sink(Protocol):
 
 
 def open_sink(
-    where: str, sample_format: str | None, profile: Profile, give_up: Callable[[], bool], rate_hz: float | None = None
+    where: str,
+    sample_format: str | None,
+    socket: SocketSettings,
+    give_up: Callable[[], bool],
+    rate_hz: float | None = None,
 ) -> Sink:
     """`raw` writes an array's own bytes."""
     if is_endpoint(where):
         if sample_format not in (None, "kalep", "raw", *RAW_FORMATS):
             raise ValueError(f"a socket's format must be kalep or one of {', '.join(RAW_FORMATS)}, not {sample_format}")
-        outlet = Outlet(where, profile.output_socket, not profile.connect_output, profile.key, give_up)
-        return SocketSink(outlet, sample_format or "kalep", profile.tags)
+        outlet = Outlet(where, socket.pattern, socket.bind, socket.key, give_up)
+        return SocketSink(outlet, sample_format or "kalep", socket.tags)
     if sample_format == "kalep":
         raise ValueError("format kalep is for sockets; give the file's sample format, such as cf32")
-    if profile.input and where != "-" and _files_of(where) & _files_of(profile.input):
-        raise ValueError(f"{where} is also the input, and writing would destroy it")
     return (
         BytesSink(where) if sample_format == "raw" else RecordingSink(where, format_of(where, sample_format), rate_hz)
     )
+
+
+def protect_input(source: str | None, where: str) -> None:
+    if source and where != "-" and _files_of(where) & _files_of(source):
+        raise ValueError(f"{where} is also the input, and writing would destroy it")
 
 
 def _files_of(where: str) -> set[tuple[int, int]]:

@@ -1,6 +1,7 @@
 """ZeroMQ sockets with bounded queues, whose errors explain themselves."""
 
 import errno
+from dataclasses import dataclass
 
 import zmq
 
@@ -49,3 +50,11 @@ def _explain(error: zmq.ZMQError) -> str:
     if error.errno == errno.EINVAL:
         return "write it as tcp://HOST:PORT; only the side that binds may give * as the host"
     return zmq.strerror(error.errno or 0)
+
+
+@dataclass(frozen=True)
+class SocketSettings:
+    pattern: str  # push, pub or rep for an output; pull, sub or req for an input
+    bind: bool
+    key: str | None = None
+    tags: bool = False  # raw messages have GNU Radio's tag header

@@ -1,7 +1,5 @@
 """Where a process reads its samples."""
 
-import dataclasses
-import logging
 import select
 import sys
 import time
@@ -10,17 +8,14 @@ from typing import Protocol
 
 import numpy as np
 
-from kalep.profile import Profile
 from kalep_io.recordings import RAW_FORMATS, open_reader
 from kalep_io.streams import wire
 from kalep_io.streams.faults import Faults
 from kalep_io.streams.inlet import Inlet
 from kalep_io.streams.raw_messages import RawMessages, zero_non_finite
 from kalep_io.streams.sequencer import Sequencer
-from kalep_io.streams.sockets import POLL_MS, is_endpoint
+from kalep_io.streams.sockets import POLL_MS, SocketSettings, is_endpoint
 from kalep_io.streams.wire import Chunk, Refused
-
-log = logging.getLogger(__name__)
 
 BATCH_SAMPLES = 1 << 19
 
@@ -35,30 +30,19 @@ class Source(Protocol):
     def close(self) -> None: ...
 
 
-def open_source(where: str, profile: Profile, faults: Faults) -> Source:
-    sample_format = profile.input_format or profile.format
+def open_source(where: str, sample_format: str | None, socket: SocketSettings, faults: Faults) -> Source:
     if not is_endpoint(where):
         if sample_format in ("kalep", "raw"):
             raise ValueError(f"format {sample_format} is for sockets; give the file's sample format, such as cf32")
         return FileSource(where, sample_format, faults)
     unpack: Callable[[memoryview], Chunk] = wire.unpack
     if sample_format in RAW_FORMATS:
-        unpack = RawMessages(sample_format, profile.tags, faults).unpack
+        unpack = RawMessages(sample_format, socket.tags, faults).unpack
     elif sample_format not in (None, "kalep"):
         raise ValueError(
             f"a socket's input format must be kalep or one of {', '.join(RAW_FORMATS)}, not {sample_format}"
         )
-    return SocketSource(Inlet(where, profile.input_socket, profile.bind_input, profile.key), unpack, faults)
-
-
-def with_stated_rate(profile: Profile, source: Source) -> Profile:
-    """The profile with the sample rate that a file states. Without a symbol rate to relate it to, it is of no use."""
-    stated = source.sample_rate_hz
-    if stated is None or profile.symbol_rate is None:
-        return profile
-    if profile.sample_rate not in (None, stated):
-        log.warning("the input states %g samples a second; going by --sample-rate %g", stated, profile.sample_rate)
-    return dataclasses.replace(profile, sample_rate=profile.sample_rate or stated, samples_per_symbol=None)
+    return SocketSource(Inlet(where, socket.pattern, socket.bind, socket.key), unpack, faults)
 
 
 class SocketSource:

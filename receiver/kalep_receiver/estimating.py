@@ -5,8 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from kalep import link
-from kalep.profile import Profile
 from kalep_receiver.conditioning.downconverter import build_downconverter
 from kalep_receiver.decoding.turbo import TurboLoop, turbo_tuning
 from kalep_receiver.equalization.detector import Detector
@@ -15,8 +13,9 @@ from kalep_receiver.estimation.frames import ChangingChannel, Frames, structure_
 from kalep_receiver.estimation.inspection import inspect_frame
 from kalep_receiver.estimation.tracking import Tracker
 from kalep_receiver.estimation.walk import Estimate
-from kalep_receiver.results import Decisions, Inspection
+from kalep_receiver.results import Decisions, FrameRecord, Inspection, Measurement
 from kalep_receiver.synchronization.synchronizer import Found, Synchronizer
+from kalep_signal.waveform import Waveform
 
 _FRAMES_AT_ONCE = 128
 
@@ -26,20 +25,22 @@ class EstimatingReceiver:
 
     acquires = True
 
-    def __init__(self, profile: Profile, tunings: Sequence[Tuning]) -> None:
-        frame = link.frame_of(profile)
+    def __init__(
+        self, waveform: Waveform, span: int, max_offset: float, tunings: Sequence[Tuning], iterations: int
+    ) -> None:
+        frame, code = waveform.frame, waveform.code
         assert frame is not None
-        self._frame, self._modulation, code = frame, link.modulation_of(profile), link.code_of(profile)
+        self._frame, self._modulation, self._spacing = frame, waveform.modulation, waveform.pulse.samples_per_symbol
         if np.iscomplexobj(frame.known) and self._modulation.dimensions == 1:
-            raise ValueError(f"with {profile.modulation}, the preamble and the probe must be real")
-        self._phases, self._span = 2 if link.samples_per_symbol_of(profile) > 1 else 1, profile.span
-        self._downconverter = build_downconverter(profile, self._phases, aligned=False)
-        self._synchronizer = Synchronizer(frame, self._phases, profile.span, profile.max_frequency_offset)
-        self._structure = structure_of(self._modulation, profile.span)
-        self._tracker = Tracker(self._structure, frame, profile.threads)
+            raise ValueError(f"with {self._modulation.name}, the preamble and the probe must be real")
+        self._phases, self._span = 2 if self._spacing > 1 else 1, span
+        self._downconverter = build_downconverter(waveform.pulse, self._phases, aligned=False)
+        self._synchronizer = Synchronizer(frame, self._phases, span, max_offset)
+        self._structure = structure_of(self._modulation, span)
+        self._tracker = Tracker(self._structure, frame, tunings[0].threads)
         self._detectors = [Detector(self._structure, turbo_tuning(tuning) if code else tuning) for tuning in tunings]
-        self._loops = [TurboLoop(code, profile.iterations, self._structure, each) if code else None for each in tunings]
-        self._frame_bits = link.information_bits(profile, frame.data_symbols)
+        self._loops = [TurboLoop(code, iterations, self._structure, each) if code else None for each in tunings]
+        self._frame_bits, self._origin = waveform.unit_bits, 0
         self._latest: tuple[Found, Estimate] | None = None
         self.frames = 0
         self.locked = False
@@ -47,7 +48,12 @@ class EstimatingReceiver:
     def reset(self, position: int = 0) -> None:
         self._downconverter.reset(position)
         self._synchronizer.reset()
-        self.locked = False
+        self.locked, self._origin = False, self._downconverter.position
+
+    def restart(self) -> None:
+        """As if newly built."""
+        self._latest, self.frames = None, 0
+        self.reset()
 
     def warm_up(self) -> None:
         """Load or compile every kernel, so that the first samples need not wait."""
@@ -55,8 +61,7 @@ class EstimatingReceiver:
         symbols = self._frame.build(np.ones(self._frame.data_symbols, np.float32))[0]
         self._synchronizer.reset()
         self._decide(self._synchronizer.process(np.repeat(symbols, self._phases)) + self._synchronizer.flush(), False)
-        self._latest, self.frames = None, 0
-        self.reset()
+        self.restart()
 
     def process(self, chunk: np.ndarray) -> list[list[Decisions]]:
         found = self._synchronizer.process(self._downconverter.process(chunk))
@@ -78,10 +83,22 @@ class EstimatingReceiver:
             received = frames.present[-1] - self._span * (cut_off or frames.present[-1] < self._frame.length)
             last_symbols = int(np.searchsorted(self._frame.data_places, received))
             for result, detector, loop in zip(results, self._detectors, self._loops, strict=True):
-                result.append(self._detect(frames, estimate, last_symbols, detector, loop))
+                decisions = self._detect(frames, estimate, last_symbols, detector, loop)
+                result.append(decisions._replace(frames=self._records(some, estimate, decisions)))
             self.frames += len(some)
             self._latest = some[-1], Estimate(*(part[-1] for part in estimate))
         return results
+
+    def _records(self, found: list[Found], estimate: Estimate, decisions: Decisions) -> tuple[FrameRecord, ...]:
+        records, size = [], self._frame_bits
+        for row, each in enumerate(found):
+            taps, llr = estimate.knots[row, 0].T.ravel(), decisions.llr[row * size : (row + 1) * size]
+            energy = np.sum(np.abs(estimate.knots[row]) ** 2, axis=2).mean(axis=0).max()
+            start = (self._origin + int(np.abs(taps).argmax())) / self._phases + each.start
+            snr_db = float(10 * np.log10(energy / max(estimate.noise_var[row], 1e-12)))
+            seen = Measurement(round(start * self._spacing), snr_db, each.frequency, taps * each.gain, self._phases)
+            records.append(FrameRecord.of(self.frames + row, decisions.first_bit + row * size, size, llr, seen))
+        return tuple(records)
 
     def _recognize_what_follows(self, frames: Frames, estimate: Estimate) -> None:
         """The last data symbols mingle with the next preamble, or with silence. Taken as data, either costs errors."""

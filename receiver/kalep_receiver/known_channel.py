@@ -4,14 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kalep import link
-from kalep.profile import Profile
 from kalep_receiver.conditioning.downconverter import build_downconverter
 from kalep_receiver.decoding.turbo import Decoded, TurboStream
 from kalep_receiver.equalization.equalizer import KnownChannelStream, StreamEqualizer
 from kalep_receiver.equalization.tuning import Tuning
 from kalep_receiver.results import Decisions, Inspection
-from kalep_signal.channel import memory
+from kalep_signal.channel import Channel, NoiseLevel, is_complex_link, memory
+from kalep_signal.waveform import Waveform
 
 _INSPECTED_SYMBOLS = 2048
 _MISFIT_RATIO = 2.0
@@ -24,18 +23,28 @@ class KnownChannelReceiver:
     locked = True
     frames: int | None = None
 
-    def __init__(self, profile: Profile, tunings: Sequence[Tuning], complex_samples: bool) -> None:
-        self._channel, self._modulation = link.channel_of(profile), link.modulation_of(profile)
-        self._code, self._gain = link.code_of(profile), np.float32(10 ** (-profile.gain_db / 20))
-        self._noise_var = link.noise_var_of(profile, complex_samples or bool(profile.carrier_hz))
-        self._downconverter = build_downconverter(profile, 1, aligned=True)
-        told = self._channel, self._noise_var, self._modulation
+    def __init__(
+        self,
+        waveform: Waveform,
+        channel: Channel,
+        noise: NoiseLevel,
+        tunings: Sequence[Tuning],
+        iterations: int,
+        gain: float = 1.0,
+    ) -> None:
+        self._channel, self._modulation, self._code = channel, waveform.modulation, waveform.code
+        self._noise, self._gain = noise, np.float32(1 / gain)
+        self._downconverter = build_downconverter(waveform.pulse, 1, aligned=True)
+        self._complex_noise = self._always_complex = is_complex_link(channel, self._modulation) or bool(
+            waveform.pulse.carrier
+        )
+        told = channel, noise.variance(self._complex_noise), self._modulation
         self._streams = [
-            TurboStream(*told, tuning, self._code, profile.iterations) if self._code else StreamEqualizer(*told, tuning)
+            TurboStream(*told, tuning, self._code, iterations) if self._code else StreamEqualizer(*told, tuning)
             for tuning in tunings
         ]
         self._inspector = KnownChannelStream(*told, Tuning("beam", threads=1))
-        self._margin = memory(self._channel, 1e-4) + 16
+        self._margin = memory(channel, 1e-4) + 16
         self.reset()
 
     def reset(self, position: int = 0) -> None:
@@ -43,6 +52,18 @@ class KnownChannelReceiver:
         self._recent: np.ndarray = np.empty(0, np.float32)
         for stream in self._streams:
             stream.reset(self._downconverter.position)
+        self._expect_noise(self._always_complex)
+
+    def restart(self) -> None:
+        """As if newly built."""
+        self.reset()
+
+    def _expect_noise(self, is_complex: bool) -> None:
+        if is_complex != self._complex_noise:
+            self._complex_noise = is_complex
+            self._inspector.reset()
+            for stream in *self._streams, self._inspector:
+                stream.change_noise(self._noise.variance(is_complex), is_complex)
 
     def warm_up(self) -> None:
         """Load or compile every kernel, so that the first samples need not wait."""
@@ -50,16 +71,27 @@ class KnownChannelReceiver:
         while self._downconverter.position < symbols:
             self.process(np.ones(4096, np.float32))
         self.inspect()
-        self.flush()
+        self.reset()
 
     def process(self, chunk: np.ndarray) -> list[list[Decisions]]:
+        """On a real link the noise counts as real, up to the first sample whose Q is not exactly zero."""
         chunk = self._downconverter.process(chunk if self._gain == 1 else chunk * self._gain)
+        if self._complex_noise:
+            return self._equalize(chunk.astype(np.complex64, copy=False))
+        if not np.iscomplexobj(chunk) or not chunk.imag.any():
+            return self._equalize(chunk.real)
+        first_complex = int(np.argmax(chunk.imag != 0))
+        earlier = self._equalize(chunk[:first_complex].real)
+        self._expect_noise(True)
+        return [first + second for first, second in zip(earlier, self._equalize(chunk[first_complex:]), strict=True)]
+
+    def _equalize(self, chunk: np.ndarray) -> list[list[Decisions]]:
         kept = _INSPECTED_SYMBOLS + 2 * self._margin
         self._recent = np.concatenate([self._recent, chunk[-kept:]])[-kept:]
         return [self._decisions(stream.position, stream.process(chunk)) for stream in self._streams]
 
     def flush(self, cut_off: bool = False) -> list[list[Decisions]]:
-        self._downconverter.reset()
+        """`reset` must follow. Until then the latest samples can still be inspected."""
         return [self._decisions(stream.position, stream.flush(cut_off)) for stream in self._streams]
 
     def _decisions(self, position: int, result: np.ndarray | Decoded) -> list[Decisions]:
@@ -82,8 +114,8 @@ class KnownChannelReceiver:
         noise_var = float(np.mean(np.abs(residual[inner]) ** 2)) + 1e-15 * energy
         after = symbols + np.correlate(residual, response, "full")[len(response) - 1 :] / energy
         snr_db, misfit = 10 * np.log10(energy / noise_var), None
-        if noise_var > _MISFIT_RATIO * self._noise_var + 1e-6 * energy:
-            told_db = 10 * np.log10(energy / self._noise_var)
+        if noise_var > _MISFIT_RATIO * self._inspector.noise_var + 1e-6 * energy:
+            told_db = 10 * np.log10(energy / self._inspector.noise_var)
             misfit = (
                 f"the samples do not fit the channel: against it they measure an SNR of {snr_db:.1f} dB, not "
                 f"{told_db:.1f} dB; check --channel, --modulation, --snr-db and --gain-db"

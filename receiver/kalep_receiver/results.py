@@ -1,8 +1,59 @@
 """What a receiver hands on."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+
+# A frame's verdict goes by the number of errors that its LLRs predict.
+_DOUBTFUL_ERRORS, _BAD_ERRORS = 0.05, 1.0
+
+
+def expected_errors(llr: np.ndarray) -> float:
+    """How many of these bits the LLRs themselves hold to be wrong."""
+    odds = np.exp(-np.minimum(np.abs(llr), 60))
+    return float((odds / (1 + odds)).sum())
+
+
+class Measurement(NamedTuple):
+    """What a frame shows of its link."""
+
+    first_sample: int  # where the strongest path has the peak of its first symbol
+    snr_db: float
+    frequency_offset: float  # in cycles a symbol
+    taps: np.ndarray  # behind the matched filter
+    taps_per_symbol: int
+
+
+@dataclass(frozen=True)
+class FrameRecord:
+    """What the receiver saw of one frame. `docs/frame-records.md` describes it."""
+
+    number: int
+    first_bit: int
+    bits: int
+    verdict: str
+    estimated_ber: float
+    first_sample: int
+    snr_db: float
+    frequency_offset: float
+    taps: tuple[complex, ...]
+    taps_per_symbol: int
+    version: int = 1
+
+    @classmethod
+    def of(cls, number: int, first_bit: int, bits: int, llr: np.ndarray, seen: Measurement) -> Self:
+        """`llr` is shorter than `bits` where the input ended within the frame."""
+        errors = expected_errors(llr) + (bits - len(llr)) / 2
+        verdict = "cut" if len(llr) < bits else "good" if errors < _DOUBTFUL_ERRORS else "doubtful"
+        verdict = "bad" if verdict != "cut" and errors > _BAD_ERRORS else verdict
+        measured: dict[str, Any] = seen._asdict() | {"taps": tuple(seen.taps.astype(complex).tolist())}
+        return cls(number, first_bit, bits, verdict, errors / bits, **measured)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Ready for JSON: the taps are a list of I values and a list of Q values."""
+        parts = [tap.real for tap in self.taps], [tap.imag for tap in self.taps]
+        return {"version": self.version} | vars(self) | {"taps": [[float(f"{x:.6g}") for x in part] for part in parts]}
 
 
 class Decisions(NamedTuple):
@@ -12,6 +63,11 @@ class Decisions(NamedTuple):
     llr: np.ndarray
     raw: np.ndarray | None = None  # on a coded link, the sent bits' LLRs before any decoding
     missing: int = 0  # bits that would complete the last frame, had the stream gone on
+    frames: tuple[FrameRecord, ...] = ()
+
+    def filled(self) -> "Decisions":
+        """Frames keep their size in the output, so that a reader can tell them apart."""
+        return self._replace(llr=np.pad(self.llr, (0, self.missing)), missing=0) if self.missing else self
 
     def split(self, bits: int) -> tuple["Decisions", "Decisions"]:
         bits = min(int(bits), len(self.llr))

@@ -3,9 +3,10 @@ import pytest
 from scipy.signal import lfilter
 from scipy.special import j0
 
+from kalep import link
 from kalep.profile import load
-from kalep_emulator.emulator import build_emulator
 from kalep_receiver.conditioning.downconverter import build_downconverter
+from kalep_signal.pulse import Pulse
 from tests.signals import cut_at_random
 
 SIGNS = np.random.default_rng(0).choice([-1, 1], 20_000).astype(np.float32)
@@ -14,7 +15,9 @@ SIGNS = np.random.default_rng(0).choice([-1, 1], 20_000).astype(np.float32)
 def emulator(complex_samples=False, **flags):
     defaults = {} if "ebn0_db" in flags else {"snr_db": 300}
     defaults |= {} if {"taps", "channel"} & flags.keys() else {"channel": "awgn"}
-    return build_emulator(load("channel", flags=defaults | flags), complex_samples)
+    block = link.emulator_of(load("channel", flags=defaults | flags))
+    block.reset(0, complex_samples)
+    return block
 
 
 def run(block, *pieces):
@@ -28,9 +31,7 @@ def run(block, *pieces):
         lambda: emulator(channel="iir-0.9", snr_db=10, samples_per_symbol=2),
         lambda: emulator(delay_symbols=40.3, clock_offset_ppm=900, frequency_offset=0.1, snr_db=10),
         lambda: emulator(taps="1,0,1j", fading="rayleigh", doppler_spread=1e-3),
-        lambda: build_downconverter(
-            load("rx", flags={"samples_per_symbol": 6.67, "symbol_rate": 1, "carrier_hz": 1}), 2, False
-        ),
+        lambda: build_downconverter(Pulse(6.67, carrier=0.15), 2, False),
     ],
 )
 def test_cuts_change_nothing_and_a_block_starts_afresh(block):

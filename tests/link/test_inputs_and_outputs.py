@@ -9,8 +9,8 @@ import zmq
 from scipy.io import wavfile
 
 from kalep import Channel, equalize
+from kalep.commands.wiring import open_sink
 from kalep.profile import Profile
-from kalep_io.streams.sink import open_sink
 from tests.link.bench import CLEAN_RECEIVER, PROAKIS_C, frame, frames_from, heard, sent_bits
 from tests.processes import free_endpoint
 
@@ -118,7 +118,7 @@ def test_other_names_for_the_input_are_refused_too(tmp_path, source, target, sam
     (tmp_path / "a.sigmf-data").touch()
     (tmp_path / "link").symlink_to("a.sigmf-data")
     with pytest.raises(ValueError, match="is also the input"):
-        open_sink(str(tmp_path / target), sample_format, Profile(input=str(tmp_path / source)), lambda: False)
+        open_sink(Profile(input=tmp_path / source), str(tmp_path / target), sample_format, lambda: False)
 
 
 def test_a_few_good_bits_among_unmatched_ones_fail_max_ber(kalep, tmp_path):

@@ -9,11 +9,10 @@ import numpy as np
 import pytest
 import zmq
 
+from kalep.commands.wiring import open_sink, open_source
 from kalep.profile import Profile
 from kalep_io.streams.faults import Faults
 from kalep_io.streams.inlet import Inlet
-from kalep_io.streams.sink import open_sink
-from kalep_io.streams.source import open_source
 from kalep_io.streams.wire import Chunk
 from tests.processes import free_endpoint, wait_for
 
@@ -33,13 +32,13 @@ def test_a_reader_that_is_busy_when_the_stream_ends_gets_its_end(endpoint, sende
     faults, deadline = Faults(), time.monotonic() + 20
 
     def send():
-        with contextlib.closing(open_sink(endpoint, None, profile, lambda: time.monotonic() > deadline)) as sink:
+        with contextlib.closing(open_sink(profile, endpoint, None, lambda: time.monotonic() > deadline)) as sink:
             for number in range(CHUNKS):
                 sink.write(Chunk("a", number * size, np.ones(size, np.float32), end=number == CHUNKS - 1))
 
     sending = threading.Thread(target=send, daemon=True)
     sending.start()
-    with contextlib.closing(open_source(endpoint, profile, faults)) as source:
+    with contextlib.closing(open_source(profile, endpoint, faults)) as source:
         sending.join(0.1)
         chunks = wait_for(source.read, 10)
         sending.join(0.1)
@@ -86,4 +85,4 @@ def test_a_subscriber_takes_its_exact_key_or_any(peer, key, expected):
 )
 def test_a_mistyped_endpoint_is_explained(where):
     with pytest.raises(ValueError, match="write tcp://HOST:PORT"):
-        open_source(where, Profile(), Faults())
+        open_source(Profile(), where, Faults())

@@ -16,12 +16,13 @@ def programs_from_git(tmp_path):
     return install(f"git+{CHECKOUT.as_uri()}", tmp_path / "environment")
 
 
-def test_the_wheel_has_the_page_and_no_tests(wheel):
+def test_the_wheel_has_the_page_type_information_and_only_kaleps_names(wheel):
     with zipfile.ZipFile(wheel) as archive:
         names = set(archive.namelist())
     page = {str(file.relative_to(CHECKOUT)) for file in (CHECKOUT / "kalep/monitor/static").iterdir()}
     assert page and page <= names
-    assert not [name for name in names if name.startswith(("tests/", "benchmarks/"))]
+    packages = {name.split("/")[0] for name in names if ".dist-info" not in name}
+    assert all(name.startswith("kalep") and f"{name}/py.typed" in names for name in packages)
 
 
 @pytest.mark.parametrize("source", ["programs_from_wheel", "programs_from_git"])

@@ -8,11 +8,12 @@ import pytest
 from scipy.io import wavfile
 from scipy.signal import butter, lfilter, resample_poly
 
+from kalep import Profile, emulate, transmit
+from kalep.link import waveform_of
 from kalep.meter import Meter
 from kalep.profile import load
-from kalep_emulator.emulator import build_emulator
 from kalep_io.streams.wire import Chunk
-from kalep_transmitter.transmitter import Transmitter
+from kalep_signal.prbs import Prbs
 from tests.signals import PROAKIS_C, cut_at_random
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -21,10 +22,12 @@ IMPAIRED = WAVEFORM | {"delay_symbols": 17.3, "phase_deg": 130, "frequency_offse
 FORMAT_KEYS = ("preamble", "samples_per_symbol", "frame_data", "probe", "probe_every", "modulation", "code")
 
 
+def prbs(link):
+    return Prbs.standard(23).bits(0, waveform_of(Profile(**link)).information_bits(link["symbols"]))
+
+
 def signal(**link):
-    sent = np.concatenate(list(Transmitter(load("tx", flags=link | {"gain_db": 0})).samples(1 << 16)))
-    emulator = build_emulator(load("channel", flags=link), complex_samples=True)
-    return np.concatenate([emulator.process(sent), emulator.flush()])
+    return emulate(transmit(prbs(link), Profile(**link | {"gain_db": 0})).astype(np.complex64), Profile(**link))
 
 
 def receive(pieces, link, algorithm="ep"):
@@ -64,8 +67,7 @@ def test_estimating_costs_less_than_1_db(change):
 
 def test_real_samples_give_llrs_of_the_right_size():
     link = {"preamble": 256, "symbols": 24_000, "channel": "awgn", "snr_db": 15}
-    sent = np.concatenate(list(Transmitter(load("tx", flags=link)).samples(1 << 16)))
-    _, llr = receive([build_emulator(load("channel", flags=link), complex_samples=False).process(sent)], link)
+    _, llr = receive([emulate(transmit(prbs(link), Profile(**link)), Profile(**link))], link)
     assert np.mean(np.abs(llr)) == pytest.approx(2 * 10**1.5, rel=0.1)
 
 

@@ -7,6 +7,7 @@ from kalep.sweep.points import Counts
 from kalep.sweep.rows import row_of
 
 COMPLEX_TAPS = "2-0.4j,1.5+1.8j,1,1.2-1.3j,0.8+1.6j"
+RAYLEIGH = {"channel": "awgn", "fading": "rayleigh", "preamble": 128, "frame_data": 768, "probe": 8, "probe_every": 32}
 
 
 def profile_of(**settings):

@@ -7,7 +7,7 @@ from distributed import Client
 
 from kalep.sweep import cluster
 from tests.processes import PATIENCE_S, free_endpoint, free_port, wait_for
-from tests.sweep.sweeping import flags_of, rows_of
+from tests.sweep.sweeping import RAYLEIGH, flags_of, rows_of
 
 
 @pytest.fixture
@@ -33,6 +33,11 @@ def test_a_cluster_counts_what_a_local_run_does_even_if_a_worker_is_killed(kalep
     assert whole.wait() == 0
     assert list(map(json.loads, whole.lines)) == rows_of(**settings)
     assert all(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+    settings = RAYLEIGH | {"snr_db": "10,15", "max_bits": 200_000}
+    fading = kalep("sweep", "--json", *flags_of(scheduler=address, **settings))
+    assert fading.wait() == 0
+    assert list(map(json.loads, fading.lines)) == rows_of(**settings)
 
     # Every batch up to --max-bits counts, so none that the victim holds can be done without.
     settings, path = {"snr_db": 18, "min_errors": 10**9, "max_bits": 20 * 10**6}, tmp_path / "ber.jsonl"

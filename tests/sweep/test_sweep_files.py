@@ -78,7 +78,7 @@ REFUSED = {
     "with seed=0, not seed=1": (CLEAN, {"seed": 1}),
     "with defaults, not alphas=0.5": (CLEAN, {"alphas": "0.5"}),
     "with code=none, not code=171,133": (CLEAN, {"code": "k7"}),
-    "line 2: format version '2' is unknown": (with_cell("version", 2), {}),
+    "line 2: format version '3' is unknown": (with_cell("version", 3), {}),
     "bits must be a whole number in plain digits, not '1.64E": (with_cell("bits", "1.64E+04"), {}),
     "snr_db must be a plain number": (with_cell("snr_db", "nan"), {}),
     "algorithm must be one of": (with_cell("algorithm", "=1+1"), {}),

@@ -4,15 +4,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import max_len_seq, welch
 
+from kalep import link
+from kalep.commands.data_source import prbs_bits
 from kalep.profile import load
 from kalep_signal.prbs import Prbs
-from kalep_transmitter.transmitter import Transmitter
 from tests import oracles
 from tests.signals import SHAPES, modulate
 
 
 def transmit(chunk=1000, **flags):
-    return np.concatenate(list(Transmitter(load("tx", flags=flags)).samples(chunk)))
+    profile = load("tx", flags=flags)
+    transmitter = link.transmitter_of(profile)
+    data = prbs_bits(profile.prbs, transmitter.waveform, profile.symbols, chunk)
+    return np.concatenate([*(part for bits in data for part in transmitter.process(bits, chunk)), *transmitter.flush()])
 
 
 @pytest.mark.parametrize(

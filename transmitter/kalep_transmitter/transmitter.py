@@ -1,60 +1,71 @@
-"""The test signal: a PRBS, coded, modulated, framed and shaped as the profile says."""
+"""Bits, coded, modulated, framed and shaped."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from kalep import link
-from kalep.profile import Profile
-from kalep_signal.chain import Chain
+from kalep_signal.chain import Block, Chain
+from kalep_signal.oscillator import upconverter
 from kalep_signal.prbs import Prbs
+from kalep_signal.pulse import PULSE_SYMBOLS
+from kalep_signal.waveform import Waveform
+
+CHUNK_SAMPLES = 1 << 16
+
+
+def filler(count: int, start: int = 0) -> np.ndarray:
+    """Bits that carry nothing. Zeros would be a tone, which shows a receiver nothing of its channel."""
+    return Prbs.standard(31).bits(1_234_567_890 + start, count)
 
 
 class Transmitter:
-    def __init__(self, profile: Profile) -> None:
-        self._profile, self._prbs = profile, Prbs.standard(profile.prbs)
-        self._modulation, self._code = link.modulation_of(profile), link.code_of(profile)
-        self._frame = link.frame_of(profile)
-        self.samples_per_symbol = link.samples_per_symbol_of(profile)
-        self._shaper = _shaper(self.samples_per_symbol, profile.rolloff)
+    """Holds bits back until they fill a unit. Its samples come in pieces, because a burst gap may be of any length."""
 
-    def samples(self, chunk_samples: int) -> Iterator[np.ndarray]:
-        """Chunks of about this size, without end unless the profile has `symbols`. Blocks and frames are whole."""
-        gain = np.float32(10 ** (self._profile.gain_db / 20))
-        size = max(int(chunk_samples / self.samples_per_symbol), 1)
+    def __init__(self, waveform: Waveform, burst_gap: int = 0, gain: float = 1.0) -> None:
+        self.waveform, self._burst_gap, self._gain = waveform, burst_gap, np.float32(gain)
+        self._shaper = _shaper(waveform)
+        self.reset()
+
+    def reset(self) -> None:
+        self._held: np.ndarray = np.empty(0, np.uint8)
         self._shaper.reset()
-        for symbols in self._symbols(size):
+
+    def process(self, bits: np.ndarray, chunk_samples: int = CHUNK_SAMPLES) -> Iterator[np.ndarray]:
+        bits = np.concatenate([self._held, bits]) if len(self._held) else bits
+        whole = len(bits) - len(bits) % self.waveform.unit_bits
+        self._held = bits[whole:].copy()
+        size = max(int(chunk_samples / self.waveform.pulse.samples_per_symbol), 1)
+        for symbols in self._symbols(bits[:whole], size):
             for first in range(0, len(symbols), size):
-                yield self._shaper.process(symbols[first : first + size]) * gain
-        yield self._shaper.flush() * gain
+                yield self._shaper.process(symbols[first : first + size]) * self._gain
 
-    def _symbols(self, size: int) -> Iterator[np.ndarray]:
-        for data in self._data_symbols(size):
-            if self._frame is None:
-                yield data
-            elif not (gap := self._profile.burst_gap):
-                yield self._frame.build(data).ravel()
-            else:
-                for burst in self._frame.build(data):
-                    yield burst
-                    yield from (np.zeros(min(size, gap - done), burst.dtype) for done in range(0, gap, size))
+    def flush(self, chunk_samples: int = CHUNK_SAMPLES) -> Iterator[np.ndarray]:
+        """Fill the last unit, and let the pulses ring out."""
+        yield from self.process(filler(-len(self._held) % self.waveform.unit_bits), chunk_samples)
+        yield self._shaper.flush() * self._gain
 
-    def _data_symbols(self, size: int) -> Iterator[np.ndarray]:
-        block = self._code.sent_bits // self._modulation.bits_per_symbol if self._code else 1
-        unit = self._frame.data_symbols if self._frame else block
-        units = -(-(self._profile.symbols or 2**62) // unit)
-        bits_per_unit, units_at_once = link.information_bits(self._profile, unit), max(size // unit, 1)
-        for first in range(0, units, units_at_once):
-            bits = self._prbs.bits(first * bits_per_unit, min(units_at_once, units - first) * bits_per_unit)
-            yield self._modulation.modulate(self._code.encode(bits) if self._code else bits)
+    def _symbols(self, bits: np.ndarray, size: int) -> Iterator[np.ndarray]:
+        code, frame, gap = self.waveform.code, self.waveform.frame, self._burst_gap
+        data = self.waveform.modulation.modulate(code.encode(bits) if code else bits)
+        if frame is None:
+            yield data
+        elif not gap:
+            yield frame.build(data).ravel()
+        else:
+            for burst in frame.build(data):
+                yield burst
+                yield from (np.zeros(min(size, gap - done), burst.dtype) for done in range(0, gap, size))
 
 
-def _shaper(samples_per_symbol: float, rolloff: float) -> Chain:
-    if samples_per_symbol == 1:
-        return Chain()
-    from kalep_signal.resampling import PULSE_SYMBOLS, Resampler, root_raised_cosine
+def _shaper(waveform: Waveform) -> Chain:
+    pulse = waveform.pulse
+    blocks: list[Block] = []
+    if pulse.samples_per_symbol > 1:
+        from kalep_signal.resampling import Resampler  # with Numba
 
-    def pulse(time: np.ndarray) -> np.ndarray:
-        return root_raised_cosine(time, rolloff) / samples_per_symbol**0.5
-
-    return Chain(Resampler(pulse, PULSE_SYMBOLS, 1 / samples_per_symbol, PULSE_SYMBOLS, tail=2 * PULSE_SYMBOLS))
+        step = 1 / pulse.samples_per_symbol
+        blocks.append(Resampler(pulse.shape, PULSE_SYMBOLS, step, PULSE_SYMBOLS, tail=2 * PULSE_SYMBOLS))
+    if pulse.carrier:
+        pulse.check_passband()
+        blocks.append(upconverter(pulse.carrier, waveform.passband_level))
+    return Chain(*blocks)

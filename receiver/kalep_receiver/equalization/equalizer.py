@@ -102,7 +102,9 @@ def equalize(
 
 
 class KnownChannelStream:
-    """What the coded and the uncoded receiver share: the link, and the samples that are still needed."""
+    """What the coded and the uncoded receiver share: the channel, and the samples that are still needed."""
+
+    buffer: SampleBuffer
 
     def __init__(self, channel: Channel, noise_var: float, modulation: Modulation, tuning: Tuning) -> None:
         if not isinstance(channel, Channel):
@@ -121,6 +123,15 @@ class KnownChannelStream:
         """Prepare for a stream of such samples, real or complex."""
         if (complex_samples := self._always_complex or np.iscomplexobj(samples)) != self.model.complex_samples:
             self._build(complex_samples)
+
+    def change_noise(self, noise_var: float, complex_samples: bool) -> None:
+        """Go on with other noise. The samples that are held stay."""
+        held = self.buffer.samples()
+        self.buffer = SampleBuffer(self.buffer.start)
+        self.noise_var = noise_var
+        self._build(complex_samples or self._always_complex)
+        if len(held):
+            self.buffer.append(self.model.observe(held[:, 0]))
 
     def reset(self, position: int = 0) -> None:
         """Start again at this sample. Only at 0 is the channel at rest."""

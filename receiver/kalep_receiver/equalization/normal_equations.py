@@ -1,4 +1,4 @@
-"""The normal equations: a channel and its samples become the real, banded J = H'H / var and z = H'y / var of each window."""
+"""The normal equations of each window: the real, banded J = H'H / var and z = H'y / var."""
 
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -3,11 +3,9 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
-from kalep.profile import Profile
 from kalep_receiver.equalization.limits import ALGORITHMS, MAX_BEAM_WIDTH, MAX_SWEEPS, MAX_THREADS, MAX_WINDOW
 from kalep_receiver.equalization.normal_equations import Structure
 from kalep_signal.checks import check_choice, check_integer, check_vector
@@ -43,11 +41,6 @@ class Tuning:
             alphas = check_vector("alphas", self.alphas, real=True)
             if not 1 <= len(alphas) <= MAX_SWEEPS or alphas.min() < 0 or alphas.max() > 1:
                 raise ValueError(f"alphas must be 1 to {MAX_SWEEPS} numbers, each from 0 to 1")
-
-    @classmethod
-    def of(cls, profile: Profile, algorithm: str) -> Self:
-        options = profile.sweeps, profile.alphas, profile.window, profile.overlap, profile.beam_width, profile.threads
-        return cls(algorithm, *options)
 
     def alphas_for(self, structure: Structure) -> np.ndarray:
         """One alpha a sweep. `sweeps` cuts the sequence short, or repeats its last value."""

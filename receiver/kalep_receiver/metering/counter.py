@@ -4,7 +4,7 @@ import numpy as np
 
 from kalep_receiver.metering.prbs_search import MAX_ERROR_RATE, find_prbs
 from kalep_receiver.metering.tally import BATCH_BITS, Tally
-from kalep_receiver.results import Decisions
+from kalep_receiver.results import Decisions, expected_errors
 from kalep_signal.code import BlockCode
 from kalep_signal.prbs import Prbs
 
@@ -21,8 +21,9 @@ class BerCounter:
     samples slipped or the signal ended, and they are left out as `unmatched_bits`.
     """
 
-    def __init__(self, code: BlockCode | None) -> None:
-        self._code = code
+    def __init__(self, code: BlockCode | None, compares: bool = True) -> None:
+        """Unless it `compares`, the bits are the user's own, and it only estimates their BER."""
+        self._code, self._compares = code, compares
         self._batch = code.information_bits if code else BATCH_BITS
         self._unit = self._batch * -(-BATCH_BITS // self._batch)
         # A slip may hide in the last unit that matches, or in the first after it. It cannot inside a code block.
@@ -51,9 +52,11 @@ class BerCounter:
 
     def count(self, decisions: Decisions) -> None:
         count = len(decisions.llr)
-        odds = np.exp(-np.minimum(np.abs(decisions.llr[:: 7 if count > _MANY_BITS else 1]), 60))
-        self._expected_errors += float((odds / (1 + odds)).sum()) * count / max(len(odds), 1)
+        sample = decisions.llr[:: 7 if count > _MANY_BITS else 1]
+        self._expected_errors += expected_errors(sample) * count / max(len(sample), 1)
         self._decided += count
+        if not self._compares:
+            return
         if self._told:
             self.locked = self._add(decisions).errors < _CHANCE_RATE * count
             return

@@ -22,6 +22,7 @@ class Found(NamedTuple):
     frequency: float
     gain: float
     is_real: bool
+    start: int
 
 
 class Synchronizer:
@@ -116,4 +117,6 @@ class Synchronizer:
             not received[: len(self._frame.preamble)].imag.any(),
         )
         present = min(self._buffer.end - fit.start, self.periods)
-        return Found(samples, present, fit.taps / gain, fit.noise_var / gain**2, self._frequency, gain, is_real)
+        return Found(
+            samples, present, fit.taps / gain, fit.noise_var / gain**2, self._frequency, gain, is_real, fit.start
+        )

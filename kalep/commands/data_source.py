@@ -1,0 +1,53 @@
+"""The bits that `kalep tx` sends: a PRBS, or the user's bytes."""
+
+import os
+import select
+import sys
+from collections.abc import Iterator
+
+import numpy as np
+
+from kalep_signal.prbs import Prbs
+from kalep_signal.waveform import Waveform
+from kalep_transmitter.payload import PayloadEncoder
+
+_READ_BYTES = 1 << 14
+_PATIENCE_S = 0.1
+_PUSH_SYMBOLS = 2048  # more than a receiver holds back beyond a unit
+
+
+def prbs_bits(order: int, waveform: Waveform, symbols: int | None, chunk_symbols: int) -> Iterator[np.ndarray]:
+    """Whole units, without end unless `symbols` is given."""
+    prbs, size = Prbs.standard(order), waveform.unit_bits
+    units, at_once = -(-(symbols or 2**62) // waveform.unit_symbols), max(chunk_symbols // waveform.unit_symbols, 1)
+    for first in range(0, units, at_once):
+        yield prbs.bits(first * size, min(at_once, units - first) * size)
+
+
+class PayloadSource:
+    def __init__(self, path: str) -> None:
+        self._file = open(sys.stdin.fileno() if path == "-" else path, "rb", buffering=0)  # noqa: SIM115
+        self.bytes, self.is_sent = 0, False
+
+    def bits(self, waveform: Waveform, is_live: bool, idle_symbols: int) -> Iterator[np.ndarray]:
+        """While a pipe is silent, a link with a clock gets `idle_symbols` of filler at a time.
+
+        One without a clock waits, after pushing through what it holds if it `is_live`.
+        """
+        encoder, is_holding = PayloadEncoder(waveform), False
+        with self._file:
+            while True:
+                if select.select([self._file], [], [], 0 if idle_symbols else _PATIENCE_S)[0]:
+                    if not (data := os.read(self._file.fileno(), _READ_BYTES)):
+                        break
+                    self.bytes, is_holding = self.bytes + len(data), True
+                    yield encoder.process(data)
+                elif idle_symbols:
+                    yield encoder.idle(idle_symbols)
+                elif is_holding and is_live:
+                    is_holding = False
+                    yield encoder.idle(2 * waveform.unit_symbols + _PUSH_SYMBOLS)
+                else:
+                    yield np.empty(0, np.uint8)
+        yield encoder.flush()
+        self.is_sent = True

@@ -1,0 +1,143 @@
+"""The options that describe a link. Each class is a topic of `--help`, under the heading in its docstring."""
+
+from dataclasses import dataclass
+
+from kalep.profile import values
+from kalep.profile.declaring import option
+from kalep.profile.values import choice, hertz, integer, number, several, switch
+from kalep_receiver.equalization import limits
+from kalep_signal.channel import NAMED_CHANNELS
+from kalep_signal.code import Encoder
+from kalep_signal.modulation import MODULATIONS
+
+_LINK = "tx channel rx demo sweep"
+_ENDS = "tx rx demo sweep"
+_PATH = "channel rx demo sweep"
+_EMULATOR = "channel demo sweep"
+_RECEIVER = "rx demo sweep"
+_CHANNELS = ", ".join(NAMED_CHANNELS)
+_ALGORITHMS = ", ".join(limits.ALGORITHMS)
+_algorithms = several(choice(*limits.ALGORITHMS))
+
+
+# fmt: off
+@dataclass(frozen=True)
+class SymbolOptions:
+    """Symbols and code"""
+
+    modulation: str = option("bpsk", choice(*MODULATIONS), "NAME", _LINK, f"{', '.join(MODULATIONS)}.")
+    code: Encoder | None = option(None, values.code, "CODE", _LINK,
+        "none, k7, ccsds, or octal polynomials such as 171,133. Default: none.")
+    block_bits: int = option(4096, integer(1, 1 << 18), "N", _LINK,
+        "Information bits in a code block. With a preamble, a block fills each frame instead.")
+    interleaver_seed: int = option(0, integer(0), "N", _LINK, "Chooses the interleaver; the same at both ends.")
+
+
+@dataclass(frozen=True)
+class RateOptions:
+    """Rates and pulses (hertz take k, M and G, as in 2.048M)"""
+
+    symbol_rate: float | None = option(None, hertz(1e-3, 1e12), "HZ", "channel rx sweep", "Symbols a second.",
+        tx="Symbols a second. Without it, they go as fast as they are taken.",
+        demo="Symbols a second. Without it, the link runs as fast as it can.")
+    sample_rate: float | None = option(None, hertz(1e-3, 1e12), "HZ", "tx demo sweep",
+        "Samples a second; over --symbol-rate it gives the samples a symbol.",
+        **dict.fromkeys(("channel", "rx"), "Samples a second, unless the file states its own."))
+    samples_per_symbol: float | None = option(None, number(1, 10000), "N", _LINK,
+        "More than 1 means root-raised-cosine pulses. Default: 1.")
+    rolloff: float = option(0.35, number(0.05, 1), "X", _LINK, "The pulse's excess bandwidth.")
+    carrier_hz: float | None = option(None, hertz(-1e12, 1e12), "HZ", "tx demo sweep",
+        "Send a real passband signal on this carrier, as for a radio's audio input.",
+        channel="The input is a real passband signal on this carrier, and so is the output.",
+        rx="Where the signal lies in the input, as in a mono WAV file.")
+
+
+@dataclass(frozen=True)
+class FrameOptions:
+    """Frames"""
+
+    preamble: tuple[complex, ...] | None = option(None, values.known_symbols, "SYMBOLS", _LINK,
+        "Known symbols that start each frame: a count, a string of + and -, or a list of numbers.")
+    frame_data: int = option(2400, integer(1, 1 << 16), "N", _LINK, "Data symbols in a frame.")
+    probe: tuple[complex, ...] | None = option(None, values.known_symbols, "SYMBOLS", _LINK,
+        "Known symbols that follow each run of data symbols.")
+    probe_every: int | None = option(None, integer(1, 1 << 16), "N", _LINK, "Data symbols before each probe.")
+    burst_gap: int = option(0, integer(0, 1 << 40), "N", "tx demo sweep", "Silent symbols after each frame.")
+
+
+@dataclass(frozen=True)
+class ChannelOptions:
+    """Channel and noise"""
+
+    channel: str | None = option(None, choice(*NAMED_CHANNELS, "estimate"), "NAME", _EMULATOR,
+        f"{_CHANNELS}. Default: proakis-c.",
+        rx=f"{_CHANNELS}, or estimate, which a preamble implies. Default: proakis-c.")
+    taps: tuple[complex, ...] | None = option(None, values.coefficients, "LIST|FILE", _PATH,
+        "The channel's taps, one a symbol: 1,0.5-0.2j, or a text, CSV or .npy file.")
+    denominator: tuple[complex, ...] | None = option(None, values.coefficients, "LIST|FILE", _PATH,
+        "The denominator of an IIR channel: 1,-0.9.")
+    snr_db: tuple[float, ...] | None = option(None, values.decibels, "DB", "channel rx demo",
+        "The channel's energy over the noise variance. Default: 18.",
+        sweep="The channel's energy over the noise variance, as 12,16 or 10:20:1. Default: 18.")
+    ebn0_db: tuple[float, ...] | None = option(None, values.decibels, "DB", _PATH,
+        "The noise as Eb/N0, counting code rate and bits per symbol.")
+    gain_db: float = option(0.0, number(-200, 200), "DB", "channel demo", "Scales signal and noise.",
+        tx="Scales the samples.", rx="The level of the samples, where the channel is known.")
+    seed: int = option(0, integer(0), "N", "channel demo", "Seeds the noise and the fading.",
+        sweep="Seeds the bits, the noise and the fading.",
+        **dict.fromkeys(("tx", "rx"), ""))  # taken, so that one line of flags serves every process
+
+
+@dataclass(frozen=True)
+class ImpairmentOptions:
+    """Impairments"""
+
+    estimate: bool = option(False, switch, "", "demo sweep",
+        "Estimate the channel, on a link with a preamble, pulses, delay, carrier and clock offset, at 15 dB.")
+    delay_symbols: float = option(0.0, number(0, 1e5), "X", _EMULATOR, "Delay, which may be fractional.")
+    phase_deg: float = option(0.0, number(-360, 360), "DEG", _EMULATOR, "Carrier phase.")
+    frequency_offset: float = option(0.0, number(-0.5, 0.5), "X", _EMULATOR,
+        "Carrier offset, as a fraction of the symbol rate.")
+    frequency_offset_hz: float | None = option(None, hertz(-1e12, 1e12), "HZ", _EMULATOR,
+        "The same in hertz, with --symbol-rate.")
+    clock_offset_ppm: float = option(0.0, number(-1e4, 1e4), "PPM", _EMULATOR,
+        "How much faster the receiver's sample clock runs.")
+    fading: str = option("none", choice("none", "rayleigh", "watterson"), "MODEL", _EMULATOR,
+        "none, or each path fades: rayleigh (Jakes spectrum) or watterson (Gaussian spectrum).")
+    doppler_spread: float = option(1e-4, number(1e-9, 0.05), "X", _EMULATOR,
+        "The largest Doppler shift (rayleigh) or twice its deviation (watterson), over the symbol rate.")
+    doppler_spread_hz: float | None = option(None, hertz(1e-9, 1e9), "HZ", _EMULATOR,
+        "The same in hertz, with --symbol-rate.")
+
+
+@dataclass(frozen=True)
+class ReceiverOptions:
+    """Receiver"""
+
+    algorithm: tuple[str, ...] | None = option(None, _algorithms, "NAME", "rx", f"{_ALGORITHMS}. Default: ep.",
+        demo=f"{_ALGORITHMS}. Default: those of --compare.", sweep=f"Any of {_ALGORITHMS}, with commas. Default: ep.")
+    compare: tuple[str, ...] | None = option(None, _algorithms, "NAMES", "rx",
+        "Count these equalizers on the same samples.",
+        demo="Count these equalizers on the same samples. Default: lmmse,ep,beam.")
+    span: int = option(10, integer(2, 64), "N", _RECEIVER, "Symbols of channel to estimate, with the pulse's tails.")
+    max_frequency_offset: float = option(0.02, number(0, 0.2), "X", _RECEIVER,
+        "How far to search for the carrier, as a fraction of the symbol rate.")
+    iterations: int = option(8, integer(1, 100), "N", _RECEIVER, "The most turbo iterations for a block.")
+    threads: int | None = option(None, integer(1, limits.MAX_THREADS), "N", _RECEIVER, "Default: one for each core.")
+
+
+@dataclass(frozen=True)
+class TuningOptions:
+    """Equalizer tuning"""
+
+    sweeps: int | None = option(None, integer(1, limits.MAX_SWEEPS), "N", _RECEIVER,
+        "Passes of ep and ep-a. Default: one for each alpha.")
+    alphas: tuple[float, ...] | None = option(None, several(number(0, 1)), "LIST", _RECEIVER,
+        "The weight of Minka's message in each pass. Default: suits the SNR.")
+    window: int | None = option(None, integer(1, limits.MAX_WINDOW), "N", _RECEIVER,
+        "Symbols decided together. Default: suits the channel.")
+    overlap: int | None = option(None, integer(0, limits.MAX_WINDOW), "N", _RECEIVER,
+        "Symbols read on each side of a window. Default: suits the channel.")
+    beam_width: int | None = option(None, integer(1, limits.MAX_BEAM_WIDTH), "K", _RECEIVER,
+        "Paths that beam keeps. Default: suits the link.")
+# fmt: on

@@ -1,0 +1,39 @@
+"""Which link a profile asks a sweep to measure."""
+
+import logging
+from typing import Any
+
+from kalep import link
+from kalep.profile.options import options_of
+from kalep.profile.presets import IMPAIRED_LINK, unless_given
+from kalep.profile.profile import Profile, for_command, given
+from kalep_emulator.settings import Impairments
+from kalep_signal.pulse import Pulse
+
+log = logging.getLogger(__name__)
+
+
+def is_plain(profile: Profile) -> bool:
+    """A known, fixed channel at one sample a symbol."""
+    impaired = link.impairments_of(profile) != Impairments(seed=profile.seed)
+    return not (impaired or link.frame_of(profile)) and link.pulse_of(profile) == Pulse(rolloff=profile.rolloff)
+
+
+def swept_link(whole: Profile) -> Profile:
+    """The sweep's own settings. Beyond a plain link, it also reads the other tables, as the demo's processes do."""
+    own = for_command(whole, "sweep")
+    keys: dict[str, Any] = given(whole, "tx", "channel", "sweep")
+    keys |= unless_given({key: value for key, value in given(whole, "rx").items() if key in _receiver_keys()}, keys)
+    keys = {key: value for key, value in keys.items() if key in options_of("sweep")}
+    keys |= unless_given(IMPAIRED_LINK, keys) if keys.get("estimate") else {}
+    profile = Profile(**keys).replace(output=own.output, json=own.json)
+    if is_plain(profile):
+        return own
+    if profile.fading != "none" and not profile.preamble:
+        log.warning("without a --preamble the receiver takes the taps as fixed, and cannot follow their fading")
+    return profile
+
+
+def _receiver_keys() -> set[str]:
+    """Those of a receiver's table that say how it works, and not what it is told of the channel."""
+    return options_of("rx").keys() - options_of("channel").keys()

@@ -1,0 +1,42 @@
+"""All that a transmitter and a receiver must agree on."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from kalep_signal.code import BlockCode
+from kalep_signal.framing import FrameFormat
+from kalep_signal.modulation import Modulation
+from kalep_signal.pulse import Pulse
+
+
+@dataclass(frozen=True)
+class Waveform:
+    """Bits go a *unit* at a time: a frame, or without frames a code block, or without either a symbol."""
+
+    modulation: Modulation
+    code: BlockCode | None = None
+    frame: FrameFormat | None = None
+    pulse: Pulse = field(default_factory=Pulse)
+
+    @property
+    def unit_symbols(self) -> int:
+        """Data symbols in a unit."""
+        if self.frame:
+            return self.frame.data_symbols
+        return self.code.sent_bits // self.modulation.bits_per_symbol if self.code else 1
+
+    @property
+    def unit_bits(self) -> int:
+        return self.information_bits(self.unit_symbols)
+
+    def information_bits(self, symbols: int) -> int:
+        """The bits that these data symbols carry, counting a code block that they start as whole."""
+        sent = symbols * self.modulation.bits_per_symbol
+        return -(-sent // self.code.sent_bits) * self.code.information_bits if self.code else sent
+
+    @property
+    def passband_level(self) -> float:
+        """The factor on the transmitter's real passband signal."""
+        largest = np.abs(self.modulation.levels).max() * self.modulation.dimensions**0.5
+        return self.pulse.headroom(max(largest, np.abs(self.frame.known).max() if self.frame else 0))
