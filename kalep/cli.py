@@ -12,7 +12,7 @@ import click
 from kalep.commands import Invocation
 from kalep.profile import Profile, flag_for, options_of
 from kalep.profile.declaring import Option
-from kalep.profile.options import TOPICS
+from kalep.profile.options import OPTIONS, TOPICS
 from kalep.profile.profile import for_command, of_flags
 from kalep.running import explain
 
@@ -54,7 +54,7 @@ class _Command(click.Command):
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         records = {flag.name: record for flag in self.get_params(ctx) if (record := flag.get_help_record(ctx))}
-        for heading, keys in {"Options": ["profile", "help"], **TOPICS}.items():
+        for heading, keys in {"Options": [key for key in records if key not in OPTIONS], **TOPICS}.items():
             if shown := [records[key] for key in keys if key in records]:
                 with formatter.section(heading):
                     formatter.write_dl(shown)
