@@ -21,6 +21,7 @@ lint: .venv/has-tools
 	$(BIN)/lint-imports
 
 figures: .venv/has-tools
+	$(BIN)/python -m benchmarks.tutorial
 	$(BIN)/python -m benchmarks.paper $(ARGS)
 
 benchmark: .venv/has-tools
