@@ -34,8 +34,7 @@ def emulator_of(profile: Profile, seed: int | None = None) -> Emulator:
     pulse, impairments = pulse_of(profile), impairments_of(profile)
     if seed is not None:
         impairments = dataclasses.replace(impairments, seed=seed)
-    level = waveform_of(profile).passband_level if pulse.carrier else 1.0
-    return Emulator(channel_of(profile), noise_of(profile), pulse, impairments, level)
+    return Emulator(channel_of(profile), noise_of(profile), pulse, impairments)
 
 
 def receiver_of(profile: Profile, algorithms: Sequence[str]) -> "KnownChannelReceiver | EstimatingReceiver":

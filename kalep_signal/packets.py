@@ -93,7 +93,7 @@ class PacketReader:
     def reset(self) -> None:
         self._held = b""  # a bit a byte
         self._number = self._offset = 0  # of the next packet, and of the first byte that is not accounted for
-        self._ended = False
+        self._ended = self._saw_last = False
 
     def process(self, bits: np.ndarray) -> bytes:
         self._held += bits.tobytes()
@@ -140,7 +140,7 @@ class PacketReader:
 
     def _accept(self, packet: _Packet) -> bytes:
         if packet.data is None:
-            self.bad += 1
+            self.bad, self._saw_last = self.bad + 1, packet.last
             if self._ended:  # a further payload has begun
                 self._number, self._offset, self._ended = 0, 0, False
             self._number += 1  # its header's short check is not trusted with more
@@ -152,9 +152,10 @@ class PacketReader:
             self.missing += max(packet.number - self._number, 0)
             self._losses.append(Loss(self._offset, packet.offset))
         self.good, self.bytes, self._ended = self.good + 1, self.bytes + packet.length, packet.last
-        self._number, self._offset = packet.number + 1, packet.offset + packet.length
+        self._number, self._offset, self._saw_last = packet.number + 1, packet.offset + packet.length, packet.last
         return packet.data
 
     def _end_payload(self) -> None:
         if not self._ended:
+            self.missing += not self._saw_last  # the last one, at least
             self._losses.append(Loss(self._offset, None))

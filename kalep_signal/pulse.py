@@ -39,7 +39,7 @@ class Pulse:
                 "and must lie between 0 Hz and half the sample rate; move the carrier or raise --sample-rate"
             )
 
-    def headroom(self, largest_symbol: float) -> float:
-        """The factor, 1 at most, that keeps the passband signal 2 Re(x exp(jwt)) within full scale for any data."""
-        times = np.linspace(0, 1, 32)[:, None] + np.arange(-PULSE_SYMBOLS, PULSE_SYMBOLS)
-        return min(0.99 / (2 * largest_symbol * float(np.abs(self.shape(times)).sum(axis=1).max())), 1.0)
+    @property
+    def passband_level(self) -> float:
+        """The factor that keeps the transmitter's real signal, 2 Re(x exp(jwt)), within full scale up to 64-QAM."""
+        return min(self.samples_per_symbol / 24, 1.0) ** 0.5

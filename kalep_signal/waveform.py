@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from kalep_signal.code import BlockCode
 from kalep_signal.framing import FrameFormat
 from kalep_signal.modulation import Modulation
@@ -34,9 +32,3 @@ class Waveform:
         """The bits that these data symbols carry, counting a code block that they start as whole."""
         sent = symbols * self.modulation.bits_per_symbol
         return -(-sent // self.code.sent_bits) * self.code.information_bits if self.code else sent
-
-    @property
-    def passband_level(self) -> float:
-        """The factor on the transmitter's real passband signal."""
-        largest = np.abs(self.modulation.levels).max() * self.modulation.dimensions**0.5
-        return self.pulse.headroom(max(largest, np.abs(self.frame.known).max() if self.frame else 0))

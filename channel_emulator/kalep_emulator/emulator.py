@@ -19,19 +19,17 @@ class Emulator:
     """Multipath, delay and clock, carrier, noise, gain.
 
     The noise is complex if a stream's first samples are, or any stage is. With a carrier, input and output are real,
-    and the input is expected at `passband_level`.
+    and the input is expected at the transmitter's level.
     """
 
-    def __init__(
-        self, channel: Channel, noise: NoiseLevel, pulse: Pulse, impairments: Impairments, passband_level: float = 1.0
-    ) -> None:
+    def __init__(self, channel: Channel, noise: NoiseLevel, pulse: Pulse, impairments: Impairments) -> None:
         self._noise_level, self._impairments, self._is_passband = noise, impairments, bool(pulse.carrier)
         self._always_complex = is_complex(channel) or impairments.turns_carrier or impairments.fading != "none"
         blocks = _baseband_path(channel, pulse.samples_per_symbol, impairments)
         if self._is_passband:
             from kalep_emulator.passband import envelope_detector  # with Numba
 
-            blocks = [envelope_detector(pulse, passband_level), *blocks, upconverter(pulse.carrier)]
+            blocks = [envelope_detector(pulse), *blocks, upconverter(pulse.carrier)]
         self._path = Chain(*blocks)
         self.reset()
 

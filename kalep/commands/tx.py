@@ -40,8 +40,8 @@ def main(invocation: Invocation) -> int:
     sink = open_sink(profile, where, profile.output_format or profile.format, stop.is_overdue, rate_hz)
     # A file has no clock to keep, unless the run is given in seconds.
     pace_hz = None if to_file and not profile.seconds else rate_hz
-    if waveform.pulse.carrier and not waveform.frame and waveform.passband_level < 1:
-        level_db = 20 * np.log10(waveform.passband_level)
+    if waveform.pulse.carrier and not waveform.frame and waveform.pulse.passband_level < 1:
+        level_db = 20 * np.log10(waveform.pulse.passband_level)
         log.info(
             "the level is lowered to stay within full scale; to receive it directly, give --gain-db %.2f", level_db
         )

@@ -23,7 +23,7 @@ def swept_link(whole: Profile) -> Profile:
     """The sweep's own settings. Beyond a plain link, it also reads the other tables, as the demo's processes do."""
     own = for_command(whole, "sweep")
     keys: dict[str, Any] = given(whole, "tx", "channel", "sweep")
-    keys |= unless_given({key: value for key, value in given(whole, "rx").items() if key in _receiver_keys()}, keys)
+    keys |= {key: value for key, value in given(whole, "rx", "sweep").items() if key in _receiver_keys()}
     keys = {key: value for key, value in keys.items() if key in options_of("sweep")}
     keys |= unless_given(IMPAIRED_LINK, keys) if keys.get("estimate") else {}
     profile = Profile(**keys).replace(output=own.output, json=own.json)
@@ -36,4 +36,4 @@ def swept_link(whole: Profile) -> Profile:
 
 def _receiver_keys() -> set[str]:
     """Those of a receiver's table that say how it works, and not what it is told of the channel."""
-    return options_of("rx").keys() - options_of("channel").keys()
+    return options_of("rx").keys() - options_of("channel").keys() - options_of("tx").keys()

@@ -7,7 +7,7 @@ import numpy as np
 from kalep_signal.chain import Block, Chain
 from kalep_signal.oscillator import upconverter
 from kalep_signal.prbs import Prbs
-from kalep_signal.pulse import PULSE_SYMBOLS
+from kalep_signal.pulse import PULSE_SYMBOLS, Pulse
 from kalep_signal.waveform import Waveform
 
 CHUNK_SAMPLES = 1 << 16
@@ -23,7 +23,7 @@ class Transmitter:
 
     def __init__(self, waveform: Waveform, burst_gap: int = 0, gain: float = 1.0) -> None:
         self.waveform, self._burst_gap, self._gain = waveform, burst_gap, np.float32(gain)
-        self._shaper = _shaper(waveform)
+        self._shaper = _shaper(waveform.pulse)
         self.reset()
 
     def reset(self) -> None:
@@ -57,8 +57,7 @@ class Transmitter:
                 yield from (np.zeros(min(size, gap - done), burst.dtype) for done in range(0, gap, size))
 
 
-def _shaper(waveform: Waveform) -> Chain:
-    pulse = waveform.pulse
+def _shaper(pulse: Pulse) -> Chain:
     blocks: list[Block] = []
     if pulse.samples_per_symbol > 1:
         from kalep_signal.resampling import Resampler  # with Numba
@@ -67,5 +66,5 @@ def _shaper(waveform: Waveform) -> Chain:
         blocks.append(Resampler(pulse.shape, PULSE_SYMBOLS, step, PULSE_SYMBOLS, tail=2 * PULSE_SYMBOLS))
     if pulse.carrier:
         pulse.check_passband()
-        blocks.append(upconverter(pulse.carrier, waveform.passband_level))
+        blocks.append(upconverter(pulse.carrier, pulse.passband_level))
     return Chain(*blocks)
