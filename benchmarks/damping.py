@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from kalep.profile import Profile
 from kalep.sweep.plan import Batch, Plan
 from kalep.sweep.simulation import transmit
-from kalep_receiver.equalization.algorithms import ExpectationPropagation
+from kalep_receiver.equalization.algorithms import ExpectationPropagation, Windows
 from kalep_receiver.equalization.equalizer import StreamEqualizer, equalize
 from kalep_receiver.equalization.tuning import Tuning
 from kalep_receiver.lanes import workspace
@@ -55,10 +55,12 @@ class Trial:
         """How often Minka's message has a negative variance in Schedule B's last sweep, undamped and damped."""
         model = self._stream.model
         starts = np.linspace(0, len(self._bits) - _WINDOW, 4 * LANES, dtype=np.int64)
-        equations = model.equations(model.observe(self._samples), True, starts, _WINDOW)
-        no_prior = workspace.vectors((1, equations.matched.shape[1], 1), model.structure.dtype)
+        equations = model.models(model.observe(self._samples), 0)[0].equations(starts, _WINDOW)
+        no_prior = workspace.vectors((1, equations.matched.shape[1], 1), model.structure.real_type)
         schedule_b = ExpectationPropagation(model.structure, np.array(alphas), sequential=True)
-        outgoing = schedule_b.outgoing_messages(equations, no_prior)[:, _EDGE:-_EDGE].astype(float)
+        outgoing = schedule_b.outgoing_messages(Windows(equations, no_prior, (0, _WINDOW)))[:, _EDGE:-_EDGE].astype(
+            float
+        )
         precision, weighted_mean = outgoing[:, :, 0], outgoing[:, :, 1]
         # The true posterior has variance 1 - tanh^2 = 1 / cosh^2, and the standard message has precision 1.
         minka = np.cosh(weighted_mean.clip(-20, 20)) ** 2 - precision

@@ -27,7 +27,7 @@ class Outcome(NamedTuple):
 
 
 def _ours(signal: Signal) -> dict[str, Run]:
-    states = 2 ** (Modulation.named(signal.profile.modulation).bits_per_symbol * len(signal.channel.taps) - 1)
+    states = 2 ** (Modulation.of(signal.profile.modulation).bits_per_symbol * len(signal.channel.taps) - 1)
     has_trellis = states <= MAX_STATES and len(signal.channel.denominator) == 1
     return {name: timed(functools.partial(signal.equalize, name)) for name in _OURS if name != "bcjr" or has_trellis}
 
@@ -76,11 +76,18 @@ def main() -> None:
         if "Viterbi" in row
     )
     table("Speed over GNU Radio's Viterbi equalizer", ["link", "ep", "beam"], ratios)
+    pairs = ("lmmse", "LMS"), ("beam", "LMS DFE")
+    ratios = (
+        [link, *(f"{row[ours].rate / row[theirs].rate:.1f}x" for ours, theirs in pairs)]
+        for link, row in results.items()
+    )
+    table("Speed over GNU Radio's adaptive equalizers", ["link", *(" over ".join(pair) for pair in pairs)], ratios)
 
     others = {
         "iir-0.9, bpsk, 16 dB": make_signal(4_000_000, channel="iir-0.9", snr_db=16),
         "proakis-c, pam4, 26 dB": make_signal(300_000, modulation="pam4", snr_db=26),
         "complex, qpsk, 11 dB": make_signal(300_000, taps=COMPLEX_TAPS, modulation="qpsk", snr_db=11),
+        "complex, psk8, 16 dB": make_signal(500_000, taps=COMPLEX_TAPS, modulation="psk8", snr_db=16),
         "complex, qam16, 19 dB": make_signal(500_000, taps=COMPLEX_TAPS, modulation="qam16", snr_db=19),
         "complex, qam64, 26 dB": make_signal(500_000, taps=COMPLEX_TAPS, modulation="qam64", snr_db=26),
     }

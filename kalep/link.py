@@ -10,7 +10,7 @@ from kalep_emulator.settings import Impairments
 from kalep_signal.channel import Channel, NoiseLevel
 from kalep_signal.code import BlockCode
 from kalep_signal.framing import FrameFormat
-from kalep_signal.modulation import Modulation
+from kalep_signal.modulation import Modulation, turns_of
 from kalep_signal.pulse import Pulse
 from kalep_signal.waveform import Waveform
 from kalep_transmitter.transmitter import Transmitter
@@ -37,7 +37,9 @@ def emulator_of(profile: Profile, seed: int | None = None) -> Emulator:
     return Emulator(channel_of(profile), noise_of(profile), pulse, impairments)
 
 
-def receiver_of(profile: Profile, algorithms: Sequence[str]) -> "KnownChannelReceiver | EstimatingReceiver":
+def receiver_of(
+    profile: Profile, algorithms: Sequence[str], audited: bool = False
+) -> "KnownChannelReceiver | EstimatingReceiver":
     """The imports wait until here, because Numba and SciPy would delay every command."""
     from kalep_receiver.equalization.tuning import Tuning
 
@@ -50,11 +52,13 @@ def receiver_of(profile: Profile, algorithms: Sequence[str]) -> "KnownChannelRec
     from kalep_receiver.known_channel import KnownChannelReceiver
 
     told = channel_of(profile), noise_of(profile)
-    return KnownChannelReceiver(waveform, *told, tunings, profile.iterations, _gain_of(profile))
+    return KnownChannelReceiver(waveform, *told, tunings, profile.iterations, _gain_of(profile), audited)
 
 
 def waveform_of(profile: Profile) -> Waveform:
-    return Waveform(modulation_of(profile), code_of(profile), frame_of(profile), pulse_of(profile))
+    return Waveform(
+        modulation_of(profile), code_of(profile), frame_of(profile), pulse_of(profile), turns_of(profile.rotation_deg)
+    )
 
 
 def pulse_of(profile: Profile) -> Pulse:
@@ -102,7 +106,7 @@ def channel_of(profile: Profile) -> Channel:
 
 
 def modulation_of(profile: Profile) -> Modulation:
-    return Modulation.named(profile.modulation)
+    return Modulation.of(profile.modulation).normalized()
 
 
 def frame_of(profile: Profile) -> FrameFormat | None:

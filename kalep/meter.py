@@ -15,7 +15,7 @@ class Meter:
     """Runs each of `algorithms` on the same samples. What it returns are the decisions of the first."""
 
     def __init__(self, profile: Profile, algorithms: Sequence[str]) -> None:
-        self.waveform, self.receiver = link.waveform_of(profile), link.receiver_of(profile, algorithms)
+        self.waveform, self.receiver = link.waveform_of(profile), link.receiver_of(profile, algorithms, audited=True)
         self.code = self.waveform.code
         self.counters = {name: BerCounter(self.code, compares=not profile.payload_out) for name in algorithms}
         self._wanted_bits = self.waveform.information_bits(profile.symbols or 2**62)

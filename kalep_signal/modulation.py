@@ -1,66 +1,122 @@
-"""Gray-mapped PAM and square QAM of unit mean energy."""
+"""Constellations: Gray-mapped PAM, square QAM and 8PSK of unit mean energy, and any list of points."""
 
 import functools
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
-from kalep_signal.checks import check_choice
+from kalep_signal.checks import check_choice, check_vector
+
+MAX_POINTS = 64
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Modulation:
-    """One PAM symbol on I, or one on I and then one on Q. Bit 0 is the positive side.
+    """`points[label]` is sent for the bits of the label, the highest first.
+
+    PAM and square QAM also have `levels`, the falling amplitudes of one axis. Level i has the label i ^ (i >> 1),
+    and I comes before Q.
 
     >>> (Modulation.named("pam4").modulate(np.array([0, 0, 0, 1, 1, 1, 1, 0])) * 5**0.5).round()
     array([ 3.,  1., -1., -3.], dtype=float32)
     """
 
     name: str
-    dimensions: int
-    bits_per_level: int
+    points: np.ndarray
+    levels: np.ndarray | None = None
 
     @staticmethod
     def named(name: str) -> "Modulation":
         return MODULATIONS[check_choice("modulation", name, MODULATIONS)]
 
+    @classmethod
+    def listed(cls, points: Any) -> Self:
+        """From points in the order of their labels, or a mapping from labels, as numbers or as strings of bits."""
+        if isinstance(points, Mapping):
+            labels = [
+                int(label, 2) if isinstance(label, str) and label and not label.strip("01") else label
+                for label in points
+            ]
+            if set(labels) != set(range(len(points))):
+                raise ValueError(f"modulation must have each label from 0 to {len(points) - 1} once, as in '0110' or 6")
+            points = [point for _, point in sorted(zip(labels, points.values(), strict=True))]
+        values = check_vector("modulation", points).astype(complex)
+        if not 2 <= len(values) <= MAX_POINTS or len(values) & (len(values) - 1):
+            raise ValueError(f"modulation must have 2, 4, 8, 16, 32 or {MAX_POINTS} points, not {len(values)}")
+        size = np.abs(values).max()
+        if not 1e-9 <= size <= 1e9 or np.sort(np.abs(values[:, None] - values))[:, 1].min() < 1e-3 * size:
+            raise ValueError("modulation must have points of an ordinary size that differ from each other")
+        return cls(f"{len(values)} points", values if values.imag.any() else values.real)
+
+    @classmethod
+    def of(cls, name_or_points: Any) -> "Modulation":
+        return cls.named(str(name_or_points)) if np.isscalar(name_or_points) else cls.listed(name_or_points)
+
+    @property
+    def dimensions(self) -> int:
+        return 1 + np.iscomplexobj(self.points)
+
     @property
     def bits_per_symbol(self) -> int:
-        return self.dimensions * self.bits_per_level
+        return len(self.points).bit_length() - 1
+
+    @property
+    def size(self) -> float:
+        """The root of the mean energy."""
+        return float(np.sqrt(np.mean(np.abs(self.points) ** 2)))
+
+    def normalized(self) -> "Modulation":
+        return self if abs(self.size - 1) < 1e-6 else Modulation(self.name, self.points / self.size)
 
     @functools.cached_property
-    def levels(self) -> np.ndarray:
-        """The amplitudes on one axis, falling. Level i has the label i ^ (i >> 1)."""
-        odd = np.arange(2**self.bits_per_level - 1, -(2**self.bits_per_level), -2)
-        return odd / np.sqrt(self.dimensions * np.mean(odd**2))
+    def labels(self) -> np.ndarray:
+        """The bits of each point."""
+        return (np.arange(len(self.points))[:, None] >> np.arange(self.bits_per_symbol)[::-1]) & 1
 
     def modulate(self, bits: np.ndarray) -> np.ndarray:
         """The symbols, float32 or complex64, for a whole number of symbols' bits."""
-        return self._join(self._amplitudes(1 - 2 * bits.astype(np.float32)))
+        columns = bits.astype(np.uint8, copy=False).reshape(
+            *bits.shape[:-1], bits.shape[-1] // self.bits_per_symbol, self.bits_per_symbol
+        )
+        labels = columns[..., 0]
+        for bit in range(1, self.bits_per_symbol):
+            labels = labels * np.uint8(2) + columns[..., bit]
+        return self.points.astype(np.complex64 if self.dimensions == 2 else np.float32).take(labels)
 
-    def expected_symbols(self, llr: np.ndarray) -> np.ndarray:
-        """The mean of each symbol, taking its bits as independent."""
-        return self._join(self._amplitudes(np.tanh(0.5 * llr, dtype=np.float32)))
 
-    def _amplitudes(self, signs: np.ndarray) -> np.ndarray:
-        # Gray-mapped PAM is s0 * (4 + s1 * (2 + s2)), which is linear in each sign and so serves for means too.
-        signs = signs.reshape(*signs.shape[:-1], signs.shape[-1] // self.bits_per_level, self.bits_per_level)
-        amplitude = signs[..., -1]
-        for depth in range(1, self.bits_per_level):
-            amplitude = signs[..., -1 - depth] * (2**depth + amplitude)
-        return amplitude * np.float32(np.abs(self.levels).min())
+def _square(name: str, dimensions: int, bits: int) -> Modulation:
+    places = np.arange(1 << bits)
+    odd = (1 << bits) - 1 - 2 * places
+    unit = 1 / np.sqrt(dimensions * np.mean(odd**2))
+    axis = (odd.astype(np.float32) * np.float32(unit))[np.argsort(places ^ (places >> 1))].astype(float)
+    return Modulation(name, (axis[:, None] + 1j * axis).ravel() if dimensions == 2 else axis, odd * unit)
 
-    def _join(self, amplitudes: np.ndarray) -> np.ndarray:
-        return amplitudes.view(np.complex64) if self.dimensions == 2 else amplitudes
+
+def _psk(name: str, count: int) -> Modulation:
+    places = np.arange(count)
+    return Modulation(name, np.exp(2j * np.pi * np.argsort(places ^ (places >> 1)) / count))
 
 
 MODULATIONS = {
     modulation.name: modulation
     for modulation in (
-        Modulation("bpsk", 1, 1),
-        Modulation("pam4", 1, 2),
-        Modulation("qpsk", 2, 1),
-        Modulation("qam16", 2, 2),
-        Modulation("qam64", 2, 3),
+        _square("bpsk", 1, 1),
+        _square("pam4", 1, 2),
+        _square("qpsk", 2, 1),
+        _psk("psk8", 8),
+        _square("qam16", 2, 2),
+        _square("qam64", 2, 3),
     )
 }
+
+
+def turns_of(degrees: Any) -> np.ndarray | None:
+    """The factors for a list of angles."""
+    if degrees is None:
+        return None
+    angles = check_vector("rotation_deg", degrees, real=True)
+    if not len(angles):
+        raise ValueError("rotation_deg must have at least one angle")
+    return np.exp(1j * np.radians(angles.astype(float)))

@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from kalep_signal.code import BlockCode
 from kalep_signal.framing import FrameFormat
 from kalep_signal.modulation import Modulation
 from kalep_signal.pulse import Pulse
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Waveform:
     """Bits go a *unit* at a time: a frame, or without frames a code block, or without either a symbol."""
 
@@ -16,6 +18,7 @@ class Waveform:
     code: BlockCode | None = None
     frame: FrameFormat | None = None
     pulse: Pulse = field(default_factory=Pulse)
+    turns: np.ndarray | None = None  # a factor for each symbol of a frame, or of the stream; the list repeats
 
     @property
     def unit_symbols(self) -> int:

@@ -7,7 +7,7 @@ from scipy.linalg import toeplitz
 from scipy.signal import lfilter, tf2ss
 from scipy.special import logsumexp, softmax
 
-from tests.signals import SHAPES, amplitudes, modulate
+from tests.signals import SHAPES, amplitudes, modulate, points_of
 
 
 def real_model(samples, channel, noise_var, modulation):
@@ -53,6 +53,35 @@ def dense_ep(samples, channel, noise_var, modulation, alphas, prior=None, sequen
     return llr.ravel()
 
 
+def dense_circular_ep(samples, channel, noise_var, modulation, alphas, prior=None, turns=1):
+    """The same rule on complex variables, with a real precision and a complex weighted mean in each message."""
+    count, points = len(samples), points_of(modulation)
+    matrix = toeplitz(lfilter(channel.taps, channel.denominator, np.eye(1, count)[0]), np.zeros(count)) * turns
+    gram, matched = matrix.conj().T @ matrix / noise_var, matrix.conj().T @ samples / noise_var
+    labels = np.array(list(itertools.product([0, 1], repeat=len(points).bit_length() - 1)))
+    prior = np.zeros((count, labels.shape[1])) if prior is None else np.reshape(prior, (count, -1))
+    log_priors = -prior @ labels.T
+
+    def gaussian(log_weights):
+        weights = softmax(log_weights)
+        mean = weights @ points
+        return np.array([1, mean], complex) / max(weights @ np.abs(points - mean) ** 2, 2e-4)
+
+    standard = np.array([gaussian(row) for row in log_priors])
+    messages, llr = standard.copy(), np.zeros(prior.shape)
+    for sweep, alpha in enumerate(alphas):
+        for k in range(count)[:: -1 if sweep % 2 else 1]:
+            covariance = np.linalg.inv(gram + np.diag(messages[:, 0]))
+            outgoing = np.array([1, covariance[k] @ (matched + messages[:, 1])]) / covariance[k, k].real - messages[k]
+            scores = (2 * outgoing[1] * points.conj() - outgoing[0] * np.abs(points) ** 2).real + log_priors[k]
+            llr[k] = [logsumexp(scores[bit == 0]) - logsumexp(scores[bit == 1]) for bit in labels.T] - prior[k]
+            messages[k] = alpha * (gaussian(scores) - outgoing) + (1 - alpha) * standard[k]
+            if messages[k, 0].real < 5e-4:
+                posterior_mean = (messages[k, 1] + outgoing[1]) / (messages[k, 0] + outgoing[0])
+                messages[k] = 5e-4, posterior_mean * (5e-4 + outgoing[0]) - outgoing[1]
+    return llr.ravel()
+
+
 def kalman_smoother(samples, channel, noise_var):
     """BPSK LLRs from a covariance-form Kalman filter and the Bryson-Frazier smoother on a state-space model."""
     size = max(len(channel.taps), len(channel.denominator), 2)
@@ -79,10 +108,10 @@ def _marginals(bits, scores, combine):
     return np.array([combine(scores[column == 0]) - combine(scores[column == 1]) for column in bits.T])
 
 
-def enumerate_symbols(samples, channel, noise_var, modulation, prior, combine=logsumexp):
+def enumerate_symbols(samples, channel, noise_var, modulation, prior, combine=logsumexp, turns=1):
     """Extrinsic LLRs from every sequence of bits."""
     bits = np.array(list(itertools.product([0, 1], repeat=len(prior))))
-    clean = lfilter(channel.taps, channel.denominator, modulate(bits, modulation).reshape(len(bits), -1))
+    clean = lfilter(channel.taps, channel.denominator, modulate(bits, modulation).reshape(len(bits), -1) * turns)
     distance = np.sum(np.abs(samples - clean) ** 2, axis=1) / (noise_var * (1 if np.iscomplexobj(samples) else 2))
     return _marginals(bits, -distance - bits @ prior, combine) - prior
 

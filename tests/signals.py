@@ -21,10 +21,23 @@ def amplitudes(modulation):
     return values / np.sqrt(axes * np.mean(values**2))
 
 
+def points_of(modulation):
+    """By label."""
+    if not isinstance(modulation, str):
+        return np.asarray(modulation)
+    if modulation == "psk8":
+        return np.exp(0.25j * np.pi * np.array([0, 1, 3, 2, 7, 6, 4, 5]))
+    axis = amplitudes(modulation)
+    return axis if SHAPES[modulation][0] == 1 else (axis[:, None] + 1j * axis).ravel()
+
+
+def bits_per_symbol(modulation):
+    return len(points_of(modulation)).bit_length() - 1
+
+
 def modulate(bits, modulation):
-    axes, width = SHAPES[modulation]
-    values = amplitudes(modulation)[np.reshape(bits, (-1, width)) @ (1 << np.arange(width))[::-1]]
-    return values if axes == 1 else values[::2] + 1j * values[1::2]
+    width = bits_per_symbol(modulation)
+    return points_of(modulation)[np.reshape(bits, (-1, width)) @ (1 << np.arange(width))[::-1]]
 
 
 def through(channel, symbols, snr_db, rng, complex_noise=False):
@@ -42,7 +55,7 @@ def through(channel, symbols, snr_db, rng, complex_noise=False):
 def simulate(channel, snr_db, symbols, modulation="bpsk", seed=0, complex_noise=False):
     """The bits, the samples and the noise variance."""
     rng = np.random.default_rng(seed)
-    bits = rng.integers(0, 2, symbols * np.prod(SHAPES[modulation]))
+    bits = rng.integers(0, 2, symbols * bits_per_symbol(modulation))
     return bits, *through(channel, modulate(bits, modulation), snr_db, rng, complex_noise)
 
 

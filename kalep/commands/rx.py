@@ -35,7 +35,7 @@ class _Session:
         self.stop = running.Stop(profile.seconds, profile.heartbeat)
         self._reporter, self._display = Reporter(profile.name, self._faults), Display(profile)
         self._publisher = Publisher(profile.telemetry) if profile.telemetry else None
-        self._inspected_samples, self._at_chance = 0, False
+        self._inspected_samples, self._at_chance, self._advised = 0, False, False
 
     def run(self) -> None:
         with contextlib.ExitStack() as stack:
@@ -79,6 +79,10 @@ class _Session:
         was_at_chance, self._at_chance = self._at_chance, all(each.is_at_chance for each in meter.counters.values())
         if self._at_chance and not was_at_chance:
             log.warning("the bits do not follow the stream's PRBS; check --code, --modulation, --preamble and the taps")
+        audit = meter.receiver.audits[0]
+        if audit and audit.favours_beam and "beam" not in meter.counters and not self._advised:
+            self._advised, name = True, next(iter(meter.counters))
+            log.info("on this channel --algorithm beam would make under a tenth of the errors of %s", name)
         if meter.samples > self._inspected_samples and (inspection := meter.receiver.inspect()):
             previous, self._reporter.inspection = self._reporter.inspection, inspection
             self._inspected_samples = meter.samples

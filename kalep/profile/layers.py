@@ -11,13 +11,14 @@ from typing import Any, NamedTuple
 
 from kalep.profile.options import ALTERNATIVES, OPTIONS, options_of
 from kalep_io.text import read_text
+from kalep_signal.modulation import MODULATIONS
 
 log = logging.getLogger(__name__)
 
 VERSIONS = (1, 2)
 TABLES = {"receiver": "rx", "transmitter": "tx", "emulator": "channel", "sweep": "sweep"}
 
-_MAY_BE_FILES = ("taps", "denominator", "preamble", "probe")
+_MAY_BE_FILES = ("taps", "denominator", "preamble", "probe", "modulation", "rotation_deg")
 # tomllib needs memory that grows with the square of a dotted key's depth.
 _DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){32}""")
 
@@ -110,5 +111,7 @@ def _known_keys(table: Mapping[str, Any], known: Iterable[str]) -> dict[str, Any
 def _inside(folder: Path, key: str, value: Any) -> Any:
     """A profile names a tap file relative to itself."""
     value = os.fspath(value) if isinstance(value, os.PathLike) else value
-    names_file = key in _MAY_BE_FILES and isinstance(value, str) and os.path.isfile(folder / value)
+    names_file = (
+        key in _MAY_BE_FILES and isinstance(value, str) and value not in MODULATIONS and os.path.isfile(folder / value)
+    )
     return str(folder / value) if names_file and folder != Path() else value

@@ -25,7 +25,10 @@ _algorithms = several(choice(*limits.ALGORITHMS))
 class SymbolOptions:
     """Symbols and code"""
 
-    modulation: str = option("bpsk", choice(*MODULATIONS), "NAME", _LINK, f"{', '.join(MODULATIONS)}.")
+    modulation: str | tuple[complex, ...] = option("bpsk", values.modulation, "NAME|POINTS", _LINK,
+        f"{', '.join(MODULATIONS)}, or a list or file of up to 64 points in the order of their labels.")
+    rotation_deg: tuple[float, ...] | None = option(None, values.angles, "LIST|FILE", _LINK,
+        "Turns each symbol, as in 0,45. The list repeats, and starts again with each frame.")
     code: Encoder | None = option(None, values.code, "CODE", _LINK,
         "none, k7, ccsds, or octal polynomials such as 171,133. Default: none.")
     block_bits: int = option(4096, integer(1, 1 << 18), "N", _LINK,

@@ -1,8 +1,9 @@
 """Parsers for an option's value, which is a flag's text or a TOML value. Each error says what would be valid."""
 
 import math
+import os
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from kalep_io.taps import parse_taps
 from kalep_signal.code import NAMED_CODES, Encoder
 from kalep_signal.framing import MAX_KNOWN_SYMBOLS, generated_symbols
+from kalep_signal.modulation import MODULATIONS, Modulation
 
 Value = TypeVar("Value")
 
@@ -120,6 +122,30 @@ def decibels(value: Any) -> tuple[float, ...]:
 
 def coefficients(value: Any) -> tuple[complex, ...]:
     return parse_taps(value if isinstance(value, str) else list(value) if isinstance(value, _LISTS) else [value])
+
+
+def modulation(value: Any) -> str | tuple[complex, ...]:
+    """A name, or points: in the order of their labels, or in a table by label. They get unit mean energy."""
+    if isinstance(value, Mapping):
+        points: Any = dict(zip(value, coefficients(list(value.values())), strict=True))
+    elif isinstance(value, _LISTS) or (
+        isinstance(value, str)
+        and (re.search(r"[,.\s]", value.strip()) or (value not in MODULATIONS and os.path.isfile(value)))
+    ):
+        points = coefficients(value)
+    else:
+        return choice(*MODULATIONS)(value)
+    try:
+        return tuple(Modulation.listed(points).normalized().points.tolist())
+    except ValueError as error:
+        raise ValueError(str(error).removeprefix("modulation ")) from None
+
+
+def angles(value: Any) -> tuple[float, ...]:
+    values = coefficients(value)
+    if any(each.imag for each in values):
+        raise _refuse("angles in degrees", value)
+    return tuple(each.real for each in values)
 
 
 def code(value: Any) -> Encoder | None:

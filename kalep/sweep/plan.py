@@ -48,7 +48,7 @@ class Plan:
     def _has_complex_noise(self) -> bool:
         frame, impairments = self.waveform.frame, self.impairments
         turned = impairments.turns_carrier or impairments.fading != "none" or self.waveform.pulse.carrier
-        return bool(turned or (frame and np.iscomplexobj(frame.known)))
+        return bool(turned or self.profile.rotation_deg or (frame and np.iscomplexobj(frame.known)))
 
     @property
     def _least_bits(self) -> float:

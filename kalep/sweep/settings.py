@@ -37,12 +37,12 @@ def describe_link(plan: Plan) -> str:
     channel = settings.get("channel", f"{len(plan.channel.taps)} taps" + ", IIR" * ("denominator" in settings))
     channel += f", {settings['fading']} fading" if "fading" in settings else ""
     channel += ", estimated" if plan.waveform.frame else ""
-    return f"{channel}, {settings['modulation']}, " + (f"code {settings['code']}" if plan.code else "uncoded")
+    return f"{channel}, {plan.modulation.name}, " + (f"code {settings['code']}" if plan.code else "uncoded")
 
 
 def _settings(plan: Plan) -> dict[str, str]:
     profile = plan.profile
-    settings = _channel(plan.channel) | {"modulation": profile.modulation, "code": "none"}
+    settings = _channel(plan.channel) | {"modulation": _text(profile.modulation), "code": "none"}
     chosen = ["seed", *_TUNING]
     if profile.code:
         settings["code"] = ",".join(f"{polynomial:o}" for polynomial in profile.code.polynomials)
@@ -55,7 +55,7 @@ def _settings(plan: Plan) -> dict[str, str]:
 def _beyond_plain(profile: Profile) -> dict[str, str]:
     """Rates, frames, impairments and their search, where they are not the defaults."""
     topics = (field.name for topic in (RateOptions, FrameOptions, ImpairmentOptions) for field in fields(topic))
-    keys = [key for key in (*topics, "span", "max_frequency_offset") if key != "estimate"]
+    keys = [key for key in (*topics, "rotation_deg", "span", "max_frequency_offset") if key != "estimate"]
     return {key: _text(value) for key in keys if (value := getattr(profile, key)) != getattr(Profile, key)}
 
 

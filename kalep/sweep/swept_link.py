@@ -16,7 +16,9 @@ log = logging.getLogger(__name__)
 def is_plain(profile: Profile) -> bool:
     """A known, fixed channel at one sample a symbol."""
     impaired = link.impairments_of(profile) != Impairments(seed=profile.seed)
-    return not (impaired or link.frame_of(profile)) and link.pulse_of(profile) == Pulse(rolloff=profile.rolloff)
+    return not (impaired or link.frame_of(profile) or profile.rotation_deg) and link.pulse_of(profile) == Pulse(
+        rolloff=profile.rolloff
+    )
 
 
 def swept_link(whole: Profile) -> Profile:

@@ -40,6 +40,7 @@ class EstimatingReceiver:
         self._tracker = Tracker(self._structure, frame, tunings[0].threads)
         self._detectors = [Detector(self._structure, turbo_tuning(tuning) if code else tuning) for tuning in tunings]
         self._loops = [TurboLoop(code, iterations, self._structure, each) if code else None for each in tunings]
+        self.audits = [None for _ in tunings]
         self._frame_bits, self._origin = waveform.unit_bits, 0
         self._latest: tuple[Found, Estimate] | None = None
         self.frames = 0

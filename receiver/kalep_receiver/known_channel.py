@@ -8,12 +8,30 @@ from kalep_receiver.conditioning.downconverter import build_downconverter
 from kalep_receiver.decoding.turbo import Decoded, TurboStream
 from kalep_receiver.equalization.equalizer import KnownChannelStream, StreamEqualizer
 from kalep_receiver.equalization.tuning import Tuning
+from kalep_receiver.metering.audit import Audit
 from kalep_receiver.results import Decisions, Inspection
 from kalep_signal.channel import Channel, NoiseLevel, is_complex_link, memory
 from kalep_signal.waveform import Waveform
 
 _INSPECTED_SYMBOLS = 2048
 _MISFIT_RATIO = 2.0
+
+
+class _AuditedEqualizer(StreamEqualizer):
+    audit: Audit
+
+    def _build(self, complex_samples: bool) -> None:
+        super()._build(complex_samples)
+        tuning = Tuning("beam", threads=self.tuning.threads)
+        self._beam = KnownChannelStream(self.channel, self.noise_var, self.modulation, tuning, self.turns)
+        self._beam.change_noise(self.noise_var, complex_samples)
+
+    def decide(self, symbols: int) -> np.ndarray:
+        llr = super().decide(symbols)
+        if count := self.audit.due(symbols):
+            self._beam.buffer = self.buffer
+            self.audit.add(llr, self._beam.detect(np.array([self.position]), count)[0])
+        return llr
 
 
 class KnownChannelReceiver:
@@ -31,19 +49,26 @@ class KnownChannelReceiver:
         tunings: Sequence[Tuning],
         iterations: int,
         gain: float = 1.0,
+        audited: bool = False,
     ) -> None:
         self._channel, self._modulation, self._code = channel, waveform.modulation, waveform.code
         self._noise, self._gain = noise, np.float32(1 / gain)
         self._downconverter = build_downconverter(waveform.pulse, 1, aligned=True)
-        self._complex_noise = self._always_complex = is_complex_link(channel, self._modulation) or bool(
-            waveform.pulse.carrier
-        )
+        self._turns = waveform.turns
+        is_turned = bool(waveform.pulse.carrier) or self._turns is not None
+        self._complex_noise = self._always_complex = is_complex_link(channel, self._modulation) or is_turned
         told = channel, noise.variance(self._complex_noise), self._modulation
-        self._streams = [
-            TurboStream(*told, tuning, self._code, iterations) if self._code else StreamEqualizer(*told, tuning)
-            for tuning in tunings
-        ]
-        self._inspector = KnownChannelStream(*told, Tuning("beam", threads=1))
+        self.audits = [Audit() if audited and not self._code and each.needs_audit else None for each in tunings]
+        self._streams: list[TurboStream | StreamEqualizer] = []
+        for tuning, audit in zip(tunings, self.audits, strict=True):
+            if self._code:
+                self._streams.append(TurboStream(*told, tuning, self._code, iterations, self._turns))
+            elif audit:
+                self._streams.append(stream := _AuditedEqualizer(*told, tuning, self._turns))
+                stream.audit = audit
+            else:
+                self._streams.append(StreamEqualizer(*told, tuning, self._turns))
+        self._inspector = KnownChannelStream(*told, Tuning("beam", threads=1), self._turns)
         self._margin = memory(channel, 1e-4) + 16
         self.reset()
 
@@ -56,6 +81,8 @@ class KnownChannelReceiver:
 
     def restart(self) -> None:
         """As if newly built."""
+        for audit in filter(None, self.audits):
+            audit.reset()
         self.reset()
 
     def _expect_noise(self, is_complex: bool) -> None:
@@ -71,7 +98,7 @@ class KnownChannelReceiver:
         while self._downconverter.position < symbols:
             self.process(np.ones(4096, np.float32))
         self.inspect()
-        self.reset()
+        self.restart()
 
     def process(self, chunk: np.ndarray) -> list[list[Decisions]]:
         """On a real link the noise counts as real, up to the first sample whose Q is not exactly zero."""
@@ -105,14 +132,16 @@ class KnownChannelReceiver:
         samples, margin = self._recent, self._margin
         if len(samples) < 2 * margin + 64:
             return None
-        self._inspector.reset(1)
+        first = self._downconverter.position - len(samples)
+        self._inspector.reset(first)
         self._inspector.store(samples)
-        llr = self._inspector.detect(np.array([1]), len(samples))[0]
-        symbols, response = self._modulation.modulate(llr < 0), self._channel.impulse_response[:margin]
+        llr = self._inspector.detect(np.array([first]), len(samples))[0]
+        turns = 1 if self._turns is None else self._turns[(first + np.arange(len(samples))) % len(self._turns)]
+        symbols, response = self._modulation.modulate(llr < 0) * turns, self._channel.impulse_response[:margin]
         residual = samples - np.convolve(symbols, response)[: len(samples)]
         energy, inner = self._channel.energy, slice(margin, -margin)
         noise_var = float(np.mean(np.abs(residual[inner]) ** 2)) + 1e-15 * energy
-        after = symbols + np.correlate(residual, response, "full")[len(response) - 1 :] / energy
+        after = (symbols + np.correlate(residual, response, "full")[len(response) - 1 :] / energy) / turns
         snr_db, misfit = 10 * np.log10(energy / noise_var), None
         if noise_var > _MISFIT_RATIO * self._inspector.noise_var + 1e-6 * energy:
             told_db = 10 * np.log10(energy / self._inspector.noise_var)

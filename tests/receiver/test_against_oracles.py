@@ -79,7 +79,8 @@ def test_bcjr_is_the_sum_over_all_sequences(channel, modulation, symbols):
 @pytest.mark.parametrize("seed", range(5))
 def test_a_beam_that_holds_every_path_finds_the_likeliest(channel, seed):
     _, samples, noise_var = simulate(channel, 3, 3, seed=seed)
+    llr = kalep.equalize(samples, channel, noise_var, algorithm="beam", beam_width=8, overlap=0)
+    assert_close(llr, oracles.enumerate_symbols(samples, channel, noise_var, "bpsk", np.zeros(3), np.max))
     prior = np.random.default_rng(seed).standard_normal(3)
     llr = kalep.equalize(samples, channel, noise_var, algorithm="beam", prior=prior, beam_width=8, overlap=0)
-    expected = oracles.enumerate_symbols(samples, channel, noise_var, "bpsk", prior, np.max)
-    assert np.array_equal(llr + prior < 0, expected + prior < 0)
+    assert_close(llr, oracles.enumerate_symbols(samples, channel, noise_var, "bpsk", prior))

@@ -155,7 +155,7 @@ def test_bad_channels(arguments, cause):
         ({"channel": [1, 0.5]}, "kalep.Channel"),
         ({"noise_var": -1}, "noise_var"),
         ({"noise_var": np.nan}, "noise_var"),
-        ({"modulation": "psk8"}, "modulation must be one of bpsk"),
+        ({"modulation": "psk9"}, "modulation must be one of bpsk"),
         ({"algorithm": "lms"}, "algorithm must be one of ep"),
         ({"prior": [0.0]}, "prior .* 2 in all"),
         ({"prior": [0.0, np.nan]}, "prior .* NaN"),
@@ -163,7 +163,7 @@ def test_bad_channels(arguments, cause):
         ({"alphas": [1.5]}, "alphas .* 0 to 1"),
         ({"beam_width": 65}, "beam_width .* 1 to 64"),
         ({"algorithm": "bcjr", "channel": IIR}, "IIR"),
-        ({"algorithm": "bcjr", "modulation": "qam64"}, "limit is 4096 states"),
+        ({"algorithm": "bcjr", "modulation": "qam64", "channel": COMPLEX}, "limit is 4096 states"),
     ],
 )
 def test_bad_arguments(change, cause):

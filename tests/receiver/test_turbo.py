@@ -47,6 +47,7 @@ def test_ber_does_not_climb_with_iterations():
         (12, {"channel": COMPLEX, "modulation": "qam16"}),
         (17, {"channel": COMPLEX, "modulation": "qam64"}),
         (20, {"modulation": "pam4"}),
+        (10, {"channel": COMPLEX, "modulation": "psk8", "algorithm": "beam"}),
     ],
 )
 def test_every_algorithm_and_link_converges_and_stops_early(snr_db, options):

@@ -29,7 +29,7 @@ def test_awgn_at_4_db_gives_the_textbook_rate(modulation):
 def test_samples_have_the_power_of_signal_and_noise(link, modulation):
     plan = Plan(profile_of(modulation=modulation, **link))
     samples = np.concatenate(list(transmit(plan, 0.0, plan.batch_after(10**6))[1]))
-    assert np.iscomplexobj(samples) == ("taps" in link or modulation.startswith("q"))
+    assert np.iscomplexobj(samples) == ("taps" in link or modulation not in ("bpsk", "pam4"))
     # At least 87,000 samples, correlated over at most 10.
     assert np.mean(np.abs(samples) ** 2) == pytest.approx(2 * plan.channel.energy, rel=4 * math.sqrt(2 * 10 / 87000))
 

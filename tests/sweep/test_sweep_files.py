@@ -141,7 +141,7 @@ def test_a_file_that_changes_during_the_sweep_is_not_overwritten(tmp_path):
     ("settings", "cause"),
     [
         ({"channel": "iir-0.9", "algorithm": "ep,bcjr"}, "bcjr has no finite trellis"),
-        ({"modulation": "qam64", "algorithm": "bcjr"}, "the limit is 4096 states"),
+        ({"modulation": "qam64", "channel": "proakis-a", "algorithm": "bcjr"}, "the limit is 4096 states"),
         ({"plot": "ber.bmp"}, "--plot must end in one of .png"),
         ({"plot": "absent/ber.png"}, "cannot be written.*absent/ber.png"),
         ({"plot": "folder.png"}, "is not a file that can be written"),

@@ -28,6 +28,7 @@ class Transmitter:
 
     def reset(self) -> None:
         self._held: np.ndarray = np.empty(0, np.uint8)
+        self._position = 0
         self._shaper.reset()
 
     def process(self, bits: np.ndarray, chunk_samples: int = CHUNK_SAMPLES) -> Iterator[np.ndarray]:
@@ -48,13 +49,19 @@ class Transmitter:
         code, frame, gap = self.waveform.code, self.waveform.frame, self._burst_gap
         data = self.waveform.modulation.modulate(code.encode(bits) if code else bits)
         if frame is None:
-            yield data
+            yield self._turned(data, self._position)
+            self._position += len(data)
         elif not gap:
-            yield frame.build(data).ravel()
+            yield self._turned(frame.build(data), 0).ravel()
         else:
-            for burst in frame.build(data):
+            for burst in self._turned(frame.build(data), 0):
                 yield burst
                 yield from (np.zeros(min(size, gap - done), burst.dtype) for done in range(0, gap, size))
+
+    def _turned(self, rows: np.ndarray, position: int) -> np.ndarray:
+        if (turns := self.waveform.turns) is None:
+            return rows
+        return rows * turns[(position + np.arange(rows.shape[-1])) % len(turns)].astype(np.complex64)
 
 
 def _shaper(pulse: Pulse) -> Chain:

@@ -58,8 +58,8 @@ class Decoder:
         by_step = np.ascontiguousarray(llr).reshape(-1, self.outputs)
         information, coded = np.empty((rows, steps), self.dtype), np.empty(llr.shape, self.dtype)
 
-        def work(part: range) -> None:
-            plan, groups = plan_windows(part, steps, window), workspace.groups_for(len(part))
+        def work(part: np.ndarray) -> None:
+            plan, groups = plan_windows(workspace.fill_lanes(part), steps, window), workspace.groups_for(len(part))
             llrs = cut("coded", by_step, plan.reading(self.overlap), size, self.dtype)
             step = positions(plan.offset - self.overlap, size)
             frees = ((step >= 0) & (step < steps - self.memory)).astype(self.dtype)
@@ -72,10 +72,10 @@ class Decoder:
             inputs = workspace.scratch("input odds", (groups, window), self.dtype)
             outputs = workspace.scratch("output odds", (groups, window, self.outputs), self.dtype)
             decode_windows(llrs, frees, self.trellis, self.overlap, self.floor, room, inputs, outputs)
-            paste_windows(inputs, 0, plan.kept, information.reshape(-1))
-            paste_windows(outputs, 0, plan.kept * self.outputs, coded.reshape(-1))
+            paste_windows(inputs, 0, plan.kept[: len(part)], information.reshape(-1))
+            paste_windows(outputs, 0, plan.kept[: len(part)] * self.outputs, coded.reshape(-1))
 
-        workspace.run_in_parts(work, rows * -(-steps // window), 4, self.threads)
+        workspace.run_all(work, workspace.divide(np.arange(rows * -(-steps // window)), 4, self.threads), self.threads)
         return information[:, : steps - self.memory], coded
 
 

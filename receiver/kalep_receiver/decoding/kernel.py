@@ -9,7 +9,8 @@ import numpy as np
 
 from kalep_receiver.lanes.compiler import inline, kernel
 from kalep_receiver.lanes.functions import exp
-from kalep_receiver.lanes.vector import Lanes, View, flush_denormals, view, where
+from kalep_receiver.lanes.intrinsics import flush_denormals, where
+from kalep_receiver.lanes.vector import Lanes, View, view
 
 
 @inline
@@ -84,7 +85,7 @@ def odds_of(posteriors: View, labels: np.ndarray, bit: int, floor: float) -> Lan
     return zero / one
 
 
-@kernel
+@kernel()
 def decode_windows(
     llrs: np.ndarray,
     frees: np.ndarray,

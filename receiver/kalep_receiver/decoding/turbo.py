@@ -35,7 +35,7 @@ class Decoded(NamedTuple):
 
 def turbo_tuning(tuning: Tuning) -> Tuning:
     """With a decoder to lean on, two strong sweeps do best."""
-    return tuning if tuning.alphas is not None else dataclasses.replace(tuning, alphas=_ALPHAS)
+    return dataclasses.replace(tuning, alphas=_ALPHAS if tuning.alphas is None else tuning.alphas, for_decoder=True)
 
 
 def _trust(structure: Structure, algorithm: str) -> float:
@@ -44,7 +44,11 @@ def _trust(structure: Structure, algorithm: str) -> float:
     Under strong interference, algorithms that commit to decisions are sometimes sure and wrong. Unclipped, those
     LLRs lock errors in, and more iterations make matters worse.
     """
-    return 10.0 if algorithm in ("lmmse", "bcjr") else float(np.interp(structure.dfe_loss_db, [1.0, 2.0], [10.0, 4.0]))
+    return (
+        10.0
+        if algorithm in ("lmmse", "bcjr", "beam")
+        else float(np.interp(structure.dfe_loss_db, [1.0, 2.0], [10.0, 4.0]))
+    )
 
 
 class TurboLoop:
@@ -101,9 +105,10 @@ class TurboStream(KnownChannelStream):
         tuning: Tuning,
         code: BlockCode,
         iterations: int = DEFAULT_ITERATIONS,
+        turns: np.ndarray | None = None,
     ) -> None:
         self.block_symbols = code.sent_bits // modulation.bits_per_symbol
-        super().__init__(channel, noise_var, modulation, turbo_tuning(tuning))
+        super().__init__(channel, noise_var, modulation, turbo_tuning(tuning), turns)
         self._loop = TurboLoop(code, iterations, self.detector.structure, tuning)
 
     def reset(self, position: int = 0) -> None:

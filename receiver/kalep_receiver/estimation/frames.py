@@ -5,16 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from kalep_receiver.equalization.alphabet import Alphabet
 from kalep_receiver.equalization.detector import Detector
-from kalep_receiver.equalization.kernels.normal_equations import subtract_known
 from kalep_receiver.equalization.normal_equations import (
     NormalEquations,
     Structure,
-    gram_matrix,
-    matched_filter,
-    real_rows,
 )
+from kalep_receiver.estimation.changing_taps import accumulate_gram, correlate, subtract_known
 from kalep_receiver.estimation.tracker import HOLD
+from kalep_receiver.lanes import workspace
 from kalep_receiver.lanes.vector import LANES
 from kalep_receiver.lanes.windows import cut, even_window
 from kalep_receiver.synchronization.synchronizer import Found
@@ -30,8 +29,34 @@ _ROW = 1 << 20  # window starts count as if the frames lay this far apart
 
 def structure_of(modulation: Modulation, span: int) -> Structure:
     """The channel is not known yet, so this assumes a hard one, at the SNR at which it starts to work."""
+    if modulation.levels is None:
+        raise ValueError("an estimated channel needs PAM or square QAM")
     snr = min(10**1.8 / (modulation.dimensions * float(np.min(modulation.levels**2))), MAX_SNR)
-    return Structure(modulation, memory=span - 1, snr=snr, reach=0, dfe_loss_db=5.0)
+    return Structure(
+        Alphabet.axis(modulation, modulation.dimensions), memory=span - 1, snr=snr, reach=0, dfe_loss_db=5.0
+    )
+
+
+def real_rows(taps: np.ndarray, dimensions: int) -> np.ndarray:
+    """Complex taps (..., phase, lag) as real ones (..., phase and I or Q, variable), the newest variable first."""
+    if dimensions == 2:
+        taps = np.stack([1j * taps, taps], axis=-1).reshape(*taps.shape[:-1], -1)
+    return np.stack([taps.real, taps.imag], axis=-2).reshape(*taps.shape[:-2], -1, taps.shape[-1])
+
+
+def matched_filter(structure: Structure, taps: np.ndarray, hold: int, observations: np.ndarray) -> np.ndarray:
+    groups, periods = observations.shape[:2]
+    matched = workspace.scratch("matched", (groups, structure.variables(periods)), structure.real_type, zeroed=True)
+    correlate(taps, hold, structure.alphabet.per_symbol, observations, matched)
+    return matched
+
+
+def gram_matrix(structure: Structure, taps: np.ndarray, hold: int, present: np.ndarray) -> np.ndarray:
+    (groups, periods, _), order, dtype = present.shape, structure.order, structure.real_type
+    grams = workspace.scratch("grams", (groups, structure.variables(periods) + order, order + 1), dtype, zeroed=True)
+    outer = workspace.scratch("outer", (order + 1, order + 1), dtype)
+    accumulate_gram(taps, hold, structure.alphabet.per_symbol, present.astype(dtype), outer, grams)
+    return grams
 
 
 class Frames:
@@ -68,19 +93,17 @@ class ChangingChannel:
         self._structure, self._frames, self._first_knot = structure, frames, first_knot
         self._weight = (2 / (frames.noise_factor * np.maximum(noise_var, 1 / MAX_SNR))).astype(np.float32)
         self._knots = knots.shape[1]
-        self._taps = real_rows(knots, structure.modulation.dimensions).reshape(len(frames) * self._knots, -1)
+        self._taps = real_rows(knots, structure.alphabet.per_symbol).reshape(len(frames) * self._knots, -1)
 
     def equalize(self, detector: Detector, start: int, stop: int, prior: np.ndarray | None = None) -> np.ndarray:
         """The LLRs of the symbols from `start` to `stop` in each frame. Those of known symbols mean nothing."""
         window = even_window(stop - start, detector.window)
-        return detector.detect(
-            self._equations, np.arange(len(self._frames)) * _ROW + start, stop - start, prior, window
-        )
+        return detector.detect(self, np.arange(len(self._frames)) * _ROW + start, stop - start, prior, window).llr
 
-    def _equations(self, starts: np.ndarray, periods: int) -> NormalEquations:
+    def equations(self, starts: np.ndarray, periods: int) -> NormalEquations:
         structure, frames = self._structure, self._frames
         row = (starts + _ROW // 2) // _ROW
-        first, length, dimensions = starts - row * _ROW, frames.samples.shape[1], structure.modulation.dimensions
+        first, length, dimensions = starts - row * _ROW, frames.samples.shape[1], structure.alphabet.per_symbol
 
         def bounds(first: np.ndarray, stop: np.ndarray | int, length: int) -> np.ndarray:
             return np.stack([first + row * length, row * length, stop + row * length], axis=1)

@@ -6,7 +6,8 @@ Complex numbers are pairs of lanes. `taps[2 * phase + part][lag]` are a frame's 
 import numpy as np
 
 from kalep_receiver.lanes.compiler import inline, kernel
-from kalep_receiver.lanes.vector import Lanes, View, flush_denormals, view
+from kalep_receiver.lanes.intrinsics import flush_denormals
+from kalep_receiver.lanes.vector import Lanes, View, view
 
 HOLD = 16  # symbols between two stored estimates
 PHASOR_I, PHASOR_Q, TURN, POWER = range(4)  # the loop's state
@@ -61,7 +62,7 @@ def blend(target: View, index: int, value: Lanes, step: int) -> None:
     target[index] = value if step > 0 else (target[index] + value) * 0.5
 
 
-@kernel
+@kernel()
 def track(
     frames: tuple[np.ndarray, np.ndarray, np.ndarray],
     state: tuple[np.ndarray, np.ndarray],

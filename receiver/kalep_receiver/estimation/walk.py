@@ -92,11 +92,21 @@ class Walk:
 
     def learn(self, start: int, llr: np.ndarray) -> None:
         """Take the symbols from `start` on from these LLRs."""
-        decided = self._structure.modulation.expected_symbols(llr)
+        decided = _expected_symbols(self._structure, llr)
         places = slice(start, start + decided.shape[1])
         is_data = ~self.frames.is_known[:, places]
         np.copyto(self._symbols[:, places], decided, where=is_data)
         self._signals[1][:, places] = self._symbol_lanes(places)
+
+
+def _expected_symbols(structure: Structure, llr: np.ndarray) -> np.ndarray:
+    bits = structure.alphabet.bits
+    signs = np.tanh(0.5 * llr, dtype=np.float32).reshape(len(llr), -1, bits)
+    amplitude = signs[..., -1]
+    for depth in range(1, bits):
+        amplitude = signs[..., -1 - depth] * (2**depth + amplitude)
+    amplitude = amplitude * np.float32(np.abs(structure.alphabet.points).min())
+    return amplitude.view(np.complex64) if structure.alphabet.per_symbol == 2 else amplitude
 
 
 def _to_lanes(rows: np.ndarray) -> np.ndarray:

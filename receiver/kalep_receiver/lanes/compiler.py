@@ -1,5 +1,6 @@
 """How kernels are compiled, named and cached."""
 
+import contextlib
 import functools
 import hashlib
 import logging
@@ -11,6 +12,7 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
 
 log = logging.getLogger(__name__)
@@ -20,19 +22,29 @@ _PACKAGE = "kalep_receiver"
 inline = numba.njit(forceinline=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def kernel(*variant: object, fastmath: bool = False) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Compile on first use, cache on disk, and run without the GIL.
 
-    A closure is compiled for its captured constants. They go into the name of its cache file, so that processes
-    which compile different variants at the same moment do not write to the same index.
+    A closure is compiled for what it captures, which `variant` must determine. That goes into the name of its cache
+    file, so that processes which compile different variants at the same moment do not write to the same index.
     """
-    constants = [str(cell.cell_contents) for cell in function.__closure__ or ()]
-    function.__qualname__ = "_".join([function.__name__, *constants, _fingerprint(function.__module__)[:8]])
-    compile_it = functools.partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-    try:
-        return compile_it(cache=True)(function)
-    except RuntimeError:  # no folder is writable
-        return compile_it(function)
+
+    def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+        words = [function.__name__, *map(str, variant), _fingerprint(function.__module__)[:8]]
+        function.__qualname__ = "_".join(words)
+        dispatcher = numba.njit(nogil=True, fastmath=fastmath, error_model="numpy", no_cfunc_wrapper=True)(function)
+        with contextlib.suppress(RuntimeError):  # no folder is writable
+            dispatcher._cache = _VariantCache(function)
+        return dispatcher
+
+    return compiled
+
+
+class _VariantCache(FunctionCache):
+    """Numba would also key a closure on a pickle of its functions, which differs from process to process."""
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        return signature, codegen.magic_tuple()
 
 
 @functools.cache

@@ -1,7 +1,8 @@
 """Elementary functions on lanes, good to about 1e-7."""
 
 from kalep_receiver.lanes.compiler import inline
-from kalep_receiver.lanes.vector import Lanes, split_power
+from kalep_receiver.lanes.intrinsics import conj, real, split_exponent, split_power, where
+from kalep_receiver.lanes.vector import Lanes, View
 
 HUGE = 1e30  # a cost that nothing real reaches, and that still adds up without overflow
 
@@ -32,10 +33,36 @@ def cosh_and_sinh(x: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inline
+def _log_of_ratio(ratio: Lanes) -> Lanes:
+    """ln((1 + ratio) / (1 - ratio)), for a ratio from 0 to 1/3."""
+    square = ratio * ratio
+    return ratio * (2.0 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7 + square * (2 / 9 + square * 0.2)))))
+
+
+@inline
+def log(x: Lanes) -> Lanes:
+    """ln(x) for x > 0."""
+    exponent, rest = split_exponent(x)
+    return exponent * 0.6931471805599453 + _log_of_ratio((rest - 1.0) / (rest + 1.0))
+
+
+@inline
 def log_add(a: Lanes, b: Lanes) -> Lanes:
     """ln(e ** a + e ** b)."""
     small = exp(-abs(a - b))
-    ratio = small / (2.0 + small)  # ln(1 + small) = 2 atanh(ratio)
-    square = ratio * ratio
-    series = 2.0 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7 + square * (2 / 9 + square * 0.2))))
-    return max(a, b) + ratio * series
+    return max(a, b) + _log_of_ratio(small / (2.0 + small))
+
+
+@inline
+def dot(a: Lanes, b: Lanes) -> Lanes:
+    """Re(a conj(b))."""
+    return real(a * conj(b))
+
+
+@inline
+def pick(vectors: View, index: Lanes, count: int) -> Lanes:
+    """`vectors[index]`, where each lane has an index of its own. Faster than a gather for small counts."""
+    result = vectors[0]
+    for i in range(1, count):
+        result = where(index == i, vectors[i], result)
+    return result

@@ -22,7 +22,7 @@ def fill_lane(source: np.ndarray, start: int, low: int, high: int, lane: np.ndar
         lane[i] = 0
 
 
-@kernel
+@kernel()
 def cut_windows(source: np.ndarray, bounds: np.ndarray, scale: float, limit: float, out: np.ndarray) -> None:
     """Scale and clip rows of `source` into lanes. `bounds` has each window's start, and the rows that exist for it."""
     columns, flat = source.shape[1], source.ravel()
@@ -37,7 +37,7 @@ def cut_windows(source: np.ndarray, bounds: np.ndarray, scale: float, limit: flo
                 view(tile)[i] = min(max(view(tile)[i] * scale, -limit), limit)
 
 
-@kernel
+@kernel()
 def paste_windows(windows: np.ndarray, skip: int, bounds: np.ndarray, out: np.ndarray) -> None:
     """From each lane, less its first `skip` values, fill `out` between that window's bounds."""
     for group in range(len(windows)):

@@ -11,7 +11,7 @@ from kalep_receiver.lanes.vector import LANES
 
 
 class Plan(NamedTuple):
-    """Some of the windows. The last is repeated until the lanes are full, except in `kept`."""
+    """Some of the windows."""
 
     row: np.ndarray
     offset: np.ndarray  # in the row
@@ -24,12 +24,11 @@ class Plan(NamedTuple):
         return np.array([low + self.offset - lead, low, low + self.length]).T.copy()
 
 
-def plan_windows(numbers: range, length: int, window: int) -> Plan:
-    filled = np.arange(numbers.start, numbers.start + workspace.groups_for(len(numbers)) * LANES)
-    row, index = np.divmod(np.minimum(filled, numbers.stop - 1), -(-length // window))
+def plan_windows(numbers: np.ndarray, length: int, window: int) -> Plan:
+    row, index = np.divmod(numbers, -(-length // window))
     offset = index * window
     kept = np.array([offset, np.minimum(offset + window, length)]) + row * length
-    return Plan(row, offset, length, kept.T[: len(numbers)].copy())
+    return Plan(row, offset, length, kept.T.copy())
 
 
 def even_window(length: int, usual: int) -> int:

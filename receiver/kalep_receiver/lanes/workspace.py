@@ -6,11 +6,14 @@ import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from kalep_receiver.lanes.vector import LANES
+
+Result = TypeVar("Result")
 
 _CACHE_LINE = 64
 _per_thread = threading.local()
@@ -29,6 +32,23 @@ def scratch(name: str, shape: tuple[int, ...], dtype: DTypeLike, zeroed: bool = 
     if zeroed:
         buffers[name][:size].fill(0)
     return np.ndarray((*shape, LANES), dtype, buffers[name])
+
+
+def kept(lanes: np.ndarray) -> np.ndarray:
+    """A copy of scratch memory."""
+    copy = vectors(lanes.shape[:-1], lanes.dtype)
+    copy[:] = lanes
+    return copy
+
+
+def gather(rows: np.ndarray, lanes: np.ndarray, dtype: DTypeLike) -> np.ndarray:
+    """New vectors in which lane l of group g holds `rows[lanes[g, l]]`."""
+    out = vectors((len(lanes), *rows.shape[1:]), dtype)
+    parts = np.stack([rows.real, rows.imag][: 1 + np.iscomplexobj(out)], axis=-1).astype(out.real.dtype)
+    by_place, targets = np.ascontiguousarray(parts.reshape(len(rows), -1).T), out.view(parts.dtype)
+    for group, chosen in enumerate(lanes):
+        by_place.take(chosen, axis=1, out=targets[group].reshape(-1, LANES), mode="clip")
+    return out
 
 
 def _bytes(shape: tuple[int, ...], dtype: DTypeLike) -> int:
@@ -54,8 +74,16 @@ def _pool(threads: int, process_id: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, thread_name_prefix="kalep-kernel")
 
 
-def run_in_parts(work: Callable[[range], None], windows: int, groups_per_part: int, threads: int) -> None:
-    """Call `work` on ranges that cover the windows, in smaller parts where a thread would otherwise be idle."""
-    size = LANES * max(min(groups_per_part, groups_for(windows) // threads), 1)
-    parts = [range(first, min(first + size, windows)) for first in range(0, windows, size)]
-    list(map(work, parts) if threads == 1 or len(parts) < 2 else _pool(threads, os.getpid()).map(work, parts))
+def divide(windows: np.ndarray, groups_per_part: int, threads: int) -> list[np.ndarray]:
+    """Parts of whole groups, which are smaller where a thread would otherwise be idle."""
+    size = LANES * max(min(groups_per_part, groups_for(len(windows)) // threads), 1)
+    return [windows[first : first + size] for first in range(0, len(windows), size)]
+
+
+def fill_lanes(windows: np.ndarray) -> np.ndarray:
+    """With the last one repeated until its group is full."""
+    return windows[np.minimum(np.arange(groups_for(len(windows)) * LANES), len(windows) - 1)]
+
+
+def run_all(work: Callable[[np.ndarray], Result], parts: list[np.ndarray], threads: int) -> list[Result]:
+    return list(map(work, parts) if threads == 1 or len(parts) < 2 else _pool(threads, os.getpid()).map(work, parts))

@@ -8,7 +8,7 @@ import numpy as np
 from kalep_receiver.lanes.compiler import kernel
 
 
-@kernel
+@kernel()
 def derotate(samples: np.ndarray, frequency: float, factor: complex) -> np.ndarray:
     """Row t of the samples times `factor * exp(-2j * pi * frequency * t)`."""
     out, step = np.empty_like(samples), cmath.exp(-2j * math.pi * frequency)

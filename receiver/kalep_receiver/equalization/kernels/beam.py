@@ -1,175 +1,275 @@
 """Beam search over the smoother's conditionals.
 
 A path's cost is its exact negative log-posterior, with the symbols still to come taken as Gaussian. The forward pass
-keeps the cheapest paths and notes by how much each candidate trailed the best. The backward pass gives each
-surviving candidate the least deficit among its descendants, which is max-log BCJR on the part of the trellis that
-was visited.
+keeps the cheapest paths. A candidate that it drops, or merges into a cheaper one, ends there as a *leaf*, with the
+weight that it has at that step. The backward pass gives each candidate the weight of its descendants, which is BCJR
+on the part of the trellis that was visited.
+
+Weights are deficits against the best path, combined by `min`; or if the search is `summing`, probabilities.
 """
 
 import functools
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from kalep_receiver.equalization.kernels.gaussian import eliminate
-from kalep_receiver.equalization.kernels.symbols import log_gaussian, log_prior, store_llrs
-from kalep_receiver.equalization.limits import MAX_BEAM_WIDTH
+from kalep_receiver.equalization.kernels.gaussian import eliminate, solve_offsets
+from kalep_receiver.equalization.kernels.histories import packed_levels, plain_values
+from kalep_receiver.equalization.kernels.symbols import load_message, log_gaussian, log_prior, store_llrs
 from kalep_receiver.lanes.compiler import inline, kernel
-from kalep_receiver.lanes.functions import HUGE
-from kalep_receiver.lanes.vector import Lanes, View, flush_denormals, label_of, tag, view, where
+from kalep_receiver.lanes.functions import HUGE, dot, exp, log, pick
+from kalep_receiver.lanes.intrinsics import flush_denormals, low_bits, real, tag, where
+from kalep_receiver.lanes.vector import Lanes, View, broadcast, view
 
-_LABEL_MASK = 8 * MAX_BEAM_WIDTH - 1  # a candidate's label is (path << bits) + level
-
-
-@inline
-def pick(vectors: View, index: Lanes, count: int) -> Lanes:
-    """`vectors[index]`, where each lane has an index of its own. Faster than a gather for a beam's sizes."""
-    result = vectors[0]
-    for i in range(1, count):
-        result = where(index > i - 0.5, vectors[i], result)
-    return result
+_TINY = 1e-36
 
 
-@inline
-def predict(conditional: View, history: View, path: int, feedback: np.ndarray, poles: int, order: int) -> Lanes:
-    """The mean of the next symbol on one path."""
-    centre = conditional[0]
-    for j in range(order):
-        centre += conditional[j + 1] * history[j][path]
-    for p in range(poles):
-        centre += history[p][path] * feedback[p + 1]
-    return centre
+class Variant(NamedTuple):
+    fixed_order: int  # other than 0, it unrolls the kernel for that half-bandwidth
+    width: int
+    bits: int
+    children: int  # of one path, at most
+    packed: bool
+    recursive: bool
+    shared: bool  # the conditionals are given, and the same for all windows
+    summing: bool
 
 
 @inline
-def keep_cheapest(candidates: View, count: int, width: int, kept: View) -> None:
-    """Sort the `width` cheapest candidates into `kept`, each tagged with its label."""
-    for place in range(width):
-        kept[place] = 4 * HUGE
-    for label in range(count):
-        cost = tag(candidates[label], label, _LABEL_MASK)
-        for place in range(width):
-            kept[place], cost = min(kept[place], cost), max(kept[place], cost)
+def insert(cost: Lanes, kept: View, first: int, count: int, room: int) -> None:
+    """Into the sorted list of `count` entries from `first` on, which may grow to `room`."""
+    for place in range(first, first + min(count, room)):
+        kept[place], cost = min(kept[place], cost), max(kept[place], cost)
+    if count < room:
+        kept[first + count] = cost
 
 
 @inline
-def inherit(
-    before: View, after: View, path: int, parent: Lanes, fingerprint: np.ndarray, order: int, width: int
-) -> Lanes:
-    """Copy the parent's variables behind the path's newest, and return a weighted sum that identifies them."""
-    signature = after[0][path] * fingerprint[0]
-    for j in range(1, order):
-        older = after[j][path] = pick(before[j - 1], parent, width)
-        signature += older * fingerprint[j]
-    return signature
+def keep_cheapest(candidates: View, width: int, bits: int, children: int, mask: int, best: View, kept: View) -> None:
+    """Sort each path's cheapest children into `best`, and the cheapest of those into `kept`, tagged with labels."""
+    for path in range(width):
+        for point in range(1 << bits):
+            label = (path << bits) + point
+            cost = candidates[label] = tag(candidates[label], label, mask)
+            insert(cost, best, path * children, point, children)
+    for rank in range(children):
+        for path in range(width):
+            insert(best[path * children + rank], kept, 0, rank * width + path, width)
 
 
 @inline
-def merge(signatures: View, tolerance: float, width: int, costs: View) -> None:
-    """Drop each path that has reached the same state as a cheaper one."""
-    for path in range(1, width):
-        distance = abs(signatures[path] - signatures[0])
-        for cheaper in range(1, path):
-            distance = min(distance, abs(signatures[path] - signatures[cheaper]))
-        costs[path] = where(distance < tolerance, HUGE, costs[path])
+def combine(a: Lanes, b: Lanes, summing: bool) -> Lanes:
+    return a + b if summing else min(a, b)
 
 
 @inline
-def trace_back(deficits: View, origins: View, bits: int, width: int, ahead: View, behind: View, least: View) -> None:
-    """From the deficits of one step's survivors (`ahead`), those of their parents (`behind`) and of each level."""
-    for level in range(1 << bits):
-        least[level] = HUGE
+def weigh_leaves(
+    candidates: View, best: View, kept: View, width: int, bits: int, children: int, summing: bool, leaves: View
+) -> None:
+    """The dropped candidates' weights: for each parent, and after those for each point."""
+    nothing = 0.0 if summing else HUGE
+    for point in range(1 << bits):
+        leaves[width + point] = nothing
+    for path in range(width):
+        limit, total = min(kept[width - 1], best[(path + 1) * children - 1]), leaves[path]
+        for point in range(1 << bits):
+            cost = candidates[(path << bits) + point]
+            weight = where(cost > limit, exp(kept[0] - cost) if summing else cost - kept[0], nothing)
+            total, leaves[width + point] = (
+                combine(total, weight, summing),
+                combine(leaves[width + point], weight, summing),
+            )
+        leaves[path] = total
+
+
+@inline
+def hand_back(ahead: View, labels: View, leaves: View, width: int, bits: int, summing: bool, behind: View) -> None:
+    """From the weights of one step's survivors, those of their parents, and after them those of each point."""
     for parent in range(width):
-        behind[parent] = HUGE
-        for level in range(1 << bits):
-            label = (parent << bits) + level
-            deficit = deficits[label]
-            for path in range(width):
-                deficit = where(origins[path] == label, ahead[path], deficit)
-            least[level], behind[parent] = min(least[level], deficit), min(behind[parent], deficit)
+        total = leaves[parent]
+        for path in range(width):
+            total = where((labels[path] >> bits) == parent, combine(total, ahead[path], summing), total)
+        behind[parent] = total
+    for point in range(1 << bits):
+        total = leaves[width + point]
+        for path in range(width):
+            total = where((labels[path] & ((1 << bits) - 1)) == point, combine(total, ahead[path], summing), total)
+        behind[width + point] = total
+
+
+@inline
+def sum_merged(targets: View, width: int, count: int, costs: View, leaves: View, shares: View, room: View) -> None:
+    """Give each state the probability of all paths that reached it, and note each path's share of that.
+
+    All weights of the step are scaled to sum to 1; the shares also carry the part of that which survives.
+    """
+    alive = costs[0] * 0.0
+    for path in range(width):
+        shares[path] = where(costs[path] < HUGE / 2, exp(-costs[path]), 0.0)
+        alive += shares[path]
+    total = alive
+    for path in range(width):
+        total += leaves[path]
+        room[path] = _TINY
+        for other in range(path, width):
+            room[path] += where(targets[other] == path, shares[other], 0.0)
+    for entry in range(width + count):
+        leaves[entry] = leaves[entry] / total
+    for path in range(width):
+        costs[path] = where(targets[path] == path, where(costs[path] < HUGE / 2, -log(room[path]), HUGE), HUGE)
+        shares[path] = shares[path] / pick(room, targets[path], width) * (alive / total)
+
+
+@inline
+def normalize(weights: View, width: int) -> None:
+    total = weights[0]
+    for path in range(1, width):
+        total += weights[path]
+    for path in range(width):
+        weights[path] = weights[path] / total
+
+
+@inline
+def likeliest(weights: View, width: int, summing: bool, zero: Lanes) -> Lanes:
+    index, top = zero, weights[0]
+    for path in range(1, width):
+        better = weights[path] > top if summing else weights[path] < top
+        index, top = where(better, path, index), where(better, weights[path], top)
+    return index
 
 
 @functools.cache
-def searcher(fixed_order: int, width: int, bits: int, recursive: bool) -> Callable[..., None]:
-    """The kernel for one alphabet and width. A `fixed_order` other than 0 unrolls it for that half-bandwidth."""
+def searcher(variant: Variant) -> Callable[..., None]:
+    fixed_order, width, bits, children, packed, recursive, shared, summing = variant
+    predict, inherit = packed_levels(bits, width) if packed else plain_values(recursive, width)
+    count, label_mask = 1 << bits, (1 << bits + (width - 1).bit_length()) - 1
+    tolerance = 1e-2 if recursive else 1e-15  # an IIR channel's states approach each other but never meet
 
-    @kernel
+    @inline
+    def merge_targets(signatures: View, zero: Lanes, targets: View) -> None:
+        """For each path, the cheapest one that has reached the same state."""
+        for path in range(width):
+            target = zero + path
+            for cheaper in range(path - 1, -1, -1):
+                if packed:
+                    target = where(signatures[path] == signatures[cheaper], cheaper, target)
+                else:
+                    gap = signatures[path] - signatures[cheaper]
+                    target = where(dot(gap, gap) < tolerance**2, cheaper, target)
+            targets[path] = target
+
+    @kernel(*map(int, variant))
     def search(
-        grams: np.ndarray,
-        matched: np.ndarray,
-        pins: np.ndarray,
+        equations: tuple[np.ndarray, ...],
         feedback: np.ndarray,
         priors: np.ndarray,
         standards: np.ndarray,
-        levels: np.ndarray,
-        fingerprint: np.ndarray,
-        narrow_from: int,
+        alphabet: np.ndarray,
+        marks: tuple[int, int, int, int],
         scratch: tuple[np.ndarray, ...],
+        states: np.ndarray,
+        totals: np.ndarray,
         out: np.ndarray,
     ) -> None:
-        """From variable `narrow_from` on, only the cheapest path survives."""
-        order = fixed_order or grams.shape[2] - 1
-        poles = len(feedback) - 1 if recursive else 0
-        size, count = matched.shape[1], width << bits
-        conditionals, deficits, origins = view(scratch[0]), view(scratch[1]), view(scratch[2])
-        before, after, spare, per_level = (
-            view(scratch[3])[0],
-            view(scratch[3])[1],
-            view(scratch[4]),
-            view(scratch[5])[0],
-        )
-        costs, kept, signatures, centres = spare[0], spare[1], spare[2], spare[3]
-        tolerance = 1e-2 if recursive else 1e-5  # an IIR channel's states approach each other but never meet
+        """Search from variable `first`, from the state `states[group][0]`; from `narrow_from` on, with one path.
+
+        `states[group]` gets the best path's states before the variables `entry` and `exit`, and `totals` the cost of
+        the way between them.
+        """
+        (grams, matched, pins), (first, narrow_from, entry, exit) = equations, marks
+        size, rows, points = matched.shape[1], states.shape[2], broadcast(alphabet)
+        order = fixed_order or (grams.shape[1] - 3 if shared else grams.shape[2] - 1)
+        offsets, leaves, links, shares = view(scratch[1]), view(scratch[2]), view(scratch[3]), view(scratch[4])
+        centres, signatures, histories, spare = view(scratch[5]), view(scratch[6]), view(scratch[7]), view(scratch[8])
+        candidates, best, kept, own = spare[0], spare[1], spare[2], spare[3]
+        zero = low_bits(kept[0]) & 0
         flush_denormals(True)
 
         for group in range(len(out)):
-            window = view(grams)[group % len(grams)], view(matched)[group], size
             pin, prior = view(pins)[group % len(pins)], view(priors)[group % len(priors)]
-            messages, llr = view(standards)[group % len(standards)], view(out)[group]
-            for k in range(size - 1, -1, -1):
-                eliminate(window, messages, feedback, poles, conditionals, k, -1, order)
+            messages, state = view(standards)[group % len(standards)], view(states)[group]
+            if shared:
+                conditionals = broadcast(grams)
+                solve_offsets(conditionals, view(matched)[group], messages[size - 1][1], size, order, offsets)
+            else:
+                conditionals, window = view(scratch[0]), (view(grams)[group % len(grams)], view(matched)[group], size)
+                for k in range(size - 1, first - 1, -1):
+                    eliminate(
+                        window, messages, feedback, len(feedback) - 1 if recursive else 0, conditionals, k, -1, order
+                    )
+            before, after, costs, ahead, behind = histories[0], histories[1], spare[4], spare[5], spare[6]
             for path in range(width):
-                costs[path] = HUGE if path else 0.0
-                for j in range(order):
-                    before[j][path] = 0.0
+                costs[path], leaves[first][path] = HUGE if path else 0.0, 0.0 if summing else HUGE
+                for row in range(rows):
+                    before[row][path] = state[0][row]
+            view(totals)[group] = 0.0
 
-            for k in range(size):
-                # A pinned symbol takes its mean at no cost, under the label of level 0.
-                conditional, candidates, pinned = conditionals[k + order], deficits[k], pin[k] > 0.0
-                curvature = where(pinned, 0.0, conditional[order + 2] * 0.5)
-                for level in range(1 << bits):
-                    stand_in = log_gaussian((messages[k][0], messages[k][1]), levels[level])
-                    own = stand_in - log_prior(prior[k], level, bits)
-                    per_level[level] = where(pinned, HUGE if level else 0.0, own)
+            for k in range(first, size + 1):
+                for mark in range(2):
+                    if k == (entry, exit)[mark]:
+                        for row in range(rows):
+                            for path in range(width):
+                                histories[2 + mark][row][path] = before[row][path]
+                if k == size:
+                    break
+                # A pinned symbol takes its mean at no cost, under the label of point 0.
+                conditional, pinned, message = conditionals[k + order], pin[k] > 0.0, load_message(messages[k])
+                curvature = where(pinned, 0.0, real(conditional[order + 2]) * 0.5)
+                for point in range(count):
+                    stand_in = log_gaussian(message, points[point]) - log_prior(prior[k], 0, point, bits)
+                    own[point] = where(pinned, HUGE if point else 0.0, stand_in)
                 for path in range(width):
-                    centre = centres[path] = predict(conditional, before, path, feedback, poles, order)
-                    for level in range(1 << bits):
-                        miss = centre - levels[level]
-                        candidates[(path << bits) + level] = costs[path] + per_level[level] + curvature * miss * miss
+                    centres[path] = offsets[k] if shared else conditional[0]
+                predict(conditional, before, points, feedback, order, centres)
+                for path in range(width):
+                    for point in range(count):
+                        miss = centres[path] - points[point]
+                        candidates[(path << bits) + point] = costs[path] + own[point] + curvature * dot(miss, miss)
 
-                keep_cheapest(candidates, count, width, kept)
-                best = kept[0]
-                for label in range(count):
-                    candidates[label] -= best
+                keep_cheapest(candidates, width, bits, children, label_mask, best, kept)
+                weigh_leaves(candidates, best, kept, width, bits, children, summing, leaves[k])
+                if entry <= k < exit:
+                    view(totals)[group] += kept[0]
+                labels, targets = links[k][0], links[k][1] if summing else view(scratch[9])
                 for path in range(width):
-                    parent = label_of(kept[path], _LABEL_MASK, bits)
-                    newest = label_of(kept[path], (1 << bits) - 1, 0) * (levels[1] - levels[0]) + levels[0]
-                    newest = where(pinned, pick(centres, parent, width) if recursive else newest * 0.0, newest)
-                    for p in range(poles):
-                        newest -= pick(before[p], parent, width) * feedback[p + 1]
-                    after[0][path], costs[path] = newest, min(kept[path] - best, HUGE)
-                    signatures[path] = inherit(before, after, path, parent, fingerprint, order, width)
-                merge(signatures, tolerance if k < narrow_from else HUGE, width, costs)
+                    label = labels[path] = low_bits(kept[path]) & label_mask
+                    parent, point, value = label >> bits, label & (count - 1), points[0]
+                    if not packed:
+                        value = where(pinned, pick(centres, parent, width), pick(points, point, count))
+                    costs[path] = min(kept[path] - kept[0], HUGE)
+                    signatures[path] = inherit(before, after, path, parent, point, value, feedback, order)
+                merge_targets(signatures, zero, targets)
+                if summing:
+                    sum_merged(targets, width, count, costs, leaves[k], shares[k], own)
                 for path in range(width):
-                    origins[k][path] = where(costs[path] < HUGE / 2, label_of(kept[path], _LABEL_MASK, 0), -1.0)
+                    ended = (
+                        where(targets[path] == path, HUGE, costs[path]) if k < narrow_from or not path else costs[path]
+                    )
+                    leaves[k + 1][path] = ended * 0.0 if summing else ended
+                    costs[path] = where(ended < HUGE / 2, HUGE, costs[path])
                 before, after = after, before
 
-            for k in range(size - 1, -1, -1):
-                trace_back(deficits[k], origins[k], bits, width, costs, kept, per_level)
-                costs, kept = kept, costs
-                for level in range(1 << bits):
-                    per_level[level] = -per_level[level] - log_prior(prior[k], level, bits)
-                store_llrs(per_level, prior[k], bits, False, llr[k])
+            for path in range(width):
+                ahead[path] = exp(-costs[path]) if summing else min(costs[path], leaves[size][path])
+            if summing:
+                normalize(ahead, width)
+            for k in range(size, first - 1, -1):
+                if k < size:
+                    if summing:
+                        for path in range(width):
+                            kept[path] = pick(ahead, links[k][1][path], width) * shares[k][path]
+                    hand_back(kept if summing else ahead, links[k][0], leaves[k], width, bits, summing, behind)
+                    for point in range(count):
+                        score = log(behind[width + point] + _TINY) if summing else -behind[width + point]
+                        own[point] = score - log_prior(prior[k], 0, point, bits)
+                    store_llrs(own, prior[k], 0, bits, summing, view(out)[group][k])
+                    ahead, behind = behind, ahead
+                for mark in range(2):
+                    if k == (entry, exit)[mark]:
+                        path_index = likeliest(ahead, width, summing, zero)
+                        for row in range(rows):
+                            state[mark][row] = pick(histories[2 + mark][row], path_index, width)
         flush_denormals(False)
 
     return search

@@ -1,6 +1,7 @@
 """The Kalman smoother in information form, on a banded matrix J and a vector z.
 
 Symbol k is the combination `feedback . (u[k], u[k-1], ...)` of the variables u; on an FIR channel it is u[k].
+They are real, or complex and circular; then J is Hermitian, and a variance is that of one axis.
 `gram[k][j]` is J[k, k-j]. Eliminating u[k] leaves its *conditional*, given the `order` variables still to come:
 
     conditional[0] + sum(conditional[j] * u[k + step * j] for j in 1..order)    its mean
@@ -14,6 +15,8 @@ it met: entry 0 is the newest.
 import numpy as np
 
 from kalep_receiver.lanes.compiler import inline
+from kalep_receiver.lanes.functions import dot
+from kalep_receiver.lanes.intrinsics import conj, real
 from kalep_receiver.lanes.vector import Lanes, View
 
 Window = tuple[View, View, int]  # gram, z and the number of variables
@@ -29,15 +32,15 @@ def eliminate(
     gram, z, size = window
     row = conditionals[k + order]
     for j in range(1, order + 1):
-        row[j] = gram[k + j if step > 0 else k][j]
-    pivot, offset = gram[k][0], z[k]
+        row[j] = conj(gram[k + j][j]) if step > 0 else gram[k][j]
+    pivot, offset = real(gram[k][0]), z[k]
 
     if poles == 0:
-        pivot += messages[k][0]
+        pivot += real(messages[k][0])
         offset += messages[k][1]
     else:
         for p in range(min(poles + 1, size - k)):
-            precision = messages[k + p][0] * feedback[p]
+            precision = real(messages[k + p][0]) * feedback[p]
             pivot += precision * feedback[p]
             offset += messages[k + p][1] * feedback[p]
             for j in range(1, (p if step > 0 else poles - p) + 1):
@@ -45,8 +48,8 @@ def eliminate(
 
     for i in range(order, 0, -1):
         behind = conditionals[k + order - step * i]
-        coupling = behind[i] * behind[order + 2]
-        pivot -= coupling * behind[i]
+        coupling = conj(behind[i]) * real(behind[order + 2])
+        pivot -= real(coupling * behind[i])
         offset += coupling * behind[0]
         for j in range(1, order - i + 1):
             row[j] -= coupling * behind[i + j]
@@ -56,6 +59,18 @@ def eliminate(
     row[0], row[order + 1], row[order + 2] = offset * variance, variance, pivot
     for j in range(1, order + 1):
         row[j] *= -variance
+
+
+@inline
+def solve_offsets(factor: View, z: View, prior_mean: Lanes, size: int, order: int, offsets: View) -> None:
+    """Only entry 0 of the conditionals depends on z. Given the rest, it takes N steps a variable instead of N^2."""
+    for k in range(size - 1, -1, -1):
+        total = z[k] + prior_mean
+        for i in range(order, 0, -1):
+            total += conj(factor[k + order + i][i]) * offsets[k + i]
+        offsets[k] = total
+    for k in range(size):
+        offsets[k] *= real(factor[k + order][order + 1])
 
 
 @inline
@@ -71,16 +86,16 @@ def extend(mean: View, covariance: View, conditional: View, order: int) -> None:
     """Put the next variable at entry 0 of the carried mean and covariance."""
     cross = covariance[0]
     for i in range(1, order + 1):
-        cross[i] = covariance[i][i] * conditional[i]
-    new_mean, variance = conditional[0], conditional[order + 1]
+        cross[i] = real(covariance[i][i]) * conditional[i]
+    new_mean, variance = conditional[0], real(conditional[order + 1])
     for i in range(1, order + 1):
         row, weight, total = covariance[i], conditional[i], cross[i]
         for j in range(i + 1, order + 1):
             entry = row[j]
-            total += entry * conditional[j]
+            total += conj(entry) * conditional[j]
             cross[j] += entry * weight
         cross[i] = total
-        variance += total * weight
+        variance += dot(total, weight)
         new_mean += mean[i] * weight
     mean[0], cross[0] = new_mean, variance
 
@@ -92,14 +107,14 @@ def project(
     """The mean and variance of an IIR channel's symbol, and in `cross` its covariance with the carried variables."""
     for i in range(order + 1):
         cross[i] = 0.0
-    symbol_mean = variance = cross[0]
+    symbol_mean, variance = cross[0], real(cross[0])
     for p in range(poles + 1):
         weight = feedback[p if step > 0 else poles - p]
         symbol_mean += mean[p] * weight
         for i in range(order + 1):
-            cross[i] += covariance[min(i, p)][max(i, p)] * weight
+            cross[i] += (covariance[p][i] if p <= i else conj(covariance[i][p])) * weight
     for p in range(poles + 1):
-        variance += cross[p] * feedback[p if step > 0 else poles - p]
+        variance += real(cross[p]) * feedback[p if step > 0 else poles - p]
     return symbol_mean, variance
 
 
@@ -107,7 +122,7 @@ def project(
 def update_and_shift(mean: View, covariance: View, cross: View, shrink: Lanes, pull: Lanes, order: int) -> None:
     """Apply a changed message as a rank-one update, and drop the oldest variable to make room."""
     for i in range(order - 1, -1, -1):
-        source, target, factor = covariance[i], covariance[i + 1], cross[i] * shrink
+        source, target, factor = covariance[i], covariance[i + 1], conj(cross[i]) * shrink
         for j in range(i, order):
             target[j + 1] = source[j] - factor * cross[j]
-        mean[i + 1] = mean[i] + cross[i] * pull
+        mean[i + 1] = mean[i] + conj(cross[i]) * pull

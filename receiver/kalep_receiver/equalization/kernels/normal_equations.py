@@ -1,65 +1,56 @@
-"""Kernels that build each window's J and z.
+"""Kernels that build each window's J and z, and bring them to the variables of an alphabet."""
 
-A window's observations are `rows` real numbers a symbol period. Row r of period t is
-`taps[r] . (u[k], u[k-1], ...)` plus unit noise, where k = order + t * dimensions. Taps hold for `hold` periods.
-"""
+import functools
+from collections.abc import Callable
 
 import numpy as np
 
 from kalep_receiver.lanes.compiler import kernel
-from kalep_receiver.lanes.vector import view
+from kalep_receiver.lanes.intrinsics import conj, imag
+from kalep_receiver.lanes.vector import broadcast, view
 
 
-@kernel
-def correlate(taps: np.ndarray, hold: int, dimensions: int, observations: np.ndarray, out: np.ndarray) -> None:
-    """Add H'y to `out`."""
-    rows, order = taps.shape[2], taps.shape[3] - 1
+@kernel()
+def correlate(taps: np.ndarray, samples: np.ndarray, out: np.ndarray) -> None:
+    """H'y for fixed taps. Variable k is heard from sample k - order on; `samples` start with that many zeros."""
+    h, size = broadcast(taps), out.shape[1]
     for group in range(len(out)):
-        z = view(out)[group]
-        knots = view(taps)[group % len(taps)]
-        for t in range(observations.shape[1]):
-            now, y = knots[t // hold], view(observations)[group][t]
-            for row in range(rows):
-                tap, sample = now[row], y[row]
-                for j in range(order + 1):
-                    z[order + t * dimensions - j] += tap[j] * sample
+        y, z = view(samples)[group], view(out)[group]
+        for k in range(0, size, 2):  # two sums at once hide each other's latency
+            first, second = y[k] * conj(h[0]), y[k + 1] * conj(h[0])
+            for j in range(1, len(taps)):
+                first += y[k + j] * conj(h[j])
+                second += y[k + j + 1] * conj(h[j])
+            z[min(k + 1, size - 1)], z[k] = second, first
 
 
-@kernel
-def accumulate_gram(
-    taps: np.ndarray, hold: int, dimensions: int, present: np.ndarray, scratch: np.ndarray, out: np.ndarray
-) -> None:
-    """Add H'H to `out`, over the periods whose `present` is 1."""
-    rows, order = taps.shape[2], taps.shape[3] - 1
-    outer = view(scratch)
-    for group in range(len(out)):
-        gram, weights = view(out)[group], view(present)[group]
-        for t in range(present.shape[1]):
-            if t % hold == 0:
-                now = view(taps)[group % len(taps)][t // hold]
-                for i in range(order + 1):
-                    for j in range(order + 1 - i):
-                        total = now[0][i] * now[0][i + j]
-                        for row in range(1, rows):
-                            total += now[row][i] * now[row][i + j]
-                        outer[i][j] = total
-            weight = weights[t]
-            for i in range(order + 1):
-                target, source = gram[order + t * dimensions - i], outer[i]
-                for j in range(order + 1 - i):
-                    target[j] += source[j] * weight
-
-
-@kernel
-def subtract_known(grams: np.ndarray, known: np.ndarray, matched: np.ndarray) -> None:
-    """Take J times the known symbols out of z, which leaves them as zeros."""
-    order = grams.shape[2] - 1
+@kernel()
+def derotate(grams: np.ndarray, matched: np.ndarray, turns: np.ndarray, out: np.ndarray) -> None:
+    """From symbols x = turn * a to the variables a: J becomes T'JT in `out`, and z becomes T'z."""
+    size, order = matched.shape[1], grams.shape[2] - 1
     for group in range(len(matched)):
-        gram, x, z = view(grams)[group], view(known)[group], view(matched)[group]
-        for k in range(matched.shape[1]):
-            value = x[k]
-            total = z[k] - gram[k][0] * value
-            for j in range(1, min(order, k) + 1):
-                total -= gram[k][j] * x[k - j]
-                z[k - j] -= gram[k][j] * value
-            z[k] = total
+        gram, z, turn = view(grams)[group % len(grams)], view(matched)[group], view(turns)[group]
+        for k in range(size):
+            back = conj(turn[k])
+            z[k] *= back
+            for j in range(order + 1):
+                view(out)[group][k][j] = gram[k][j] * back * turn[max(k - j, 0)]
+
+
+@functools.cache
+def realizer(per_symbol: int) -> Callable[..., None]:
+    """A kernel from complex variables to real ones: their I alone, or their I and Q in turn."""
+
+    @kernel(per_symbol)
+    def realize_grams(grams: np.ndarray, out: np.ndarray) -> None:
+        for group in range(len(out)):
+            for k in range(out.shape[1] // per_symbol):
+                source, i = view(grams)[group][k], view(out)[group][per_symbol * k]
+                q = view(out)[group][per_symbol * k + per_symbol - 1]
+                for j in range(grams.shape[2]):
+                    i[per_symbol * j] = source[j]
+                    if per_symbol == 2:
+                        q[2 * j], q[2 * j + 1] = source[j], imag(source[j])
+                        i[2 * j + 1] = -imag(source[j + 1]) if j + 1 < grams.shape[2] else imag(source[0]) * 0.0
+
+    return realize_grams

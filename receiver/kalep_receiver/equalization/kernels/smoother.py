@@ -5,28 +5,25 @@ from collections.abc import Callable
 
 import numpy as np
 
-from kalep_receiver.equalization.kernels.gaussian import eliminate, extend, forget, project, update_and_shift
-from kalep_receiver.equalization.kernels.symbols import Message, damp, extrinsic, keep_positive, match_moments
+from kalep_receiver.equalization.kernels.gaussian import (
+    eliminate,
+    extend,
+    forget,
+    project,
+    solve_offsets,
+    update_and_shift,
+)
+from kalep_receiver.equalization.kernels.symbols import (
+    Message,
+    damp,
+    extrinsic,
+    keep_positive,
+    load_message,
+    moment_matcher,
+)
 from kalep_receiver.lanes.compiler import inline, kernel
-from kalep_receiver.lanes.vector import Lanes, View, flush_denormals, view, where
-
-
-@inline
-def renew(
-    outgoing: Message,
-    standard: Message,
-    pin: Lanes,
-    prior: View,
-    alpha: float,
-    levels: np.ndarray,
-    bits: int,
-    room: View,
-) -> Message:
-    """A symbol's next incoming message. That of a pinned symbol stays the standard one."""
-    if alpha == 0.0:
-        return standard
-    posterior = match_moments(outgoing, prior, levels, bits, room)
-    return keep_positive(damp(posterior, outgoing, standard, where(pin > 0.0, pin * 0.0, alpha)), outgoing)
+from kalep_receiver.lanes.intrinsics import flush_denormals, real, where
+from kalep_receiver.lanes.vector import Lanes, broadcast, view
 
 
 @inline
@@ -38,10 +35,11 @@ def rank_one_step(mean: Lanes, variance: Lanes, outgoing: Message, old: Message,
 
 
 @functools.cache
-def smoother(fixed_order: int, bits: int, recursive: bool) -> Callable[..., None]:
+def smoother(fixed_order: int, shape: str, bits: int, axes: int, recursive: bool) -> Callable[..., None]:
     """The kernel for one alphabet. A `fixed_order` other than 0 unrolls it for that half-bandwidth."""
+    match_moments = moment_matcher(shape, bits, axes)
 
-    @kernel
+    @kernel(fixed_order, shape, bits, axes, recursive)
     def smooth(
         grams: np.ndarray,
         matched: np.ndarray,
@@ -49,7 +47,7 @@ def smoother(fixed_order: int, bits: int, recursive: bool) -> Callable[..., None
         feedback: np.ndarray,
         priors: np.ndarray,
         standards: np.ndarray,
-        levels: np.ndarray,
+        points: np.ndarray,
         alphas: np.ndarray,
         sequential: bool,
         scratch: tuple[np.ndarray, ...],
@@ -78,22 +76,20 @@ def smoother(fixed_order: int, bits: int, recursive: bool) -> Callable[..., None
                 for visited in range(size + poles):
                     k = visited if step > 0 else size - 1 - visited
                     extend(mean, covariance, conditionals[k + order], order)
-                    m, v = (
-                        project(mean, covariance, feedback, poles, step, order, cross)
-                        if recursive
-                        else (mean[0], cross[0])
-                    )
+                    m, v = mean[0], real(cross[0])
+                    if recursive:
+                        m, v = project(mean, covariance, feedback, poles, step, order, cross)
                     v = max(v, 1e-20)
 
-                    shrink = pull = v * 0.0
+                    shrink, pull = v * 0.0, m * 0.0
                     symbol = k if step > 0 else k + poles  # the one whose variables are now all carried
                     if not recursive or symbol < size:
-                        old, plain = (
-                            (messages[symbol][0], messages[symbol][1]),
-                            (standard[symbol][0], standard[symbol][1]),
-                        )
+                        old, new = load_message(messages[symbol]), load_message(standard[symbol])
                         outgoing = extrinsic(m, v, old)
-                        new = renew(outgoing, plain, pin[symbol], prior[symbol], alpha, levels, bits, room)
+                        if alpha > 0.0:  # a pinned symbol keeps its standard message
+                            posterior = match_moments(outgoing, prior[symbol], broadcast(points), room)
+                            weight = where(pin[symbol] > 0.0, v * 0.0, alpha)
+                            new = keep_positive(damp(posterior, outgoing, new, weight), outgoing)
                         messages[symbol][0], messages[symbol][1] = new
                         if sequential:
                             shrink, pull = rank_one_step(m, v, outgoing, old, new)
@@ -106,3 +102,27 @@ def smoother(fixed_order: int, bits: int, recursive: bool) -> Callable[..., None
         flush_denormals(False)
 
     return smooth
+
+
+@kernel()
+def smooth_shared(
+    factor: np.ndarray,
+    variances: np.ndarray,
+    matched: np.ndarray,
+    standard: np.ndarray,
+    scratch: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """The LMMSE equalizer for windows that share their conditionals, and so their marginal `variances`."""
+    rows, means, message = broadcast(factor), view(scratch), load_message(broadcast(standard))
+    size, order = matched.shape[1], factor.shape[1] - 3
+    flush_denormals(True)
+    for group in range(len(out)):
+        solve_offsets(rows, view(matched)[group], message[1], size, order, means)
+        for k in range(size):
+            total = means[k]
+            for j in range(min(order, k), 0, -1):
+                total += rows[k + order][j] * means[k - j]
+            means[k], result = total, view(out)[group][k]
+            result[0], result[1] = extrinsic(total, broadcast(variances)[k], message)
+    flush_denormals(False)

@@ -1,0 +1,61 @@
+"""The elimination done once, for windows that have the same J and no priors."""
+
+import functools
+
+import numpy as np
+
+from kalep_receiver.equalization.fixed_channel import FixedChannel, Outline
+from kalep_receiver.lanes.compiler import kernel
+
+
+class Factor:
+    """`conditionals` are those of `kernels/gaussian.py` without their offsets, which alone depend on the samples."""
+
+    def __init__(self, channel: FixedChannel, outline: Outline) -> None:
+        from scipy.linalg import cholesky_banded
+
+        structure, alphabet = channel.structure, channel.structure.alphabet
+        self.pins, order = channel.pins(outline), structure.order
+        size, mean = len(self.pins), alphabet.points.mean()
+        precision = (alphabet.axes if np.iscomplexobj(alphabet.points) else 1) / alphabet.points.var()
+        self.standard = np.array([precision, mean * precision], structure.variable_type)
+        gram = channel.gram(outline)
+        gram = gram if alphabet.axes == 2 else _interleaved(gram) if alphabet.per_symbol == 2 else gram.real
+        band = gram[size - 1 :: -1].conj().T.copy()  # the variables in reverse, since the last is eliminated first
+        band[0] += np.where(self.pins > 0, self.pins, precision)[::-1]
+        lower = cholesky_banded(band, lower=True, overwrite_ab=True, check_finite=False).T[::-1]
+        root = lower[:, :1].real
+        self._exact = np.hstack([root * 0, -lower[:, 1:].conj() / root, root**-2, root**2])
+        self.conditionals = np.pad(self._exact, ((order, order), (0, 0))).astype(structure.variable_type, order="C")
+
+    @functools.cached_property
+    def variances(self) -> np.ndarray:
+        return _marginal_variances(np.ascontiguousarray(self._exact)).astype(self.conditionals.real.dtype)
+
+
+def _interleaved(gram: np.ndarray) -> np.ndarray:
+    """J of I and Q in turn."""
+    out = np.zeros((len(gram), 2, gram.shape[1], 2))
+    out[:, :, :, 0], out[:, 1, :, 1], out[:, 0, :-1, 1] = gram.real[:, None], gram.imag, -gram.imag[:, 1:]
+    return out.reshape(2 * len(gram), -1)
+
+
+@kernel(fastmath=True)
+def _marginal_variances(conditionals: np.ndarray) -> np.ndarray:
+    """What `extend` does, for one window. The covariance lies in a ring, so that nothing is shifted."""
+    size, order = len(conditionals), conditionals.shape[1] - 3
+    covariance, weights = np.zeros((order, order), conditionals.dtype), np.zeros(order, conditionals.dtype)
+    cross, variances = np.zeros_like(weights), np.empty(size)
+    for k in range(size):
+        for j in range(1, order + 1):
+            weights[(k - j) % order] = conditionals[k, j]
+        cross[:] = 0
+        for i in range(order):
+            for j in range(order):
+                cross[j] += weights[i] * covariance[i, j]
+        variances[k] = conditionals[k, order + 1].real
+        for j in range(order):
+            variances[k] += (cross[j] * np.conj(weights[j])).real
+            covariance[k % order, j], covariance[j, k % order] = cross[j], np.conj(cross[j])
+        covariance[k % order, k % order] = variances[k]
+    return variances

@@ -1,0 +1,37 @@
+"""Scores a sample of an equalizer's decisions against `beam`'s LLRs, which needs no knowledge of what was sent."""
+
+import numpy as np
+
+from kalep_receiver.results import expected_errors
+
+_FIRST_SYMBOLS = 1 << 18  # all of these are audited
+_SHARE = 1 / 128  # of the later ones
+_LEAST_SYMBOLS = 6144  # fewer would leave lanes empty
+_CONVINCING_ERRORS = 50
+
+
+class Audit:
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self._credit = float(_FIRST_SYMBOLS)
+        self.bits, self.errors, self.beam_errors = 0, 0.0, 0.0
+
+    def due(self, symbols: int) -> int:
+        """How many of the symbols that were just decided to audit."""
+        self._credit += symbols * _SHARE
+        count = min(symbols, int(self._credit)) if self._credit >= _LEAST_SYMBOLS else 0
+        self._credit -= count
+        return count
+
+    def add(self, llr: np.ndarray, beam_llr: np.ndarray) -> None:
+        differing = beam_llr[(llr[: len(beam_llr)] < 0) != (beam_llr < 0)]
+        doubts = expected_errors(beam_llr)
+        self.bits, self.beam_errors = self.bits + len(beam_llr), self.beam_errors + doubts
+        self.errors += doubts + len(differing) - 2 * expected_errors(differing)
+
+    @property
+    def favours_beam(self) -> bool:
+        """It would make a tenth of the errors, or fewer."""
+        return self.errors >= max(10 * self.beam_errors, _CONVINCING_ERRORS)
