@@ -9,6 +9,7 @@ import numpy as np
 import kalep
 from benchmarks import peer
 from kalep import link
+from kalep.path import channel_of, noise_of
 from kalep.profile import Profile
 from kalep_signal.prbs import Prbs
 
@@ -41,8 +42,8 @@ def make_signal(symbols: int, complex_noise: bool = False, **flags: Any) -> Sign
     bits = Prbs.standard(profile.prbs).bits(0, link.waveform_of(profile).information_bits(symbols))
     sent = kalep.transmit(bits, profile)
     samples = kalep.emulate(sent.astype(np.complex64) if complex_noise else sent, profile)
-    noise_var = link.noise_of(profile).variance(np.iscomplexobj(samples))
-    return Signal(profile, bits, samples, link.channel_of(profile), noise_var)
+    noise_var = noise_of(profile).variance(np.iscomplexobj(samples))
+    return Signal(profile, bits, samples, channel_of(profile), noise_var)
 
 
 def random_taps(count: int) -> list[float]:

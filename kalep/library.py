@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kalep import link
+from kalep.path import emulator_of
 from kalep.profile.profile import Profile, for_command
 from kalep_receiver.results import Decisions, FrameRecord
 from kalep_signal.checks import check_bits, check_samples
@@ -57,7 +58,7 @@ class Emulator:
     """Samples through the profile's channel, impairments and noise. Each stream gets the same noise, from `seed`."""
 
     def __init__(self, profile: Profile) -> None:
-        self._block = link.emulator_of(for_command(profile, "channel"))
+        self._block = emulator_of(for_command(profile, "channel"))
 
     def process(self, samples: ArrayLike) -> np.ndarray:
         return self._block.process(check_samples("samples", samples))

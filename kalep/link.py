@@ -1,13 +1,9 @@
-"""From a profile to the link's three blocks, and the small settings that they take."""
+"""From a profile to the link's two ends, and the small settings that they take."""
 
-import dataclasses
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING
 
 from kalep.profile import Profile
-from kalep_emulator.emulator import Emulator
-from kalep_emulator.settings import Impairments
-from kalep_signal.channel import Channel, NoiseLevel
 from kalep_signal.code import BlockCode
 from kalep_signal.framing import FrameFormat
 from kalep_signal.modulation import Modulation, turns_of
@@ -19,22 +15,9 @@ if TYPE_CHECKING:
     from kalep_receiver.estimating import EstimatingReceiver
     from kalep_receiver.known_channel import KnownChannelReceiver
 
-Value = TypeVar("Value")
-
-DEFAULT_CHANNEL = "proakis-c"
-DEFAULT_SNR_DB = 18.0
-
 
 def transmitter_of(profile: Profile) -> Transmitter:
-    return Transmitter(waveform_of(profile), profile.burst_gap, _gain_of(profile))
-
-
-def emulator_of(profile: Profile, seed: int | None = None) -> Emulator:
-    """`seed` overrides the profile's, and may be of any size."""
-    pulse, impairments = pulse_of(profile), impairments_of(profile)
-    if seed is not None:
-        impairments = dataclasses.replace(impairments, seed=seed)
-    return Emulator(channel_of(profile), noise_of(profile), pulse, impairments)
+    return Transmitter(waveform_of(profile), profile.burst_gap, gain_of(profile))
 
 
 def receiver_of(
@@ -49,10 +32,11 @@ def receiver_of(
         from kalep_receiver.estimating import EstimatingReceiver
 
         return EstimatingReceiver(waveform, profile.span, profile.max_frequency_offset, tunings, profile.iterations)
+    from kalep.path import known_path_of
     from kalep_receiver.known_channel import KnownChannelReceiver
 
-    told = channel_of(profile), noise_of(profile)
-    return KnownChannelReceiver(waveform, *told, tunings, profile.iterations, _gain_of(profile), audited)
+    told = known_path_of(profile)
+    return KnownChannelReceiver(waveform, *told, tunings, profile.iterations, gain_of(profile), audited)
 
 
 def waveform_of(profile: Profile) -> Waveform:
@@ -69,40 +53,8 @@ def pulse_of(profile: Profile) -> Pulse:
     return Pulse(spacing, profile.rolloff, carrier)
 
 
-def impairments_of(profile: Profile) -> Impairments:
-    offset, spread = profile.frequency_offset, profile.doppler_spread
-    if profile.frequency_offset_hz is not None:
-        offset = per_symbol(profile.frequency_offset_hz, profile, "--frequency-offset-hz")
-    if profile.doppler_spread_hz is not None and profile.fading != "none":
-        spread = per_symbol(profile.doppler_spread_hz, profile, "--doppler-spread-hz")
-    return Impairments(
-        fading=profile.fading,
-        doppler_spread=spread if profile.fading != "none" else 0.0,
-        delay_symbols=profile.delay_symbols,
-        clock_offset_ppm=profile.clock_offset_ppm,
-        frequency_offset=offset,
-        phase_deg=profile.phase_deg,
-        gain=_gain_of(profile),
-        seed=profile.seed,
-    )
-
-
-def _gain_of(profile: Profile) -> float:
+def gain_of(profile: Profile) -> float:
     return 10 ** (profile.gain_db / 20)
-
-
-def only(values: Sequence[Value], flag: str) -> Value:
-    if len(values) > 1:
-        raise ValueError(f"{flag} takes one value here; lists and ranges are for kalep sweep")
-    return values[0]
-
-
-def channel_of(profile: Profile) -> Channel:
-    if profile.channel == "estimate":
-        raise ValueError("--channel estimate is for kalep rx; to see it at work, run kalep demo --estimate")
-    if profile.taps or profile.denominator:
-        return Channel(profile.taps or (1,), profile.denominator or (1,))
-    return Channel.named(profile.channel or DEFAULT_CHANNEL)
 
 
 def modulation_of(profile: Profile) -> Modulation:
@@ -135,17 +87,6 @@ def algorithms_of(profile: Profile) -> tuple[str, ...]:
         raise ValueError("--algorithm takes one name here; to count several, give --compare")
     first = profile.algorithm or (("ep",) if "ep" in compared else compared[:1])
     return tuple(dict.fromkeys([*first, *(profile.compare or ())]))
-
-
-def noise_of(profile: Profile) -> NoiseLevel:
-    energy = channel_of(profile).energy
-    if profile.ebn0_db is None:
-        variance = energy / 10 ** (only(profile.snr_db or (DEFAULT_SNR_DB,), "--snr-db") / 10)
-        return NoiseLevel(variance, variance)
-    code = code_of(profile)
-    rate = code.information_bits / code.sent_bits if code else 1.0
-    n0 = energy / (rate * modulation_of(profile).bits_per_symbol) / 10 ** (only(profile.ebn0_db, "--ebn0-db") / 10)
-    return NoiseLevel(n0 / 2, n0)
 
 
 def samples_per_symbol_of(profile: Profile) -> float:

@@ -10,6 +10,7 @@ from kalep import link, running
 from kalep.commands import CHANNEL_ENDPOINT, TX_ENDPOINT, Invocation
 from kalep.commands.wiring import open_sink, open_source, with_stated_rate
 from kalep.display import Throughput, print_totals, progress_bar
+from kalep.path import emulator_of
 from kalep.profile import Profile
 from kalep_io.streams.faults import Faults
 from kalep_io.streams.wire import Chunk
@@ -19,7 +20,7 @@ class _Path:
     """The emulator, started afresh for each stream and after each gap."""
 
     def __init__(self, profile: Profile) -> None:
-        self._emulator = link.emulator_of(profile)
+        self._emulator = emulator_of(profile)
         self._expected: tuple[str, int, np.dtype] | None = None
 
     def carry(self, chunk: Chunk, complex_output: bool) -> Iterator[Chunk]:

@@ -9,6 +9,7 @@ from typing import Any
 from kalep import link, running
 from kalep.commands import FAILED_MAX_BER, INCOMPLETE_PAYLOAD, Invocation
 from kalep.display import Display
+from kalep.path import channel_of
 from kalep.profile import flag_for, load, options_of
 from kalep.profile.presets import IMPAIRED_LINK, unless_given
 from kalep.profile.profile import given
@@ -31,7 +32,7 @@ class _Demo:
     def __init__(self, invocation: Invocation) -> None:
         self._path, self._flags = invocation.profile_path, _with_defaults(invocation)
         self._profile = load("demo", self._path, self._flags)
-        link.channel_of(self._profile)  # a mistake is named once here, rather than by each process
+        channel_of(self._profile)  # a mistake is named once here, rather than by each process
         link.frame_of(self._profile)
         self.stop, self._display = running.Stop(), Display(self._profile)
         self._status = Reporter(self._profile.name, Faults()).status()

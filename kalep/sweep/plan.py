@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kalep import link
+from kalep.path import DEFAULT_SNR_DB, channel_of, impairments_of, noise_of
 from kalep.profile import Profile
 from kalep.sweep.points import Counts, Point, round_level
 from kalep.sweep.swept_link import is_plain
@@ -33,13 +34,13 @@ class Plan:
     def __init__(self, profile: Profile) -> None:
         self.profile, self.waveform, self.is_plain = profile, link.waveform_of(profile), is_plain(profile)
         self.channel, self.modulation, self.code = (
-            link.channel_of(profile),
+            channel_of(profile),
             self.waveform.modulation,
             self.waveform.code,
         )
-        self.impairments = link.impairments_of(profile)
+        self.impairments = impairments_of(profile)
         self.complex_samples = is_complex_link(self.channel, self.modulation) or self._has_complex_noise()
-        n0 = link.noise_of(profile.replace(ebn0_db=0)).variance(self.complex_samples)
+        n0 = noise_of(profile.replace(ebn0_db=0)).variance(self.complex_samples)
         self.snr_over_ebn0_db = 10 * math.log10(self.channel.energy / n0)
         # Frames and code blocks are counted whole.
         self.unit_bits = self.waveform.unit_bits if self.code or self.waveform.frame else 1
@@ -65,7 +66,7 @@ class Plan:
         return list(
             dict.fromkeys(
                 Point(algorithm, round_level(level))
-                for level in levels or profile.snr_db or (link.DEFAULT_SNR_DB,)
+                for level in levels or profile.snr_db or (DEFAULT_SNR_DB,)
                 for algorithm in profile.algorithm or ("ep",)
             )
         )

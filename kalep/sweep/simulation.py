@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from kalep import link
+from kalep.path import emulator_of
 from kalep.profile import Profile
 from kalep.sweep.plan import Batch, Plan
 from kalep.sweep.points import DECIBEL_DECIMALS, Counts, Point
@@ -33,7 +34,7 @@ def transmit(plan: Plan, snr_db: float, batch: Batch) -> tuple[np.ndarray, Itera
     """
     level = round(snr_db * 10**DECIBEL_DECIMALS) % 2**32 if plan.is_plain else 0
     source = np.random.PCG64(np.random.SeedSequence(plan.profile.seed, spawn_key=(level, batch.number)))
-    emulator = link.emulator_of(plan.profile.replace(snr_db=snr_db), seed=int(source.random_raw()))
+    emulator = emulator_of(plan.profile.replace(snr_db=snr_db), seed=int(source.random_raw()))
     transmitter, bits = link.transmitter_of(plan.profile), _random_bits(source, batch.bits)
     # Without symbols after them, the last ones would lack their echoes, and make an error floor.
     spare_symbols = memory(plan.channel) + _SPARE_SYMBOLS + round(plan.impairments.delay_symbols)

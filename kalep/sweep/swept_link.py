@@ -4,6 +4,7 @@ import logging
 from typing import Any
 
 from kalep import link
+from kalep.path import impairments_of
 from kalep.profile.options import options_of
 from kalep.profile.presets import IMPAIRED_LINK, unless_given
 from kalep.profile.profile import Profile, for_command, given
@@ -15,7 +16,7 @@ log = logging.getLogger(__name__)
 
 def is_plain(profile: Profile) -> bool:
     """A known, fixed channel at one sample a symbol."""
-    impaired = link.impairments_of(profile) != Impairments(seed=profile.seed)
+    impaired = impairments_of(profile) != Impairments(seed=profile.seed)
     return not (impaired or link.frame_of(profile) or profile.rotation_deg) and link.pulse_of(profile) == Pulse(
         rolloff=profile.rolloff
     )

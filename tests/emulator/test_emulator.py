@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import lfilter
 from scipy.special import j0
 
-from kalep import link
+from kalep.path import emulator_of
 from kalep.profile import load
 from kalep_receiver.conditioning.downconverter import build_downconverter
 from kalep_signal.pulse import Pulse
@@ -15,7 +15,7 @@ SIGNS = np.random.default_rng(0).choice([-1, 1], 20_000).astype(np.float32)
 def emulator(complex_samples=False, **flags):
     defaults = {} if "ebn0_db" in flags else {"snr_db": 300}
     defaults |= {} if {"taps", "channel"} & flags.keys() else {"channel": "awgn"}
-    block = link.emulator_of(load("channel", flags=defaults | flags))
+    block = emulator_of(load("channel", flags=defaults | flags))
     block.reset(0, complex_samples)
     return block
 
