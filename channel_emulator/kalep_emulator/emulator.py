@@ -1,12 +1,16 @@
 """The whole path from one antenna to the other."""
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
-from kalep_emulator.multipath import FadingMultipath, Multipath
+from kalep_emulator.interference import Interferer, tone_frequencies
+from kalep_emulator.multipath import Multipath, mean_energy
 from kalep_emulator.noise import Noise
+from kalep_emulator.pages import Mixer
+from kalep_emulator.recursion import Recursion
 from kalep_emulator.settings import Impairments
+from kalep_emulator.wander import Wander
 from kalep_signal.chain import Block, Chain
 from kalep_signal.channel import Channel, NoiseLevel, is_complex
 from kalep_signal.oscillator import Oscillator, upconverter
@@ -15,21 +19,37 @@ from kalep_signal.pulse import Pulse
 _SINC_REACH = 16
 
 
+class Paths(NamedTuple):
+    """Without noise and interference, output n is the sum over p of `gains[p, n] * x(n - delays[p] * spacing)`.
+
+    x is the input, and `spacing` its samples a symbol. At passband, x is the baseband signal before the transmitter
+    lowered its level, and the output is 2 Re(that sum times exp(jwn)).
+    """
+
+    delays: np.ndarray  # in symbols, for each tap other than zero
+    gains: np.ndarray  # complex64, a row for each path and a column for each sample
+
+
 class Emulator:
-    """Multipath, delay and clock, carrier, noise, gain.
+    """Multipath, delay and clock, carrier, interference, noise, gain.
 
     The noise is complex if a stream's first samples are, or any stage is. With a carrier, input and output are real,
     and the input is expected at the transmitter's level.
     """
 
     def __init__(self, channel: Channel, noise: NoiseLevel, pulse: Pulse, impairments: Impairments) -> None:
-        self._noise_level, self._impairments, self._is_passband = noise, impairments, bool(pulse.carrier)
-        self._always_complex = is_complex(channel) or impairments.turns_carrier or impairments.fading != "none"
-        blocks = _baseband_path(channel, pulse.samples_per_symbol, impairments)
+        self._noise_level, self._pulse, self._impairments = noise, pulse, impairments
+        self._is_passband, self._always_complex = bool(pulse.carrier), is_complex(channel) or impairments.is_complex
+        self._echoes, spacing = _echoes(channel, pulse, impairments), pulse.samples_per_symbol
+        self._signal_power = (1 + self._is_passband) * mean_energy(channel, pulse, impairments) / spacing
+        self._true_carrier = Chain(*_carrier(spacing, impairments))  # for `paths`, which leaves the stream alone
+        blocks: list[Block] = [self._echoes, *_clock(spacing, impairments), *_carrier(spacing, impairments)]
         if self._is_passband:
-            from kalep_emulator.passband import envelope_detector  # with Numba
+            from kalep_emulator.passband import envelope_detector  # with SciPy
 
             blocks = [envelope_detector(pulse), *blocks, upconverter(pulse.carrier)]
+        if impairments.interference:
+            tone_frequencies(impairments.interference, pulse)  # refuses bad ones before any sample comes
         self._path = Chain(*blocks)
         self.reset()
 
@@ -40,7 +60,7 @@ class Emulator:
     def reset(self, position: int = 0, complex_output: bool = False) -> None:
         self._path.reset(position)
         self._start, self._is_complex = self._path.position, complex_output or self._always_complex
-        self._noise: Noise | None = None
+        self._noise: Chain | None = None
 
     def process(self, chunk: np.ndarray) -> np.ndarray:
         if not len(chunk):
@@ -59,37 +79,60 @@ class Emulator:
         self.reset()
         return rest
 
-    def _build_noise(self) -> Noise:
+    def paths(self, start: int, count: int) -> Paths:
+        """The true channel at `count` output samples from `start` on, whatever the stream has reached.
+
+        The gains hold the tap, its fading, all that turns the carrier, and the gain. The delays hold the common one.
+        """
+        echoes, impairments = self._echoes, self._impairments
+        if not isinstance(echoes, Multipath) or impairments.clock_offset_ppm:
+            raise ValueError("only an FIR channel with no clock offset has paths at fixed delays")
+        if start < 0 or count < 0:
+            raise ValueError(f"start and count must be 0 or more, not {start} and {count}")
+        self._true_carrier.reset(start)
+        carrier = self._true_carrier.process(np.full(count, impairments.gain, np.complex64))
+        faded_at = start - impairments.delay_symbols * self._pulse.samples_per_symbol  # the common delay comes after
+        gains = [echoes.gain(path, faded_at, count) * carrier for path in range(len(echoes.delays))]
+        return Paths(echoes.delays + impairments.delay_symbols, np.array(gains))
+
+    def _build_noise(self) -> Chain:
+        impairments, complex_samples = self._impairments, self._is_complex and not self._is_passband
         # Mixed down, real noise at passband is complex noise of the same variance.
         variance = self._noise_level.variance(self._is_complex or self._is_passband)
-        seed, gain = self._impairments.seed, self._impairments.gain
-        noise = Noise(variance, self._is_complex and not self._is_passband, seed, gain)
+        blocks: list[Block] = [Noise(variance, complex_samples, impairments.seed, impairments.gain)]
+        if settings := impairments.interference:
+            interferer = Interferer(settings, self._pulse, self._signal_power, complex_samples, impairments.seed)
+            blocks.insert(0, Mixer(np.add, interferer.page))
+        noise = Chain(*blocks)
         noise.reset(self._start)
         return noise
 
 
-def _baseband_path(channel: Channel, spacing: float, impairments: Impairments) -> list[Block]:
-    if not math.isclose(spacing, round(spacing)) and len(channel.taps) + len(channel.denominator) > 2:
-        raise ValueError(f"taps lie a symbol apart, so they need a whole number of samples a symbol, not {spacing:g}")
-    blocks: list[Block] = [_multipath(channel, spacing, impairments)]
-    if impairments.delay_symbols or impairments.clock_offset_ppm:
-        blocks.append(_clock(impairments.delay_symbols * spacing, impairments.clock_offset_ppm))
-    if impairments.turns_carrier:
-        blocks.append(Oscillator(impairments.frequency_offset / spacing, impairments.phase_deg))
-    return blocks
+def _echoes(channel: Channel, pulse: Pulse, impairments: Impairments) -> Multipath | Recursion:
+    if len(channel.denominator) == 1:
+        return Multipath(channel, pulse, impairments)
+    if impairments.fading != "none" or impairments.path_delays:
+        raise ValueError("fading and path delays need an FIR channel, whose taps are its paths")
+    return Recursion(channel, pulse.samples_per_symbol)
 
 
-def _multipath(channel: Channel, spacing: float, impairments: Impairments) -> Multipath:
-    if impairments.fading == "none":
-        return Multipath(channel, round(spacing))
-    rng = np.random.default_rng(np.random.SeedSequence(impairments.seed).spawn(1)[0])
-    return FadingMultipath(channel, round(spacing), impairments.fading, impairments.doppler_spread / spacing, rng)
-
-
-def _clock(delay_samples: float, offset_ppm: float) -> Block:
+def _clock(spacing: float, impairments: Impairments) -> list[Block]:
+    if not (impairments.delay_symbols or impairments.clock_offset_ppm):
+        return []
     from kalep_signal.resampling import Resampler
 
     def windowed_sinc(time: np.ndarray) -> np.ndarray:
         return np.sinc(time) * np.cos(0.5 * np.pi * time / _SINC_REACH) ** 2
 
-    return Resampler(windowed_sinc, _SINC_REACH, 1 / (1 + 1e-6 * offset_ppm), delay_samples, tail=_SINC_REACH)
+    step = 1 / (1 + 1e-6 * impairments.clock_offset_ppm)
+    return [Resampler(windowed_sinc, _SINC_REACH, step, impairments.delay_symbols * spacing, tail=_SINC_REACH)]
+
+
+def _carrier(spacing: float, impairments: Impairments) -> list[Block]:
+    blocks: list[Block] = []
+    if impairments.turns_carrier:
+        blocks.append(Oscillator(impairments.frequency_offset / spacing, impairments.phase_deg))
+    if impairments.carrier_wanders:
+        drift, step_turns = impairments.frequency_drift / spacing**2, impairments.phase_noise_deg / 360 / spacing**0.5
+        blocks.append(Mixer(np.multiply, Wander(drift, step_turns, impairments.seed).page))
+    return blocks

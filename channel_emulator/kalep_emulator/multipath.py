@@ -1,93 +1,89 @@
-"""Echoes: a fixed FIR or IIR filter, or taps that fade. Taps lie a symbol apart, `spacing` samples."""
+"""An FIR channel as paths, each with its own delay and its own gain, which may fade."""
 
 import numpy as np
 
-from kalep_signal.channel import Channel, memory
+from kalep_emulator.delay import Delay, band_limited_delay
+from kalep_emulator.fading import Fading
+from kalep_emulator.seeds import Stream, generator
+from kalep_emulator.settings import Impairments
+from kalep_signal.channel import Channel
+from kalep_signal.pulse import Pulse
 from kalep_signal.sample_buffer import SampleBuffer
 
 
-def _spread(coefficients: np.ndarray, spacing: int) -> np.ndarray:
-    spread = np.zeros((len(coefficients) - 1) * spacing + 1, coefficients.dtype)
-    spread[::spacing] = coefficients
-    return spread
-
-
-def _single(samples: np.ndarray) -> np.ndarray:
+def single_precision(samples: np.ndarray) -> np.ndarray:
     return samples.astype(np.complex64 if np.iscomplexobj(samples) else np.float32, copy=False)
 
 
-class Multipath:
-    """`scipy.signal.lfilter` on a stream. After a start in mid-stream it skips the outputs that lack their past."""
+def mean_energy(channel: Channel, pulse: Pulse, impairments: Impairments) -> float:
+    """Of one received symbol. Fixed paths add coherently as far as their pulses overlap; fading ones never do."""
+    if not impairments.path_delays or impairments.fading != "none":
+        return channel.energy
+    gaps, taps = np.subtract.outer(impairments.path_delays, impairments.path_delays), channel.impulse_response
+    shifted = gaps * (pulse.rolloff if pulse.samples_per_symbol > 1 else 0)
+    raised_cosine = np.sinc(gaps) * np.pi / 4 * (np.sinc(shifted + 0.5) + np.sinc(shifted - 0.5))
+    energy = float((taps.conj() @ raised_cosine @ taps).real)
+    if energy < 1e-9 * channel.energy:
+        raise ValueError("the paths cancel each other; give them other delays or other --taps")
+    return energy
 
-    def __init__(self, channel: Channel, spacing: int = 1) -> None:
-        self._channel, self._spacing = channel, spacing
-        self._taps = _single(channel.taps / channel.denominator[0])
-        self._depth = (len(self._taps) - 1) * spacing
+
+class Multipath:
+    """Output n is the sum over the paths of gain(n) x(n - delay).
+
+    A delay between two samples needs a few later ones, for which the output waits. After a start in mid-stream it
+    skips the outputs that lack their past.
+    """
+
+    def __init__(self, channel: Channel, pulse: Pulse, impairments: Impairments) -> None:
+        self._taps, spacing = single_precision(channel.impulse_response), pulse.samples_per_symbol
+        self._heard = np.flatnonzero(self._taps).tolist()
+        self.delays = np.array(impairments.path_delays or range(len(self._taps)), float)[self._heard]  # in symbols
+        self._filters = [band_limited_delay(delay * spacing, pulse.half_bandwidth) for delay in self.delays.tolist()]
+        self._lead = max(0, *(-each.first_lag for each in self._filters))
+        self._depth = max(each.last_lag for each in self._filters)
+        self._fading: Fading | None = None
+        if impairments.fading != "none":
+            rng = generator(impairments.seed, Stream.FADING)
+            self._fading = Fading(len(self._taps), impairments.fading, impairments.doppler_spread / spacing, rng)
         self.reset()
 
     def reset(self, position: int = 0) -> None:
         self._past = SampleBuffer(position)
-        self._state = np.zeros((max(len(self._channel.denominator), len(self._taps)) - 1) * self._spacing)
-        self.position = position + memory(self._channel) * self._spacing if position else 0
+        self.position = position + self._depth if position else 0
 
     def process(self, chunk: np.ndarray) -> np.ndarray:
-        start = self._past.end
-        self._past.append(_single(chunk))
-        recursive = len(self._channel.denominator) > 1 and len(chunk)
-        out = (self._recur(chunk) if recursive else self._add_echoes(start, len(chunk)))[self.position - start :]
-        self._past.drop_before(self._past.end - self._depth)
-        self.position += len(out)
-        return out
-
-    def flush(self) -> np.ndarray:
-        self.reset()
-        return np.empty(0, np.float32)
-
-    def _weight(self, lag: int, start: int, count: int) -> np.ndarray:
-        return self._taps[lag]
-
-    def _add_echoes(self, start: int, count: int) -> np.ndarray:
-        heard = self._past.between(start - self._depth, start + count)
+        self._past.append(single_precision(chunk))
+        start, count = self.position, max(self._past.end - self._lead - self.position, 0)
+        heard = self._past.between(start - self._depth, start + count + self._lead)
         echoes = (
-            self._weight(lag, start, count) * heard[self._depth - lag * self._spacing :][:count]
-            for lag in map(int, np.flatnonzero(self._taps))
+            self.gain(path, start, count) * self._delayed(heard, delay, count)
+            for path, delay in enumerate(self._filters)
         )
         total = next(echoes)
         for echo in echoes:
             total += echo
+        self.position += count
+        self._past.drop_before(self.position - self._depth)
         return total
 
-    def _recur(self, chunk: np.ndarray) -> np.ndarray:
-        from scipy.signal import lfilter
+    def flush(self) -> np.ndarray:
+        rest = self.process(np.zeros(self._lead, np.float32)) if self._lead else np.empty(0, np.float32)
+        self.reset()
+        return rest
 
-        taps, denominator = (_spread(part, self._spacing) for part in (self._channel.taps, self._channel.denominator))
-        out, self._state = lfilter(taps, denominator, chunk, zi=self._state)
-        return _single(out)
+    def gain(self, path: int, start: float, count: int) -> np.ndarray:
+        """Of the path at `delays[path]`: a value for each sample, or one for all."""
+        tap = self._heard[path]
+        return self._taps[tap] * self._fading.gains(tap, start, count) if self._fading else self._taps[tap]
 
-
-class FadingMultipath(Multipath):
-    """Each tap times its own complex Gaussian process of unit power, made as a sum of sinusoids.
-
-    `doppler` is in cycles a sample: the largest shift for `rayleigh`, twice the deviation for `watterson`.
-    """
-
-    _SINUSOIDS = 64
-
-    def __init__(self, channel: Channel, spacing: int, model: str, doppler: float, rng: np.random.Generator) -> None:
-        if len(channel.denominator) > 1:
-            raise ValueError("fading needs an FIR channel, whose taps are its paths")
-        super().__init__(channel, spacing)
-        from scipy.special import ndtri
-
-        shape = len(channel.taps), self._SINUSOIDS
-        # One frequency from each equally likely slice of the spectrum gives even a single run the right statistics.
-        quantiles = (np.arange(self._SINUSOIDS) + rng.random(shape)) / self._SINUSOIDS
-        self._frequencies = doppler * (np.cos(np.pi * quantiles) if model == "rayleigh" else ndtri(quantiles) / 2)
-        self._phases = rng.random(shape)
-        self._stride = int(np.clip(0.01 / doppler, 1, 4096))  # the gain is straight between knots so close
-
-    def _weight(self, lag: int, start: int, count: int) -> np.ndarray:
-        knots = self._stride * np.arange(start // self._stride, (start + count) // self._stride + 2)
-        waves = np.exp(2j * np.pi * (knots[:, None] * self._frequencies[lag] + self._phases[lag]))
-        gains = self._taps[lag] * waves.sum(axis=1) / self._SINUSOIDS**0.5
-        return _single(np.interp(np.arange(start, start + count), knots, gains))
+    def _delayed(self, heard: np.ndarray, delay: Delay, count: int) -> np.ndarray:
+        samples = heard[self._depth - delay.last_lag :][: count + len(delay.weights) - 1]
+        if len(delay.weights) == 1:
+            return samples
+        # Real weights act on I and Q alike. Tap by tap, the order of the sum does not depend on the chunk.
+        parts, width = samples.view(np.float32), samples.itemsize // 4
+        total = np.zeros(width * count, np.float32)
+        for place, weight in enumerate(delay.weights[::-1]):
+            total += weight * parts[width * place : width * (place + count)]
+        return total.view(samples.dtype)

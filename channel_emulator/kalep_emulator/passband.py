@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from kalep_emulator.convolution import CentredFilter
 from kalep_signal.chain import Chain
 from kalep_signal.oscillator import Oscillator
 from kalep_signal.pulse import Pulse
-from kalep_signal.resampling import Resampler
 
 _MAX_REACH_SYMBOLS = 24
 
@@ -16,10 +16,6 @@ def envelope_detector(pulse: Pulse) -> Chain:
     cutoff = min(pulse.carrier, 0.5 - pulse.carrier)  # half way to the image
     transition = 2 * (cutoff - pulse.half_bandwidth)
     reach = round(3 / max(transition, 3 / _MAX_REACH_SYMBOLS / pulse.samples_per_symbol))
-
-    def low_pass(time: np.ndarray) -> np.ndarray:
-        turn = np.pi * time / reach
-        blackman = 0.42 + 0.5 * np.cos(turn) + 0.08 * np.cos(2 * turn)
-        return 2 * cutoff * np.sinc(2 * cutoff * time) * blackman / pulse.passband_level
-
-    return Chain(Oscillator(-pulse.carrier), Resampler(low_pass, reach, 1, tail=reach))
+    time = np.arange(-reach, reach + 1)
+    low_pass = 2 * cutoff * np.sinc(2 * cutoff * time) * np.blackman(len(time))
+    return Chain(Oscillator(-pulse.carrier), CentredFilter(low_pass / pulse.passband_level))

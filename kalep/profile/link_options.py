@@ -4,18 +4,14 @@ from dataclasses import dataclass
 
 from kalep.profile import values
 from kalep.profile.declaring import option
-from kalep.profile.values import choice, hertz, integer, number, several, switch
+from kalep.profile.values import choice, hertz, integer, number, several
 from kalep_receiver.equalization import limits
-from kalep_signal.channel import NAMED_CHANNELS
 from kalep_signal.code import Encoder
 from kalep_signal.modulation import MODULATIONS
 
 _LINK = "tx channel rx demo sweep"
 _ENDS = "tx rx demo sweep"
-_PATH = "channel rx demo sweep"
-_EMULATOR = "channel demo sweep"
 _RECEIVER = "rx demo sweep"
-_CHANNELS = ", ".join(NAMED_CHANNELS)
 _ALGORITHMS = ", ".join(limits.ALGORITHMS)
 _algorithms = several(choice(*limits.ALGORITHMS))
 
@@ -66,51 +62,6 @@ class FrameOptions:
         "Known symbols that follow each run of data symbols.")
     probe_every: int | None = option(None, integer(1, 1 << 16), "N", _LINK, "Data symbols before each probe.")
     burst_gap: int = option(0, integer(0, 1 << 40), "N", "tx demo sweep", "Silent symbols after each frame.")
-
-
-@dataclass(frozen=True)
-class ChannelOptions:
-    """Channel and noise"""
-
-    channel: str | None = option(None, choice(*NAMED_CHANNELS, "estimate"), "NAME", _EMULATOR,
-        f"{_CHANNELS}. Default: proakis-c.",
-        rx=f"{_CHANNELS}, or estimate, which a preamble implies. Default: proakis-c.")
-    taps: tuple[complex, ...] | None = option(None, values.coefficients, "LIST|FILE", _PATH,
-        "The channel's taps, one a symbol: 1,0.5-0.2j, or a text, CSV or .npy file.")
-    denominator: tuple[complex, ...] | None = option(None, values.coefficients, "LIST|FILE", _PATH,
-        "The denominator of an IIR channel: 1,-0.9.")
-    snr_db: tuple[float, ...] | None = option(None, values.decibels, "DB", "channel rx demo",
-        "The channel's energy over the noise variance. Default: 18.",
-        sweep="The channel's energy over the noise variance, as 12,16 or 10:20:1. Default: 18.")
-    ebn0_db: tuple[float, ...] | None = option(None, values.decibels, "DB", _PATH,
-        "The noise as Eb/N0, counting code rate and bits per symbol.")
-    gain_db: float = option(0.0, number(-200, 200), "DB", "channel demo", "Scales signal and noise.",
-        tx="Scales the samples.", rx="The level of the samples, where the channel is known.")
-    seed: int = option(0, integer(0), "N", "channel demo", "Seeds the noise and the fading.",
-        sweep="Seeds the bits, the noise and the fading.",
-        **dict.fromkeys(("tx", "rx"), ""))  # taken, so that one line of flags serves every process
-
-
-@dataclass(frozen=True)
-class ImpairmentOptions:
-    """Impairments"""
-
-    estimate: bool = option(False, switch, "", "demo sweep",
-        "Estimate the channel, on a link with a preamble, pulses, delay, carrier and clock offset, at 15 dB.")
-    delay_symbols: float = option(0.0, number(0, 1e5), "X", _EMULATOR, "Delay, which may be fractional.")
-    phase_deg: float = option(0.0, number(-360, 360), "DEG", _EMULATOR, "Carrier phase.")
-    frequency_offset: float = option(0.0, number(-0.5, 0.5), "X", _EMULATOR,
-        "Carrier offset, as a fraction of the symbol rate.")
-    frequency_offset_hz: float | None = option(None, hertz(-1e12, 1e12), "HZ", _EMULATOR,
-        "The same in hertz, with --symbol-rate.")
-    clock_offset_ppm: float = option(0.0, number(-1e4, 1e4), "PPM", _EMULATOR,
-        "How much faster the receiver's sample clock runs.")
-    fading: str = option("none", choice("none", "rayleigh", "watterson"), "MODEL", _EMULATOR,
-        "none, or each path fades: rayleigh (Jakes spectrum) or watterson (Gaussian spectrum).")
-    doppler_spread: float = option(1e-4, number(1e-9, 0.05), "X", _EMULATOR,
-        "The largest Doppler shift (rayleigh) or twice its deviation (watterson), over the symbol rate.")
-    doppler_spread_hz: float | None = option(None, hertz(1e-9, 1e9), "HZ", _EMULATOR,
-        "The same in hertz, with --symbol-rate.")
 
 
 @dataclass(frozen=True)

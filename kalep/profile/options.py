@@ -2,16 +2,9 @@
 
 import dataclasses
 
+from kalep.profile.channel_options import ChannelOptions, ImpairmentOptions, InterferenceOptions
 from kalep.profile.declaring import Option
-from kalep.profile.link_options import (
-    ChannelOptions,
-    FrameOptions,
-    ImpairmentOptions,
-    RateOptions,
-    ReceiverOptions,
-    SymbolOptions,
-    TuningOptions,
-)
+from kalep.profile.link_options import FrameOptions, RateOptions, ReceiverOptions, SymbolOptions, TuningOptions
 from kalep.profile.process_options import DataOptions, RunOptions, SocketOptions
 
 
@@ -23,6 +16,7 @@ class Options(
     FrameOptions,
     ChannelOptions,
     ImpairmentOptions,
+    InterferenceOptions,
     ReceiverOptions,
     TuningOptions,
     SocketOptions,
@@ -42,6 +36,9 @@ ALTERNATIVES = (
     ("sample_rate", "samples_per_symbol"),
     ("frequency_offset", "frequency_offset_hz"),
     ("doppler_spread", "doppler_spread_hz"),
+    ("path_delays", "path_delays_s"),
+    ("frequency_drift", "frequency_drift_hz"),
+    ("tones", "tones_hz"),
 )
 
 

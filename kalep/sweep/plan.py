@@ -40,15 +40,16 @@ class Plan:
         )
         self.impairments = impairments_of(profile)
         self.complex_samples = is_complex_link(self.channel, self.modulation) or self._has_complex_noise()
-        n0 = noise_of(profile.replace(ebn0_db=0)).variance(self.complex_samples)
-        self.snr_over_ebn0_db = 10 * math.log10(self.channel.energy / n0)
+        at_snr = noise_of(profile.replace(snr_db=0)).variance(self.complex_samples)
+        at_ebn0 = noise_of(profile.replace(ebn0_db=0)).variance(self.complex_samples)
+        self.snr_over_ebn0_db = 10 * math.log10(at_snr / at_ebn0)
         # Frames and code blocks are counted whole.
         self.unit_bits = self.waveform.unit_bits if self.code or self.waveform.frame else 1
         self.max_bits = profile.max_bits + -profile.max_bits % self.unit_bits
 
     def _has_complex_noise(self) -> bool:
         frame, impairments = self.waveform.frame, self.impairments
-        turned = impairments.turns_carrier or impairments.fading != "none" or self.waveform.pulse.carrier
+        turned = impairments.is_complex or self.waveform.pulse.carrier
         return bool(turned or self.profile.rotation_deg or (frame and np.iscomplexobj(frame.known)))
 
     @property

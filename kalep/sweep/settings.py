@@ -7,12 +7,16 @@ import zlib
 from collections.abc import Iterable
 from dataclasses import fields
 
+from kalep.path import spelled_out
 from kalep.profile import Profile
-from kalep.profile.link_options import FrameOptions, ImpairmentOptions, RateOptions
+from kalep.profile.channel_options import HF_CHANNELS, ImpairmentOptions, InterferenceOptions
+from kalep.profile.link_options import FrameOptions, RateOptions
 from kalep.sweep.plan import Plan
 from kalep_signal.channel import NAMED_CHANNELS, Channel
 
 _TUNING = ("sweeps", "window", "overlap", "beam_width")
+_TOPICS = (RateOptions, FrameOptions, ImpairmentOptions, InterferenceOptions)
+_OTHER_KEYS = ("path_delays", "path_delays_s", "snr_bandwidth_hz", "rotation_deg", "span", "max_frequency_offset")
 
 
 def describe(plan: Plan) -> str:
@@ -36,13 +40,15 @@ def describe_link(plan: Plan) -> str:
     settings = _settings(plan)
     channel = settings.get("channel", f"{len(plan.channel.taps)} taps" + ", IIR" * ("denominator" in settings))
     channel += f", {settings['fading']} fading" if "fading" in settings else ""
+    channel += f", SNR in {settings['snr_bandwidth_hz']} Hz" if "snr_bandwidth_hz" in settings else ""
     channel += ", estimated" if plan.waveform.frame else ""
     return f"{channel}, {plan.modulation.name}, " + (f"code {settings['code']}" if plan.code else "uncoded")
 
 
 def _settings(plan: Plan) -> dict[str, str]:
-    profile = plan.profile
-    settings = _channel(plan.channel) | {"modulation": _text(profile.modulation), "code": "none"}
+    profile = spelled_out(plan.profile)
+    settings = {"channel": profile.channel} if profile.channel in HF_CHANNELS else _channel(plan.channel)
+    settings |= {"modulation": _text(profile.modulation), "code": "none"}
     chosen = ["seed", *_TUNING]
     if profile.code:
         settings["code"] = ",".join(f"{polynomial:o}" for polynomial in profile.code.polynomials)
@@ -54,8 +60,8 @@ def _settings(plan: Plan) -> dict[str, str]:
 
 def _beyond_plain(profile: Profile) -> dict[str, str]:
     """Rates, frames, impairments and their search, where they are not the defaults."""
-    topics = (field.name for topic in (RateOptions, FrameOptions, ImpairmentOptions) for field in fields(topic))
-    keys = [key for key in (*topics, "rotation_deg", "span", "max_frequency_offset") if key != "estimate"]
+    topics = (field.name for topic in _TOPICS for field in fields(topic))
+    keys = [key for key in (*topics, *_OTHER_KEYS) if key != "estimate"]
     return {key: _text(value) for key in keys if (value := getattr(profile, key)) != getattr(Profile, key)}
 
 

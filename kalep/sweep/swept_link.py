@@ -15,11 +15,10 @@ log = logging.getLogger(__name__)
 
 
 def is_plain(profile: Profile) -> bool:
-    """A known, fixed channel at one sample a symbol."""
+    """A known, fixed channel at one sample a symbol, with its SNR taken over the symbol rate."""
     impaired = impairments_of(profile) != Impairments(seed=profile.seed)
-    return not (impaired or link.frame_of(profile) or profile.rotation_deg) and link.pulse_of(profile) == Pulse(
-        rolloff=profile.rolloff
-    )
+    shaped = link.pulse_of(profile) != Pulse(rolloff=profile.rolloff)
+    return not (impaired or shaped or link.frame_of(profile) or profile.rotation_deg or profile.snr_bandwidth_hz)
 
 
 def swept_link(whole: Profile) -> Profile:

@@ -3,25 +3,10 @@ import pytest
 from scipy.signal import lfilter
 from scipy.special import j0
 
-from kalep.path import emulator_of
-from kalep.profile import load
 from kalep_receiver.conditioning.downconverter import build_downconverter
 from kalep_signal.pulse import Pulse
+from tests.emulator.emulating import AUDIO, SIGNS, emulator, run
 from tests.signals import cut_at_random
-
-SIGNS = np.random.default_rng(0).choice([-1, 1], 20_000).astype(np.float32)
-
-
-def emulator(complex_samples=False, **flags):
-    defaults = {} if "ebn0_db" in flags else {"snr_db": 300}
-    defaults |= {} if {"taps", "channel"} & flags.keys() else {"channel": "awgn"}
-    block = emulator_of(load("channel", flags=defaults | flags))
-    block.reset(0, complex_samples)
-    return block
-
-
-def run(block, *pieces):
-    return np.concatenate([*map(block.process, pieces), block.flush()])
 
 
 @pytest.mark.parametrize(
@@ -98,7 +83,21 @@ def test_fading_has_its_power_distribution_and_spectrum(model, correlation):
     ("flags", "cause"),
     [
         ({"channel": "iir-0.9", "fading": "rayleigh"}, "FIR"),
-        ({"channel": "proakis-c", "samples_per_symbol": 2.5}, "whole number"),
+        ({"channel": "iir-0.9", "samples_per_symbol": 2.5}, "whole number"),
+        ({"channel": "iir-0.9", "path_delays": "1"}, "FIR"),
+        ({"channel": "hf-poor"}, "hf-poor .* needs --symbol-rate"),
+        ({"taps": "1,1,1", "path_delays": "0,1"}, "taps: 3, not 2"),
+        ({"taps": "1,-1", "path_delays": "0.5,0.5"}, "cancel"),
+        ({"path_delays_s": "0,2", "symbol_rate": 2400}, "at most 1000 symbols"),
+        ({"path_delays_s": "0,1e-3"}, "--path-delays-s needs --symbol-rate"),
+        ({"path_delays": "0", "path_delays_s": "0"}, "give only one"),
+        ({"snr_bandwidth_hz": "3k"}, "--symbol-rate"),
+        ({"frequency_drift_hz": 1}, "--symbol-rate"),
+        ({"tones": 0.6}, "half the sample rate"),
+        (AUDIO | {"tones_hz": -1900}, "from the carrier"),
+        ({"tone_db": 3}, "needs --tones"),
+        ({"pulse_db": 3}, "needs --pulse-every"),
+        ({"pulse_every": 5, "pulse_symbols": 6}, "exceed"),
         ({"frequency_offset_hz": 3}, "--symbol-rate"),
         ({"snr_db": "1,2"}, "one value"),
     ],
