@@ -29,7 +29,9 @@ class Outcome(NamedTuple):
 def _ours(signal: Signal) -> dict[str, Run]:
     states = 2 ** (Modulation.of(signal.profile.modulation).bits_per_symbol * len(signal.channel.taps) - 1)
     has_trellis = states <= MAX_STATES and len(signal.channel.denominator) == 1
-    return {name: timed(functools.partial(signal.equalize, name)) for name in _OURS if name != "bcjr" or has_trellis}
+    runs = {name: timed(functools.partial(signal.equalize, name)) for name in _OURS if name != "bcjr"}
+    start = signal._replace(samples=signal.samples[: 16 * _TRELLIS_WORK // states])
+    return runs | ({"bcjr": timed(functools.partial(start.equalize, "bcjr"))} if has_trellis else {})
 
 
 def _theirs(signal: Signal) -> dict[str, Run]:
@@ -65,7 +67,7 @@ def _table(title: str, names: tuple[str, ...], results: dict[str, dict[str, Outc
 
 def main() -> None:
     links = {"proakis-c, 16 dB": make_signal(2_000_000, snr_db=16)}
-    for count, symbols in (3, 1_000_000), (8, 500_000), (12, 200_000), (17, 300_000), (33, 200_000), (65, 110_000):
+    for count, symbols in (3, 2_000_000), (8, 1_000_000), (12, 1_000_000), (17, 500_000), (33, 300_000), (65, 300_000):
         links[f"{count} taps, 10 dB"] = make_signal(symbols, taps=random_taps(count), snr_db=10)
     results = {name: _measure(signal, _ours(signal) | _theirs(signal)) for name, signal in links.items()}
     _table("BPSK: Msym/s (BER)", _OURS, results)

@@ -32,7 +32,7 @@ class Signal(NamedTuple):
 
     def ber(self, decided: np.ndarray, skip: int = 0) -> float:
         """Without the last bits, whose echoes are cut off."""
-        end = min(len(decided), len(self.bits) - 200)
+        end = min(len(decided), len(self.bits)) - 200
         return float(np.mean(decided[skip:end] != self.bits[skip:end]))
 
 

@@ -18,8 +18,8 @@ from kalep_receiver.equalization.tuning import Tuning
 from kalep_receiver.lanes.vector import LANES
 from kalep_receiver.lanes.workspace import scratch
 
-# Unrolling pays only while the loops are short. Beyond, one kernel serves every length, and windows share a factor.
-MAX_UNROLLED_ORDER = 12
+# Unrolling pays only while the loops are short. Beyond, one kernel serves every length.
+_MAX_UNROLLED_ORDER = 12
 
 
 class Windows(NamedTuple):
@@ -49,7 +49,7 @@ class Algorithm(abc.ABC):
         self.points = self.alphabet.points.astype(self.variable if np.iscomplexobj(self.alphabet.points) else self.real)
         self.kind = self.alphabet.shape, self.alphabet.point_bits, self.alphabet.axes
         self.feedback = np.array(structure.feedback, self.real)
-        self.unrolled_order = self.order if self.order <= MAX_UNROLLED_ORDER and self.real == np.float32 else 0
+        self.unrolled_order = self.order if self.order <= _MAX_UNROLLED_ORDER and self.real == np.float32 else 0
 
     @abc.abstractmethod
     def __call__(self, windows: Windows, llr: np.ndarray) -> Ends | None:

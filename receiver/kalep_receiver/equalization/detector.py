@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kalep_receiver.equalization import algorithms
-from kalep_receiver.equalization.algorithms import MAX_UNROLLED_ORDER, Ends, Windows
+from kalep_receiver.equalization.algorithms import Ends, Windows
 from kalep_receiver.equalization.factor import Factor
 from kalep_receiver.equalization.fixed_channel import Outline, Samples
 from kalep_receiver.equalization.mending import mend
@@ -17,6 +17,7 @@ from kalep_receiver.lanes.transposition import paste_windows
 from kalep_receiver.lanes.vector import LANES
 from kalep_receiver.lanes.windows import cut, plan_windows
 
+_LEAST_SHARED_ORDER = 10  # below, eliminating in lanes costs less than a factor for each end of the stream
 _MAX_PRIOR = 100.0
 _MAX_SUMMED_PRIOR = 25.0  # a search that sums works on probabilities, which must leave room for the samples' say
 _VECTORS_PER_PART = 1 << 16  # of J: enough work to hide Python, little enough to stay in cache
@@ -79,7 +80,7 @@ class _Job:
         self._starts, self._length, self._prior, self._window = starts, length, prior, window
         self.per_row, self._periods = -(-length // window), detector.before + window + detector.after
         self._size, self._lead = self._structure.variables(self._periods), detector.before + self._structure.memory
-        is_long = self._structure.order > MAX_UNROLLED_ORDER and not self._structure.recursive
+        is_long = self._structure.order >= _LEAST_SHARED_ORDER and not self._structure.recursive
         self._shares = is_long and detector.algorithm.can_share and prior is None and _is_stationary(model)
 
     def kept(self, numbers: np.ndarray) -> np.ndarray:

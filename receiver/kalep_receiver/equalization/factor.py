@@ -25,12 +25,13 @@ class Factor:
         band[0] += np.where(self.pins > 0, self.pins, precision)[::-1]
         lower = cholesky_banded(band, lower=True, overwrite_ab=True, check_finite=False).T[::-1]
         root = lower[:, :1].real
-        self._exact = np.hstack([root * 0, -lower[:, 1:].conj() / root, root**-2, root**2])
-        self.conditionals = np.pad(self._exact, ((order, order), (0, 0))).astype(structure.variable_type, order="C")
+        self.conditionals = np.zeros((size + 2 * order, order + 3), structure.variable_type)
+        self._rows = rows = self.conditionals[order:-order]
+        rows[:, 1:-2], rows[:, -2:] = lower[:, 1:].conj() * (-1 / root), root ** [-2, 2]
 
     @functools.cached_property
     def variances(self) -> np.ndarray:
-        return _marginal_variances(np.ascontiguousarray(self._exact)).astype(self.conditionals.real.dtype)
+        return _marginal_variances(self._rows).astype(self.conditionals.real.dtype)
 
 
 def _interleaved(gram: np.ndarray) -> np.ndarray:
@@ -47,15 +48,17 @@ def _marginal_variances(conditionals: np.ndarray) -> np.ndarray:
     covariance, weights = np.zeros((order, order), conditionals.dtype), np.zeros(order, conditionals.dtype)
     cross, variances = np.zeros_like(weights), np.empty(size)
     for k in range(size):
+        newest = k % order
         for j in range(1, order + 1):
-            weights[(k - j) % order] = conditionals[k, j]
+            weights[newest - j] = conditionals[k, j]
         cross[:] = 0
         for i in range(order):
+            weight, row = weights[i], covariance[i]
             for j in range(order):
-                cross[j] += weights[i] * covariance[i, j]
+                cross[j] += weight * row[j]
         variances[k] = conditionals[k, order + 1].real
         for j in range(order):
             variances[k] += (cross[j] * np.conj(weights[j])).real
-            covariance[k % order, j], covariance[j, k % order] = cross[j], np.conj(cross[j])
-        covariance[k % order, k % order] = variances[k]
+            covariance[newest, j], covariance[j, newest] = cross[j], np.conj(cross[j])
+        covariance[newest, newest] = variances[k]
     return variances

@@ -50,7 +50,9 @@ class FixedChannel:
         if turns is not None:
             channel = _finite(channel, noise_var)
         taps, feedback = _real_recursion(channel)
-        gain = 1 + np.abs(np.fft.fft(taps, _FREQUENCIES) / np.fft.fft(feedback, _FREQUENCIES)) ** 2 / noise_var
+        response = np.fft.fft(taps, _FREQUENCIES if len(taps) > 16 or len(feedback) > 1 else _FREQUENCIES // 4)
+        response = response / np.fft.fft(feedback, _FREQUENCIES) if len(feedback) > 1 else response
+        gain = 1 + np.abs(response) ** 2 / noise_var
         snr, tail = channel.energy / noise_var, memory(channel, 1e-2) if len(feedback) > 1 else 0
         loss_db = 10 * float(np.log10((1 + snr) / gain).mean())
 
@@ -81,10 +83,11 @@ class FixedChannel:
     def gram(self, outline: Outline) -> np.ndarray:
         """One window's J[k, k - j], over its symbols, with rows of zeros after them."""
         taps, order = self._taps, self.structure.memory
-        products = np.array([np.pad(taps[: order + 1 - j].conj() * taps[j:], (1, j)) for j in range(order + 1)]).T
-        sums, symbols = np.cumsum(products, axis=0), np.arange(outline.periods + order)
+        later = np.concatenate([taps, np.zeros(order)])[np.add.outer(*[np.arange(order + 1)] * 2)]
+        sums, symbols = np.zeros((order + 2, order + 1), later.dtype), np.arange(outline.periods + 2 * order + 1)
+        np.cumsum(taps.conj()[:, None] * later, axis=0, out=sums[1:])
         low, high = (np.clip(period + order - symbols, 0, order + 1) for period in (outline.first, outline.stop))
-        gram = np.pad(sums[high] - sums[low], ((0, order + 1), (0, 0)))
+        gram = sums[high] - sums[low]
         for k in range(outline.silent + order if outline.silent and not self.structure.recursive else 0):
             gram[k, max(k - outline.silent + 1, 0) :] = 0  # a search then needs no value for a silent symbol
         return gram

@@ -85,7 +85,9 @@ class Tuning:
 
     def window_for(self, structure: Structure) -> int:
         """Long enough that overlap costs little, short enough to stay in cache and to keep a slow link prompt."""
-        return self.window or max(384, 6 * (self.overlap_for(structure) + structure.memory))
+        return self.window or max(
+            384 if structure.memory < 10 else 768, 6 * (self.overlap_for(structure) + structure.memory)
+        )
 
     def beam_width_for(self, structure: Structure) -> int:
         if self.beam_width and self.algorithm == "beam":

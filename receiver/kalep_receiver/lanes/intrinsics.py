@@ -11,6 +11,7 @@ from numba.extending import intrinsic
 
 from kalep_receiver.lanes.vector import (
     INT32,
+    LANES,
     Parts,
     Vector,
     common_vector,
@@ -109,6 +110,30 @@ def split_exponent(typer: Any, value: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, [builder.sitofp(exponent, vector), rest])
 
     return types.UniTuple(value, 2)(value), lower
+
+
+@intrinsic
+def transpose(typer: Any, source: Any, source_step: Any, target: Any, target_step: Any) -> Any:
+    """Sixteen real vectors, a step apart from the start of one view, become the lanes of sixteen in another."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer = context.get_value_type(source.item).as_pointer()
+
+        def addresses(vectors: Any, step: Any) -> list[Any]:
+            first = builder.bitcast(builder.extract_value(vectors, 0), pointer)
+            return [builder.gep(first, [builder.mul(step, step.type(i))]) for i in range(LANES)]
+
+        rows, half = [builder.load(address, align=4) for address in addresses(*values[:2])], LANES // 2
+        zips = [
+            ir.VectorType(INT32, LANES)([side + i // 2 + i % 2 * LANES for i in range(LANES)]) for side in (0, half)
+        ]
+        for _ in range(4):  # each perfect shuffle moves one bit of the lane's index into the row's
+            rows = [builder.shuffle_vector(rows[i], rows[i + half], zipped) for i in range(half) for zipped in zips]
+        for row, address in zip(rows, addresses(*values[2:]), strict=True):
+            builder.store(row, address, align=4)
+        return context.get_dummy_value()
+
+    return types.none(source, types.intp, target, types.intp), lower
 
 
 @intrinsic
