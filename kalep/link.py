@@ -12,6 +12,7 @@ from kalep_signal.waveform import Waveform
 from kalep_transmitter.transmitter import Transmitter
 
 if TYPE_CHECKING:
+    from kalep_receiver.equalization.tuning import Tuning
     from kalep_receiver.estimating import EstimatingReceiver
     from kalep_receiver.known_channel import KnownChannelReceiver
 
@@ -24,19 +25,25 @@ def receiver_of(
     profile: Profile, algorithms: Sequence[str], audited: bool = False
 ) -> "KnownChannelReceiver | EstimatingReceiver":
     """The imports wait until here, because Numba and SciPy would delay every command."""
-    from kalep_receiver.equalization.tuning import Tuning
-
-    options = profile.sweeps, profile.alphas, profile.window, profile.overlap, profile.beam_width, profile.threads
-    waveform, tunings = waveform_of(profile), [Tuning(name, *options) for name in algorithms]
+    waveform, tunings = waveform_of(profile), [tuning_of(profile, name) for name in algorithms]
     if waveform.frame:
         from kalep_receiver.estimating import EstimatingReceiver
 
-        return EstimatingReceiver(waveform, profile.span, profile.max_frequency_offset, tunings, profile.iterations)
+        return EstimatingReceiver(
+            waveform, profile.span, profile.max_frequency_offset, tunings, profile.iterations, audited
+        )
     from kalep.path import known_path_of
     from kalep_receiver.known_channel import KnownChannelReceiver
 
     told = known_path_of(profile)
     return KnownChannelReceiver(waveform, *told, tunings, profile.iterations, gain_of(profile), audited)
+
+
+def tuning_of(profile: Profile, algorithm: str) -> "Tuning":
+    from kalep_receiver.equalization.tuning import Tuning
+
+    options = profile.sweeps, profile.alphas, profile.window, profile.overlap, profile.beam_width, profile.threads
+    return Tuning(algorithm, *options)
 
 
 def waveform_of(profile: Profile) -> Waveform:

@@ -65,6 +65,8 @@ class Reporter:
             "frames": meter.receiver.frames,
             "snr_db": inspection and round(inspection.snr_db, 2),
             "frequency_offset": inspection and inspection.frequency_offset,
+            "doppler_spread": inspection and inspection.doppler_spread,
+            "conditioning": inspection and inspection.conditioning and inspection.conditioning._asdict(),
             "samples": meter.samples,
             "total_samples": self.total_samples,
             "symbols": meter.symbols,

@@ -37,7 +37,7 @@ class FrameFormat:
         known = np.concatenate([preamble, np.tile(probe, -(-data_symbols // run))])
         self.known = np.zeros(self.length, np.complex64 if np.iscomplexobj(known) else np.float32)
         self.known[self.is_known] = known
-        self.preamble = self.known[: len(preamble)]
+        self.anchor = range(len(preamble))  # the known symbols by which a frame is found
 
     def build(self, data: np.ndarray) -> np.ndarray:
         """A row for each frame's worth of data symbols."""

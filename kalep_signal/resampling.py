@@ -9,6 +9,14 @@ import numpy as np
 from kalep_signal.sample_buffer import SampleBuffer
 
 
+def polyphase_table(response: Callable[[np.ndarray], np.ndarray], reach: float) -> np.ndarray:
+    """For `interpolate`, which then gives the output for the time `ceil(reach) - 1` inputs after each of its `times`."""
+    whole = math.ceil(reach)
+    phases = max(16384 // whole, 4)  # a long response is a smooth one, and needs few phases between two inputs
+    lags = np.arange(phases + 1)[:, None] / phases + np.arange(whole - 1, -whole - 1, -1)
+    return np.where(np.abs(lags) <= reach, response(lags), 0).astype(np.float32)
+
+
 class Resampler:
     """Output n is the sum over k of `input[k] * response(n * step - delay - k)`. The response ends at +-`reach`.
 
@@ -20,10 +28,7 @@ class Resampler:
     ) -> None:
         self._step, self._delay, self._tail = step, delay, tail
         self._reach = math.ceil(reach)
-        # A long response is a smooth one, and needs few phases between two inputs.
-        phases = max(16384 // self._reach, 4)
-        lags = np.arange(phases + 1)[:, None] / phases + np.arange(self._reach - 1, -self._reach - 1, -1)
-        self._table = np.where(np.abs(lags) <= reach, response(lags), 0).astype(np.float32)
+        self._table = polyphase_table(response, reach)
         self.reset()
 
     def reset(self, position: int = 0) -> None:
@@ -40,7 +45,7 @@ class Resampler:
         first = math.floor(times[0]) - self._reach + 1
         samples = self._buffer.between(first, math.floor(times[-1]) + self._reach + 1)
         planes = samples.view(samples.real.dtype).reshape(len(samples), -1).T.astype(np.float32, order="C")
-        out = _interpolate(planes, times - math.floor(times[0]), self._table)
+        out = interpolate(planes, times - math.floor(times[0]), self._table)
         self.position = end
         self._buffer.drop_before(math.floor(times[-1]) - self._reach)
         return out.view(np.complex64 if len(planes) == 2 else np.float32).ravel()
@@ -52,7 +57,7 @@ class Resampler:
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
-def _interpolate(planes: np.ndarray, times: np.ndarray, table: np.ndarray) -> np.ndarray:
+def interpolate(planes: np.ndarray, times: np.ndarray, table: np.ndarray) -> np.ndarray:
     out = np.empty((len(times), len(planes)), np.float32)
     real, imag = planes[0], planes[-1]
     for n, time in enumerate(times):

@@ -4,9 +4,9 @@ import numpy as np
 
 
 class SampleBuffer:
-    def __init__(self, start: int = 0) -> None:
+    def __init__(self, start: int = 0, dtype: type = np.float32) -> None:
         self.start = self.end = start
-        self._store: np.ndarray = np.empty(0, np.float32)
+        self._store: np.ndarray = np.empty(0, dtype)
         self._offset = 0
 
     def __len__(self) -> int:

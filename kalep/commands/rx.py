@@ -15,6 +15,7 @@ from kalep.report import Reporter, Status
 from kalep.telemetry import Publisher
 from kalep_io.streams.faults import Faults
 from kalep_io.streams.source import Source
+from kalep_receiver.results import Conditioning
 
 if TYPE_CHECKING:
     from kalep.meter import Meter
@@ -35,7 +36,8 @@ class _Session:
         self.stop = running.Stop(profile.seconds, profile.heartbeat)
         self._reporter, self._display = Reporter(profile.name, self._faults), Display(profile)
         self._publisher = Publisher(profile.telemetry) if profile.telemetry else None
-        self._inspected_samples, self._at_chance, self._advised = 0, False, False
+        self._inspected_samples, self._at_chance = 0, False
+        self._said: set[str] = set()
 
     def run(self) -> None:
         with contextlib.ExitStack() as stack:
@@ -80,14 +82,21 @@ class _Session:
         if self._at_chance and not was_at_chance:
             log.warning("the bits do not follow the stream's PRBS; check --code, --modulation, --preamble and the taps")
         audit = meter.receiver.audits[0]
-        if audit and audit.favours_beam and "beam" not in meter.counters and not self._advised:
-            self._advised, name = True, next(iter(meter.counters))
-            log.info("on this channel --algorithm beam would make under a tenth of the errors of %s", name)
+        if audit and audit.favours_beam and "beam" not in meter.counters:
+            name = next(iter(meter.counters))
+            self._say_once("beam", f"on this channel --algorithm beam would make under a tenth of the errors of {name}")
         if meter.samples > self._inspected_samples and (inspection := meter.receiver.inspect()):
             previous, self._reporter.inspection = self._reporter.inspection, inspection
             self._inspected_samples = meter.samples
+            for kind, note in _conditioning_notes(inspection.conditioning, self._profile.symbol_rate).items():
+                self._say_once(kind, note)
             if inspection.misfit and not (previous and previous.misfit):
                 log.warning("%s", inspection.misfit)
+
+    def _say_once(self, kind: str, note: str) -> None:
+        if kind not in self._said:
+            self._said.add(kind)
+            log.info("%s", note)
 
     def _report(self, final: bool) -> None:
         status = self._reporter.status(final)
@@ -110,6 +119,21 @@ class _Session:
         if self._publisher:
             self._publisher.close()
         return FAILED_MAX_BER if verdict else 0 if status.get("payload_whole", True) else INCOMPLETE_PAYLOAD
+
+
+def _conditioning_notes(done: Conditioning | None, symbol_rate: float | None) -> dict[str, str]:
+    if done is None:
+        return {}
+    places = (
+        f"{tone * symbol_rate:+.0f} Hz" if symbol_rate else f"{tone:+.3f} of the symbol rate" for tone in done.tones
+    )
+    notes = {
+        "dc": "removing a DC offset",
+        "tones": f"removing a steady tone at {', '.join(places)} from the carrier",
+        "pulses": "erasing noise pulses",
+        "coloured_noise": "the noise is coloured; whitening it",
+    }
+    return {kind: note for kind, note in notes.items() if getattr(done, kind)}
 
 
 def _has_many_unmatched(status: Status) -> bool:

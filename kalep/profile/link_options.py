@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from kalep.profile import values
 from kalep.profile.declaring import option
-from kalep.profile.values import choice, hertz, integer, number, several
+from kalep.profile.values import choice, hertz, integer, number, several, switch
 from kalep_receiver.equalization import limits
 from kalep_signal.code import Encoder
 from kalep_signal.modulation import MODULATIONS
@@ -73,9 +73,10 @@ class ReceiverOptions:
     compare: tuple[str, ...] | None = option(None, _algorithms, "NAMES", "rx",
         "Count these equalizers on the same samples.",
         demo="Count these equalizers on the same samples. Default: lmmse,ep,beam.")
-    span: int = option(10, integer(2, 64), "N", _RECEIVER, "Symbols of channel to estimate, with the pulse's tails.")
+    span: int = option(20, integer(2, 64), "N", _RECEIVER, "The most symbols over which echoes may be spread.")
     max_frequency_offset: float = option(0.02, number(0, 0.2), "X", _RECEIVER,
         "How far to search for the carrier, as a fraction of the symbol rate.")
+    told: bool = option(False, switch, "", "sweep", "Tell the receiver of frames the true channel, as a yardstick.")
     iterations: int = option(8, integer(1, 100), "N", _RECEIVER, "The most turbo iterations for a block.")
     threads: int | None = option(None, integer(1, limits.MAX_THREADS), "N", _RECEIVER, "Default: one for each core.")
 

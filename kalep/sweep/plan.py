@@ -38,6 +38,8 @@ class Plan:
             self.waveform.modulation,
             self.waveform.code,
         )
+        if profile.told and not self.waveform.frame:
+            raise ValueError("--told is for frames; without a --preamble the receiver is told the channel anyway")
         self.impairments = impairments_of(profile)
         self.complex_samples = is_complex_link(self.channel, self.modulation) or self._has_complex_noise()
         at_snr = noise_of(profile.replace(snr_db=0)).variance(self.complex_samples)

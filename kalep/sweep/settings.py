@@ -16,7 +16,15 @@ from kalep_signal.channel import NAMED_CHANNELS, Channel
 
 _TUNING = ("sweeps", "window", "overlap", "beam_width")
 _TOPICS = (RateOptions, FrameOptions, ImpairmentOptions, InterferenceOptions)
-_OTHER_KEYS = ("path_delays", "path_delays_s", "snr_bandwidth_hz", "rotation_deg", "span", "max_frequency_offset")
+_OTHER_KEYS = (
+    "path_delays",
+    "path_delays_s",
+    "snr_bandwidth_hz",
+    "rotation_deg",
+    "span",
+    "max_frequency_offset",
+    "told",
+)
 
 
 def describe(plan: Plan) -> str:
@@ -41,7 +49,7 @@ def describe_link(plan: Plan) -> str:
     channel = settings.get("channel", f"{len(plan.channel.taps)} taps" + ", IIR" * ("denominator" in settings))
     channel += f", {settings['fading']} fading" if "fading" in settings else ""
     channel += f", SNR in {settings['snr_bandwidth_hz']} Hz" if "snr_bandwidth_hz" in settings else ""
-    channel += ", estimated" if plan.waveform.frame else ""
+    channel += (", told" if plan.profile.told else ", estimated") if plan.waveform.frame else ""
     return f"{channel}, {plan.modulation.name}, " + (f"code {settings['code']}" if plan.code else "uncoded")
 
 

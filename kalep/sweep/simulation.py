@@ -6,10 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from kalep import link
-from kalep.path import emulator_of
+from kalep.path import emulator_of, noise_of
 from kalep.profile import Profile
 from kalep.sweep.plan import Batch, Plan
 from kalep.sweep.points import DECIBEL_DECIMALS, Counts, Point
+from kalep_emulator.emulator import Emulator
 from kalep_receiver.metering.tally import BATCH_BITS, Tally
 from kalep_receiver.results import Decisions
 from kalep_signal.channel import memory
@@ -22,22 +23,47 @@ _CHUNK_SAMPLES = 1 << 19
 def simulate(profile: Profile, point: Point, batch: Batch) -> Counts:
     plan = Plan(profile)
     bits, chunks = transmit(plan, point.snr_db, batch)
-    receiver = link.receiver_of(profile.replace(snr_db=point.snr_db), [point.algorithm])
-    spans = [span for chunk in chunks for span in receiver.process(chunk)[0]] + receiver.flush()[0]
+    if profile.told:
+        spans = [_receive_told(plan, point, batch, np.concatenate(list(chunks)))]
+    else:
+        receiver = link.receiver_of(profile.replace(snr_db=point.snr_db), [point.algorithm])
+        spans = [span for chunk in chunks for span in receiver.process(chunk)[0]] + receiver.flush()[0]
     return _count(plan, bits, spans, batch.counted)
 
 
-def transmit(plan: Plan, snr_db: float, batch: Batch) -> tuple[np.ndarray, Iterator[np.ndarray]]:
-    """A batch's information bits and its samples, which are the same for every algorithm.
+def _receive_told(plan: Plan, point: Point, batch: Batch, samples: np.ndarray) -> Decisions:
+    from kalep_receiver.told import ToldReceiver
 
-    Beyond a plain link they also fade alike at every level, which makes a curve smooth.
-    """
+    profile, frame = plan.profile.replace(snr_db=point.snr_db), plan.waveform.frame
+    assert frame is not None
+    emulator, noise_var = _emulator(plan, point.snr_db, batch)[1], noise_of(profile).variance(plan.complex_samples)
+    tuning, paths = link.tuning_of(profile, point.algorithm), emulator.paths
+    receiver = ToldReceiver(
+        plan.waveform, tuning, profile.iterations, paths(0, 0).delays, lambda *span: paths(*span).gains, noise_var
+    )
+    starts = np.arange(batch.bits // plan.unit_bits) * (frame.length + profile.burst_gap)
+    return receiver.receive(
+        samples, (starts + PULSE_SYMBOLS * (plan.waveform.pulse.samples_per_symbol > 1)).tolist(), profile.burst_gap > 0
+    )
+
+
+def _emulator(plan: Plan, snr_db: float, batch: Batch) -> tuple[np.random.PCG64, Emulator]:
+    """A batch's source of bits, and its emulator. Beyond a plain link, all levels fade alike, which makes a curve smooth."""
     level = round(snr_db * 10**DECIBEL_DECIMALS) % 2**32 if plan.is_plain else 0
     source = np.random.PCG64(np.random.SeedSequence(plan.profile.seed, spawn_key=(level, batch.number)))
-    emulator = emulator_of(plan.profile.replace(snr_db=snr_db), seed=int(source.random_raw()))
+    return source, emulator_of(plan.profile.replace(snr_db=snr_db), seed=int(source.random_raw()))
+
+
+def transmit(plan: Plan, snr_db: float, batch: Batch) -> tuple[np.ndarray, Iterator[np.ndarray]]:
+    """A batch's information bits and its samples, which are the same for every algorithm."""
+    source, emulator = _emulator(plan, snr_db, batch)
     transmitter, bits = link.transmitter_of(plan.profile), _random_bits(source, batch.bits)
     # Without symbols after them, the last ones would lack their echoes, and make an error floor.
-    spare_symbols = memory(plan.channel) + _SPARE_SYMBOLS + round(plan.impairments.delay_symbols)
+    spare_symbols = (
+        memory(plan.channel)
+        + _SPARE_SYMBOLS
+        + round(plan.impairments.delay_symbols + max(plan.impairments.path_delays, default=0))
+    )
     spare = _random_bits(source, plan.waveform.information_bits(spare_symbols))
 
     def chunks() -> Iterator[np.ndarray]:

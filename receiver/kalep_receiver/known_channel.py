@@ -53,7 +53,7 @@ class KnownChannelReceiver:
     ) -> None:
         self._channel, self._modulation, self._code = channel, waveform.modulation, waveform.code
         self._noise, self._gain = noise, np.float32(1 / gain)
-        self._downconverter = build_downconverter(waveform.pulse, 1, aligned=True)
+        self._downconverter = build_downconverter(waveform.pulse)
         self._turns = waveform.turns
         is_turned = bool(waveform.pulse.carrier) or self._turns is not None
         self._complex_noise = self._always_complex = is_complex_link(channel, self._modulation) or is_turned

@@ -1,5 +1,6 @@
 """What a receiver hands on."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -11,7 +12,8 @@ _DOUBTFUL_ERRORS, _BAD_ERRORS = 0.05, 1.0
 
 def expected_errors(llr: np.ndarray) -> float:
     """How many of these bits the LLRs themselves hold to be wrong."""
-    odds = np.exp(-np.minimum(np.abs(llr), 60))
+    sizes = np.abs(llr)
+    odds = np.exp(-sizes[sizes < 30])
     return float((odds / (1 + odds)).sum())
 
 
@@ -21,8 +23,17 @@ class Measurement(NamedTuple):
     first_sample: int  # where the strongest path has the peak of its first symbol
     snr_db: float
     frequency_offset: float  # in cycles a symbol
-    taps: np.ndarray  # behind the matched filter
+    taps: np.ndarray  # behind the matched filter, in the middle of the frame
     taps_per_symbol: int
+
+
+class FrameResult(NamedTuple):
+    """One frame, with an entry for each tuning. Where the input ended within it, it has fewer LLRs."""
+
+    llr: list[np.ndarray]
+    raw: list[np.ndarray | None]
+    seen: Measurement
+    by_beam: Callable[[], np.ndarray]  # for an audit
 
 
 @dataclass(frozen=True)
@@ -83,6 +94,15 @@ class Decisions(NamedTuple):
         return Decisions(self.first_bit, np.concatenate([self.llr, later.llr]), raw)
 
 
+class Conditioning(NamedTuple):
+    """What was taken out of the samples."""
+
+    dc: bool
+    tones: tuple[float, ...]  # in cycles a symbol
+    pulses: int  # since the start
+    coloured_noise: bool
+
+
 class Inspection(NamedTuple):
     """A look at the latest samples, by the receiver's own decisions."""
 
@@ -93,3 +113,5 @@ class Inspection(NamedTuple):
     after: np.ndarray  # each symbol's matched-filter output, with its decided neighbours cancelled
     frequency_offset: float | None = None  # in cycles a symbol
     misfit: str | None = None  # why the samples do not fit what the receiver was told
+    doppler_spread: float | None = None
+    conditioning: Conditioning | None = None

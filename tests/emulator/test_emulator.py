@@ -16,7 +16,7 @@ from tests.signals import cut_at_random
         lambda: emulator(channel="iir-0.9", snr_db=10, samples_per_symbol=2),
         lambda: emulator(delay_symbols=40.3, clock_offset_ppm=900, frequency_offset=0.1, snr_db=10),
         lambda: emulator(taps="1,0,1j", fading="rayleigh", doppler_spread=1e-3),
-        lambda: build_downconverter(Pulse(6.67, carrier=0.15), 2, False),
+        lambda: build_downconverter(Pulse(6.67, carrier=0.15)),
     ],
 )
 def test_cuts_change_nothing_and_a_block_starts_afresh(block):

@@ -159,10 +159,7 @@ def test_a_frame_that_is_cut_short_is_decoded_up_to_the_cut():
     ("flags", "cause"),
     [
         ({"channel": "estimate"}, "--preamble"),
-        ({"preamble": 16}, "span of at most 4"),
-        ({"preamble": "+-" * 64}, "repeats itself"),
         ({"preamble": 64, "probe": 8}, "--probe-every"),
-        ({"preamble": 64, "probe": "1j,1", "probe_every": 9}, "must be real"),
         ({"preamble": 64, "carrier_hz": 1000}, "--symbol-rate"),
     ],
 )

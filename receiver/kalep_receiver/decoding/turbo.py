@@ -8,7 +8,6 @@ import numpy as np
 
 from kalep_receiver.decoding.decoder import Decoder
 from kalep_receiver.equalization.equalizer import KnownChannelStream
-from kalep_receiver.equalization.normal_equations import Structure
 from kalep_receiver.equalization.tuning import Tuning
 from kalep_receiver.lanes import workspace
 from kalep_receiver.lanes.windows import even_window
@@ -21,7 +20,7 @@ Equalize = Callable[[np.ndarray, np.ndarray | None], np.ndarray]  # from block n
 DEFAULT_ITERATIONS = 8
 _ALPHAS = (0.9, 0.9)
 _MAX_DECODER_LLR = 20.0
-_SETTLED_LLR = 18.0
+SETTLED_LLR = 18.0
 _BLOCKS_AT_ONCE = 32
 
 
@@ -38,24 +37,20 @@ def turbo_tuning(tuning: Tuning) -> Tuning:
     return dataclasses.replace(tuning, alphas=_ALPHAS if tuning.alphas is None else tuning.alphas, for_decoder=True)
 
 
-def _trust(structure: Structure, algorithm: str) -> float:
+def _trust(dfe_loss_db: float, algorithm: str) -> float:
     """The largest equalizer LLR that the decoder believes.
 
     Under strong interference, algorithms that commit to decisions are sometimes sure and wrong. Unclipped, those
     LLRs lock errors in, and more iterations make matters worse.
     """
-    return (
-        10.0
-        if algorithm in ("lmmse", "bcjr", "beam")
-        else float(np.interp(structure.dfe_loss_db, [1.0, 2.0], [10.0, 4.0]))
-    )
+    return 10.0 if algorithm in ("lmmse", "bcjr", "beam") else float(np.interp(dfe_loss_db, [1.0, 2.0], [10.0, 4.0]))
 
 
 class TurboLoop:
     """A block is done once all its bits are sure, or an iteration changes none of its decisions."""
 
-    def __init__(self, code: BlockCode, iterations: int, structure: Structure, tuning: Tuning) -> None:
-        self.code, self.iterations, self._trust = code, iterations, _trust(structure, tuning.algorithm)
+    def __init__(self, code: BlockCode, iterations: int, dfe_loss_db: float, tuning: Tuning) -> None:
+        self.code, self.iterations, self.trust = code, iterations, _trust(dfe_loss_db, tuning.algorithm)
         self._decoder = Decoder(code.encoder, np.float32, tuning.threads or workspace.available_threads())
         self._deinterleaver = np.argsort(code.permutation)[: code.coded_bits]
 
@@ -76,10 +71,10 @@ class TurboLoop:
             sent = equalize(active, prior)
             if prior is None:
                 result.raw[active] = sent
-            coded = sent.take(self._deinterleaver, axis=1).clip(-self._trust, self._trust)
+            coded = sent.take(self._deinterleaver, axis=1).clip(-self.trust, self.trust)
             information_odds, coded_odds = self._decoder.odds(coded)
             information = np.log(information_odds)
-            unsettled = np.abs(information).min(axis=1) < _SETTLED_LLR
+            unsettled = np.abs(information).min(axis=1) < SETTLED_LLR
             if prior is not None:
                 unsettled &= ((information < 0) != (result.llr[active] < 0)).any(axis=1)
             result.llr[active], result.iterations[active] = information, iteration
@@ -109,7 +104,7 @@ class TurboStream(KnownChannelStream):
     ) -> None:
         self.block_symbols = code.sent_bits // modulation.bits_per_symbol
         super().__init__(channel, noise_var, modulation, turbo_tuning(tuning), turns)
-        self._loop = TurboLoop(code, iterations, self.detector.structure, tuning)
+        self._loop = TurboLoop(code, iterations, self.detector.structure.dfe_loss_db, tuning)
 
     def reset(self, position: int = 0) -> None:
         super().reset(position)

@@ -49,7 +49,8 @@ class Algorithm(abc.ABC):
         self.points = self.alphabet.points.astype(self.variable if np.iscomplexobj(self.alphabet.points) else self.real)
         self.kind = self.alphabet.shape, self.alphabet.point_bits, self.alphabet.axes
         self.feedback = np.array(structure.feedback, self.real)
-        self.unrolled_order = self.order if self.order <= _MAX_UNROLLED_ORDER and self.real == np.float32 else 0
+        unrolls = self.order <= _MAX_UNROLLED_ORDER and self.real == np.float32 and not structure.is_estimated
+        self.unrolled_order = self.order if unrolls else 0
 
     @abc.abstractmethod
     def __call__(self, windows: Windows, llr: np.ndarray) -> Ends | None:

@@ -18,6 +18,7 @@ from kalep_signal.modulation import Modulation
 
 MAX_SNR = 1e9
 _FREQUENCIES = 4096
+_ESTIMATED_LAGS = 5  # an estimated channel of up to this length is padded to it, and gets the one unrolled kernel
 
 
 class Outline(NamedTuple):
@@ -44,7 +45,9 @@ class FixedChannel:
         tuning: Tuning,
         complex_samples: bool,
         turns: np.ndarray | None = None,
+        is_estimated: bool = False,
     ) -> None:
+        """`turns` repeats, and is 0 for a symbol that is known and has been taken out of the samples."""
         self.complex_samples, self.turns = complex_samples, turns
         noise_var = max(noise_var, channel.energy / MAX_SNR)
         if turns is not None:
@@ -61,14 +64,18 @@ class FixedChannel:
         alphabet = Alphabet.axis(modulation) if self.splits else tuning.alphabet_for(modulation, loss_db)
         self._is_real &= alphabet.axes == 1
         spaced_feedback = np.trim_zeros(np.kron(feedback, np.eye(1, alphabet.per_symbol)[0]), "b")
-        lags = max(len(taps), len(feedback), 2)
+        lags = max(len(taps), len(feedback), _ESTIMATED_LAGS if is_estimated and tuning.algorithm != "bcjr" else 2)
+        is_estimated &= lags != _ESTIMATED_LAGS
         reach, depth = _reach(gain) + tail, _depth(gain) if len(feedback) == 1 else 0.0
-        self.structure = Structure(alphabet, lags - 1, snr, reach, loss_db, tuple(spaced_feedback), depth)
+        self.structure = Structure(alphabet, lags - 1, snr, reach, loss_db, tuple(spaced_feedback), is_estimated, depth)
         self._scale = (noise_var / (2 if complex_samples else 1)) ** -0.5
         # No sample of this link is so large. Clipping one that is keeps its damage finite and local.
         self._limit = 100 * (1 + self._scale * float(np.abs(channel.impulse_response).sum()))
         self._taps = np.pad(taps, (0, lags - len(taps))) * self._scale
-        self._type = self.structure.real_type if self._is_real else self.structure.complex_type
+        is_plain = turns is None or not turns.imag.any()
+        keeps_i = alphabet.axes * alphabet.per_symbol == 1 and is_plain  # Q is then never needed
+        self._type = self.structure.real_type if self._is_real or keeps_i else self.structure.complex_type
+        self._tiled = functools.lru_cache(2)(self._tile_turns)
         self.in_lanes = functools.lru_cache(2)(self._outlines_in_lanes)
 
     def observe(self, samples: np.ndarray) -> np.ndarray:
@@ -120,6 +127,23 @@ class FixedChannel:
         correlate(taps, samples[:, :, 0] if self._is_real else normal.as_complex(samples), matched)
         return matched
 
+    def _tile_turns(self, size: int) -> np.ndarray:
+        assert self.turns is not None
+        turns = np.resize(self.turns, len(self.turns) + size)
+        return np.stack([turns.real, turns.imag][: 1 + (self._type.kind == "c")], axis=1).astype(
+            self.structure.real_type
+        )
+
+    def turns_in_lanes(self, firsts: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+        """Of `size` symbols from each of these places in the stream; and which of them are known."""
+        assert self.turns is not None
+        table = self._tiled(size)
+        parts = cut(
+            "turns", table, firsts[:, None] % len(self.turns) * [1, 0, 0] + [0, 0, len(table)], size, table.dtype
+        )
+        is_known = (parts[:, :, 0] == 0) & (parts[:, :, -1] == 0)
+        return normal.as_complex(parts) if table.shape[1] == 2 else parts[:, :, 0], is_known
+
     def models(self, observations: np.ndarray, origin: int) -> list["Samples"]:
         """One, or one for each axis. `origin` is the place of the first row in the stream."""
         axes = [observations[:, :1], observations[:, 1:]][: 1 + self.splits] if self._is_real else [observations]
@@ -149,9 +173,8 @@ class Samples:
         if channel.turns is None:
             return NormalEquations(grams, self.matched(starts, periods), pins)
         matched = channel.matched(self._rows, starts, periods)
-        places = (self._origin + starts - structure.memory)[:, None] + np.arange(matched.shape[1])
-        lanes = np.arange(len(starts)).reshape(-1, LANES)
-        turns = workspace.gather(channel.turns[places % len(channel.turns)], lanes, structure.complex_type)
+        turns, is_known = channel.turns_in_lanes(self._origin + starts - structure.memory, matched.shape[1])
+        pins = pins + is_known.repeat(structure.alphabet.per_symbol, axis=1) * pins.dtype.type(normal.PINNED)
         grams = normal.variables_of_grams(structure, normal.turned(grams, matched, turns))
         return NormalEquations(grams, normal.variables_of_matched(structure, matched), pins)
 

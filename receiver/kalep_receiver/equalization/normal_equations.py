@@ -11,6 +11,7 @@ from kalep_receiver.lanes import workspace
 from kalep_receiver.lanes.vector import LANES
 
 MAX_SINGLE_PRECISION_SNR = 10**4.5
+PINNED = 1e8  # the precision that holds a known symbol at zero, once it has been taken out of the samples
 
 
 class NormalEquations(NamedTuple):
@@ -38,6 +39,7 @@ class Structure:
     reach: int  # how many symbols away a wrong guess still matters
     dfe_loss_db: float  # how far an ideal decision-feedback equalizer stays below the matched-filter bound
     feedback: tuple[float, ...] = (1.0,)
+    is_estimated: bool = False  # its length and SNR change from frame to frame, which must not call for another kernel
     depth: float = 0.0  # how many symbols a search waits, on average, for a symbol's energy
 
     @property

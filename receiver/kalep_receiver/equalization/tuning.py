@@ -93,7 +93,7 @@ class Tuning:
         if self.beam_width and self.algorithm == "beam":
             return self.beam_width
         is_easy = structure.memory <= 4 and structure.bits_per_symbol == 1 and not structure.recursive
-        width = 4 if is_easy and not self.for_decoder else 8
+        width = 4 if is_easy and not (self.for_decoder or structure.is_estimated) else 8
         doublings = (structure.dfe_loss_db > 8) + (structure.dfe_loss_db > 10 and structure.alphabet.bits > 1)
         doublings += 2 * self._is_deep(structure)
         return min(width << doublings, 32)

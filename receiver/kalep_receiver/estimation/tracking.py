@@ -1,112 +1,164 @@
-"""The channel of each frame, from its preamble to its end.
-
-A first pass decides a stretch of symbols with the taps known so far, adapts the taps to them, and moves on. Walking
-back as well, and averaging, then removes the lag. How fast the channel changes is not known, so every frame gets a
-long memory first, and only those that it fits badly get shorter ones.
-"""
+"""Carries the model from a segment's anchor to its ends, never further at a time than it can predict."""
 
 import numpy as np
 
-from kalep_receiver.equalization.detector import Detector
-from kalep_receiver.equalization.normal_equations import Structure
-from kalep_receiver.equalization.tuning import Tuning
-from kalep_receiver.estimation.frames import ChangingChannel, Frames
-from kalep_receiver.estimation.tracker import HOLD
-from kalep_receiver.estimation.walk import Estimate, Walk
-from kalep_signal.framing import FrameFormat
+from kalep_receiver.conditioning.levels import find_step
+from kalep_receiver.estimation import sums
+from kalep_receiver.estimation.deciding import Decider, margin_of
+from kalep_receiver.estimation.fixed import FixedChannel
+from kalep_receiver.estimation.jumps import find_jump
+from kalep_receiver.estimation.knowledge import Layout
+from kalep_receiver.estimation.segment import Segment
+from kalep_receiver.estimation.sums import BLOCK
 
-_LONG_MEMORY = 512  # symbols
-_SHORT_MEMORIES = (128, 32)
-_PROBE_MEMORY = 40  # known symbols
-_CHECKED_PROBES = 240  # known symbols
-_LOST_RATIO = 1.5  # of the noise in a frame to that in its preamble
-_TOLERABLE_DOUBT = 0.06  # the variance of a decided bit at which the taps adapt at half their rate
-_LAG_RATIO = 1.08  # of the noise that the forward pass leaves to what both passes leave
+# Decisions whose variance is above this are mostly the model's own echo, and would only confirm its errors.
+USELESS_DOUBT = 0.25
+
+_LEAST_STRETCH = 16  # symbols
+_MOST_FAILURES = 24  # in a row
+_MOST_ROUNDS = 6
+_SETTLED = 0.03  # of the noise: a change of the model that is not worth deciding again for
+
+
+def learn_from_known(segment: Segment, layout: Layout, is_fresh: bool) -> None:
+    """Double the stretch of known symbols that counts, so that frequency and clock are sure enough for the next."""
+    known = np.flatnonzero(layout.turns == 0)
+    low, high = int(known[0]), int(known[-1]) + 1
+    size = BLOCK * (segment.stop - segment.first) if is_fresh else max(len(layout.anchor), 512)
+    while True:
+        start, stop = max(layout.anchor.start - size, low), min(layout.anchor.start + size, high)
+        segment.admit(start, stop)
+        if not is_fresh and isinstance(segment.channel, FixedChannel) and high == layout.anchor.stop:
+            return segment.align()
+        for _ in range(1 + is_fresh):
+            segment.refine(relearn=is_fresh)
+        if (start, stop) == (low, high):
+            return
+        size *= 2
 
 
 class Tracker:
-    def __init__(self, structure: Structure, frame: FrameFormat, threads: int | None) -> None:
-        self._structure, self._frame = structure, frame
-        self._detector = Detector(
-            structure, Tuning("beam", beam_width=4, overlap=max(structure.memory, 8), threads=threads)
+    def __init__(self, decider: Decider) -> None:
+        self.decider, self._margin = decider, margin_of(decider.modulation)
+        self.led = False  # whether the LLRs that `advance` last returned are those of the decider that it was given
+
+    def advance(
+        self, segment: Segment, layout: Layout, is_fresh: bool, decider: Decider | None = None
+    ) -> np.ndarray | None:
+        """Decide the data a stretch at a time, fitting the model to each. Returns the LLRs if one stretch did it all."""
+        symbols, length = segment.symbols, segment.symbols.length
+        last_known = int(np.flatnonzero(layout.turns == 0)[-1]) + 1
+        has_probes, done = last_known > layout.anchor.stop + 64, int(symbols.places[0])
+        most, failures = max(layout.anchor.stop, 128) if is_fresh and not has_probes else length, 0
+        least = max(_LEAST_STRETCH, length // 256)
+        while done < length and failures < _MOST_FAILURES:
+            stop = min(max(min(self._horizon(segment, done, has_probes), done + most), done + least), length)
+            stop = length if length - stop < least else stop
+            start = max(done - segment.lags // 2, 0)
+            llr = (decider or self.decider).decide(segment, start, stop)
+            symbols.learn(llr, symbols.data_between(start, stop))
+            if isinstance(segment.channel, FixedChannel) and symbols.doubt(start, stop) > USELESS_DOUBT:
+                symbols.forget(start)
+                if stop - done > 8 * least:
+                    break
+            lost_at = self._first_misfit(segment, done, stop)
+            if lost_at is None:
+                if start <= symbols.places[0] and stop == length:
+                    segment.admit(0, length)
+                    self.led = decider is not None
+                    return llr
+                most, failures = 2 * max(most, stop - done), 0
+            elif decider:  # perhaps only this equalizer is at fault
+                symbols.forget(start)
+                decider = None
+                continue
+            elif self._take_step(segment, lost_at):
+                stop = max(lost_at - 4 * BLOCK, done)
+            elif not failures and (stop_after_jump := self._take_jump(segment, lost_at)):
+                stop, most, failures = stop_after_jump, 4 * least, 1
+            else:
+                lost_at = max(lost_at - 4 * BLOCK, done)  # wrong decisions can fit well for a while
+                stop = min(max(lost_at, done + least), stop)
+                if isinstance(segment.channel, FixedChannel):
+                    segment.carrier = segment.carrier.upset((lost_at + segment.delay) // BLOCK - 1)
+                most, failures = least, failures + 1 if stop - done <= least else 0
+            symbols.forget(stop)
+            segment.admit(0, max(stop, last_known))
+            segment.refine(relearn=failures > 0)
+            done, decider = stop, None
+        segment.admit(0, length)
+        return None
+
+    def _horizon(self, segment: Segment, done: int, has_probes: bool) -> int:
+        """The first symbol from `done` on at which the model is too unsure. Probes pull wrong decisions back."""
+        first, errors = (done + segment.delay) // BLOCK, segment.errors()
+        tolerance = max(0.2 * segment.noise.density, (0.12 if has_probes else 0.02) * self._margin * segment.power)
+        unsure = np.flatnonzero(errors[first:] > tolerance + errors[max(first - 2, 0)])
+        return BLOCK * (first + int(unsure[0])) - segment.delay if len(unsure) else segment.symbols.length
+
+    def _first_misfit(self, segment: Segment, start: int, stop: int) -> int | None:
+        """The symbol at which the decisions begin to leave more than the noise and the model's error explain."""
+        first, blocks = (start + segment.delay) // BLOCK, min((stop + segment.delay) // BLOCK, segment.blocks)
+        left = sums.block_powers(segment.samples[:, : BLOCK * blocks] - segment.predict(blocks))
+        expected = (
+            segment.dimensions * segment.noise.density + 2 * segment.errors()[:blocks] + segment.unexplained(blocks)
         )
-        self._probe_share = float(np.mean(frame.is_known[len(frame.preamble) :]))
+        expected += 0.01 * self._margin * segment.power
+        excess = (np.minimum(left / expected, 6) - 1.35)[first:] * segment.recording.whole_blocks()[first:blocks]
+        rising = np.cumsum(excess)
+        rising -= np.minimum(np.minimum.accumulate(rising), 0)  # Page's test
+        if not (alarms := np.flatnonzero(rising > 2.5 * (1 + segment.recording.is_real))).size:
+            return None
+        calm = np.flatnonzero(rising[: alarms[0]] <= 0)
+        return BLOCK * (first + (int(calm[-1]) + 1 if len(calm) else 0)) - segment.delay
 
-    def estimate(self, frames: Frames) -> Estimate:
-        walk = self._decide_ahead(frames, _LONG_MEMORY, cautious=True)
-        lagging = walk.noise_var()
-        best = walk.back(_LONG_MEMORY)
-        rows = np.flatnonzero((lagging > _LAG_RATIO * best.noise_var) | _is_lost(frames, best.noise_var))
-        # Unsure decisions fit the noise too, and make it look smaller than it is.
-        best.noise_var[:] += (1 - walk.trust) * np.maximum(frames.noise_var - best.noise_var, 0)
+    @staticmethod
+    def _take_step(segment: Segment, place: int) -> bool:
+        recording, period = segment.recording, place + segment.delay
+        if not isinstance(segment.channel, FixedChannel) or len(recording.steps) >= 8:
+            return False
+        step = find_step(
+            segment.samples[:, : segment.symbols.length + segment.delay], period - 8 * BLOCK, period + 8 * BLOCK
+        )
+        if step is None or any(abs(step[0] - other) < 8 * BLOCK for other, _ in recording.steps):
+            return False
+        recording.set_steps(tuple(sorted((*recording.steps, step))))
+        segment.turn(0.0)
+        return True
 
-        for memory in _SHORT_MEMORIES:
-            if len(rows):
-                estimate, wants_shorter = self._polish(self._decide_ahead(frames[rows], memory), memory)
-                best.improve(rows, estimate)
-                rows = rows[wants_shorter | _is_lost(frames[rows], estimate.noise_var)]
-        astray = self._contradicted_by_probes(frames, best)
-        best.noise_var[astray] = np.inf
-        if len(rows := np.union1d(rows, astray)) and self._probe_share:
-            best.improve(rows, self._from_probes(frames[rows]))
-        return best
+    def _take_jump(self, segment: Segment, place: int) -> int | None:
+        """If the carrier jumped, decide again through the jump, and return the symbol up to which that went."""
+        if not isinstance(segment.channel, FixedChannel) or not (jump := find_jump(segment, place)):
+            return None
+        block, phases = jump
+        segment.carrier = segment.carrier.upset(block, is_large=True)
+        segment.turn(phases)
+        start = max(BLOCK * (block - 2) - segment.delay, 0)
+        stop = min(max(start, place) + 12 * BLOCK, segment.symbols.length)
+        segment.symbols.learn(self.decider.decide(segment, start, stop), segment.symbols.data_between(start, stop))
+        segment.noise = segment.noise.trusting()
+        return stop
 
-    def _decide_ahead(self, frames: Frames, memory: int, cautious: bool = False) -> Walk:
-        frame, detector, walk = self._frame, self._detector, Walk(self._structure, self._frame.length, frames)
-        walk.forward(start := len(frame.preamble), memory)
-        while start < frame.length:
-            # Early in a frame the taps rest on few symbols: go less far on them, and move them more.
-            stop = min(start + memory, 3 * start, frame.length)
-            knots = np.arange((start - detector.before) // HOLD, (stop + detector.after) // HOLD + 3)
-            predicted = walk.predict((knots + 0.5) * HOLD - start)
-            channel = ChangingChannel(self._structure, frames, predicted, frames.noise_var, int(knots[0]))
-            llr = channel.equalize(detector, start, stop)
-            walk.learn(start, llr)
-            if cautious and start == len(frame.preamble):
-                walk.trust = _trust(llr.reshape(len(frames), stop - start, -1)[:, ~frame.is_known[start:stop]])
-            walk.forward(stop, min(memory, (start + stop) // 2))
-            start = stop
-        return walk
+    def improve(self, segment: Segment) -> bool:
+        """Fit the model to all decisions. False once that leaves it as it was."""
+        before, had_excess = segment.samples - segment.predict(), segment.noise.excess.any()
+        segment.refine(relearn=True)
+        if segment.follow_tones():
+            segment.noise = segment.noise.trusting()
+            segment.refine()
+        moved = sums.block_powers(segment.samples - segment.predict() - before)[segment.first : segment.stop]
+        worst = np.convolve(moved, np.ones(16) / 16).max(initial=0)
+        allowed = max(_SETTLED * segment.noise.density, 1e-3 * self._margin * segment.power)
+        return bool(worst > 2 * allowed or (segment.noise.excess.any() and not had_excess))
 
-    def _decide_again(self, walk: Walk, estimate: Estimate) -> None:
-        start = len(self._frame.preamble)
-        channel = ChangingChannel(self._structure, walk.frames, estimate.knots, estimate.noise_var)
-        walk.learn(start, channel.equalize(self._detector, start, self._frame.length))
-
-    def _polish(self, walk: Walk, memory: int) -> tuple[Estimate, np.ndarray]:
-        """The best estimate with about this memory, and the frames for which that was the shortest one tried."""
-        self._decide_again(walk, walk.smooth(memory))
-        best, rows = walk.smooth(2 * memory), np.arange(len(walk.frames))
-        best.improve(rows, walk.smooth(memory))
-        return best, best.improve(rows, walk.smooth(memory // 2))
-
-    def _contradicted_by_probes(self, frames: Frames, estimate: Estimate) -> np.ndarray:
-        """The frames whose last probes did not arrive as their taps predict. In much noise, nothing else shows it."""
-        frame = self._frame
-        probes = len(frame.preamble) + np.flatnonzero(frame.is_known[len(frame.preamble) :])[-_CHECKED_PROBES:]
-        if len(probes) < _CHECKED_PROBES // 4:
-            return probes[:0]
-        periods = np.arange(probes[0], frame.length)
-        known = frame.known[periods[:, None] - np.arange(self._structure.memory + 1)]
-        rest = frames.samples[:, periods] - np.einsum("ftpl,tl->ftp", estimate.knots[:, periods // HOLD], known)
-        # With the right taps, the rest is data and noise, which correlate with the probes only by chance.
-        correlation = np.mean(np.abs(known.conj().T @ rest) ** 2, axis=(1, 2))
-        chance = np.mean(np.abs(rest) ** 2, axis=(1, 2)) * len(probes)
-        return np.flatnonzero((correlation > 2.5 * chance) & (frames.present >= frame.length))
-
-    def _from_probes(self, frames: Frames) -> Estimate:
-        """Decisions can come out of a deep fade inverted, and stay so. An estimate from known symbols alone cannot."""
-        walk, memory = Walk(self._structure, self._frame.length, frames), round(_PROBE_MEMORY / self._probe_share)
-        self._decide_again(walk, walk.smooth(_PROBE_MEMORY, steered=False))
-        self._decide_again(walk, walk.smooth(min(memory // 2, _LONG_MEMORY), steered=False))
-        return self._polish(walk, 128)[0]
-
-
-def _trust(llr: np.ndarray) -> np.ndarray:
-    """How much of their usual rate the taps may adapt to such decisions."""
-    doubt = np.mean(1 - np.tanh(0.5 * llr) ** 2, axis=(1, 2))
-    return 1 / (1 + (doubt / _TOLERABLE_DOUBT) ** 2)
-
-
-def _is_lost(frames: Frames, noise_var: np.ndarray) -> np.ndarray:
-    return noise_var > _LOST_RATIO * frames.noise_var + 1e-4
+    def converge(self, segment: Segment, llr: np.ndarray | None) -> np.ndarray | None:
+        """Decide and fit in turn. `llr` are the decisions that the segment holds; they are returned if they stand."""
+        for _ in range(_MOST_ROUNDS):
+            if llr is None:
+                segment.symbols.learn(self.decider.decide(segment, 0, segment.symbols.length))
+                if isinstance(segment.channel, FixedChannel) and segment.symbols.doubt() > USELESS_DOUBT:
+                    segment.symbols.forget(0)
+            if not self.improve(segment):
+                return llr
+            llr = None
+        return None

@@ -190,6 +190,17 @@ def view(typer: Any, array: Any) -> Any:
 
 
 @intrinsic
+def view_from(typer: Any, array: Any, start: Any) -> Any:
+    """A one-dimensional array, from any place on, as vectors."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        return _make_view(builder, builder.gep(data, [values[1]]), [context.get_constant(types.intp, LANES)])
+
+    return _View(array.dtype, 1, LANES)(array, types.intp), lower
+
+
+@intrinsic
 def broadcast(typer: Any, array: Any) -> Any:
     """For reading only."""
     return _view_of(array, _View(array.dtype, array.ndim, 1))

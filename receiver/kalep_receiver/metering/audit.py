@@ -18,10 +18,10 @@ class Audit:
         self._credit = float(_FIRST_SYMBOLS)
         self.bits, self.errors, self.beam_errors = 0, 0.0, 0.0
 
-    def due(self, symbols: int) -> int:
-        """How many of the symbols that were just decided to audit."""
+    def due(self, symbols: int, whole: bool = False) -> int:
+        """How many of the symbols that were just decided to audit. If `whole`, all or none."""
         self._credit += symbols * _SHARE
-        count = min(symbols, int(self._credit)) if self._credit >= _LEAST_SYMBOLS else 0
+        count = min(symbols, int(self._credit)) if self._credit >= (symbols if whole else _LEAST_SYMBOLS) else 0
         self._credit -= count
         return count
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from kalep_receiver.lanes.compiler import kernel
-from kalep_receiver.lanes.intrinsics import conj, imag
-from kalep_receiver.lanes.vector import broadcast, view
+from kalep_receiver.lanes.compiler import inline, kernel
+from kalep_receiver.lanes.intrinsics import compose, conj, imag
+from kalep_receiver.lanes.vector import View, broadcast, view
 
 
 @kernel()
@@ -22,6 +22,60 @@ def correlate(taps: np.ndarray, samples: np.ndarray, out: np.ndarray) -> None:
                 first += y[k + j] * conj(h[j])
                 second += y[k + j + 1] * conj(h[j])
             z[min(k + 1, size - 1)], z[k] = second, first
+
+
+@inline
+def add_matched(taps: View, row: View, phase: int, order: int, t: int, z: View) -> None:
+    sample = compose(row[1 + 2 * phase], row[2 + 2 * phase]) * row[0]
+    for lag in range(order + 1):
+        z[t + order - lag] += conj(taps[lag]) * sample
+
+
+@kernel()
+def accumulate_steady(
+    shapes: np.ndarray, rows: np.ndarray, room: np.ndarray, grams: np.ndarray, matched: np.ndarray
+) -> None:
+    """Add H'WH and H'Wy, for one shape at unit gain. A row has the period's weight, then its samples."""
+    taps, outer, order = broadcast(shapes)[0], view(room), shapes.shape[2] - 1
+    for lag in range(order + 1):
+        for j in range(order + 1 - lag):
+            outer[lag][j] = 0.0
+            for phase in range(shapes.shape[1]):
+                outer[lag][j] += conj(taps[phase][lag]) * taps[phase][lag + j]
+    for group in range(len(rows)):
+        periods, gram, z = view(rows)[group], view(grams)[group], view(matched)[group]
+        for t in range(rows.shape[1]):
+            for phase in range(shapes.shape[1]):
+                add_matched(taps[phase], periods[t], phase, order, t, z)
+            for lag in range(order + 1):
+                target, source, weight = gram[t + order - lag], outer[lag], periods[t][0]
+                for j in range(order + 1 - lag):
+                    target[j] += source[j] * weight
+
+
+@kernel()
+def accumulate_changing(
+    shapes: np.ndarray, rows: np.ndarray, room: np.ndarray, grams: np.ndarray, matched: np.ndarray
+) -> None:
+    """The same, where each row goes on with the gains of the shapes."""
+    taps, order, phases = view(room), shapes.shape[2] - 1, shapes.shape[1]
+    for lag in range(order + 1):
+        taps[1][lag] = 0.0
+    for group in range(len(rows)):
+        periods, gram, z = view(rows)[group], view(grams)[group], view(matched)[group]
+        for t in range(rows.shape[1]):
+            row = periods[t]
+            for phase in range(phases):
+                for path in range(len(shapes)):
+                    gain = compose(row[1 + 2 * (phases + path)], row[2 + 2 * (phases + path)])
+                    for lag in range(order + 1):
+                        term = gain * broadcast(shapes)[path][phase][lag]
+                        taps[phase][lag] = taps[phase][lag] + term if path else term
+                add_matched(taps[phase], row, phase, order, t, z)
+            for lag in range(order + 1):
+                target, first, second = gram[t + order - lag], conj(taps[0][lag]) * row[0], conj(taps[1][lag]) * row[0]
+                for j in range(order + 1 - lag):
+                    target[j] += first * taps[0][lag + j] + second * taps[1][lag + j]
 
 
 @kernel()

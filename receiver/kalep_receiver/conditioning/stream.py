@@ -1,0 +1,35 @@
+"""The input as the estimating receivers read it: at baseband, at one or two samples a symbol, with pulses erased."""
+
+import numpy as np
+
+from kalep_receiver.conditioning.downconverter import build_decimator
+from kalep_receiver.conditioning.pulses import Blanker
+from kalep_signal.pulse import Pulse
+
+
+class Stream(Blanker):
+    """Positions count from the last `reset`."""
+
+    def __init__(self, pulse: Pulse, max_offset: float, shortest_burst: int) -> None:
+        self.pulse, self.phases = pulse, 2 if pulse.samples_per_symbol > 1 else 1
+        self._decimator = build_decimator(pulse, max_offset)
+        super().__init__(self.phases * shortest_burst)
+
+    def reset(self, position: int = 0) -> None:
+        super().reset()
+        self._decimator.reset(position)
+        self._origin, self.has_ended = self._decimator.position, False
+
+    def append(self, chunk: np.ndarray) -> None:
+        self.process(self._decimator.process(chunk))
+
+    def finish(self) -> None:
+        self.process(self._decimator.flush(), final=True)
+        self.has_ended = True
+
+    def holds(self, position: float) -> bool:
+        """Whether all samples before this one that will ever come are there."""
+        return self.has_ended or position <= self.end
+
+    def input_sample(self, position: float) -> int:
+        return round((self._origin + position) * self.pulse.samples_per_symbol / self.phases)

@@ -1,0 +1,223 @@
+"""A channel that fades: the taps are h(t) = U g(t), a few fixed *shapes* with gains of unit variance.
+
+The shapes are the main eigenvectors of the taps' covariance. They are learned from snapshots: the taps as the gains give
+them, plus what the residual still correlates with. A snapshot is free in every lag, so it also finds a new path.
+"""
+
+import dataclasses
+import functools
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from kalep_receiver.estimation import gains as smoother
+from kalep_receiver.estimation import sums
+from kalep_receiver.estimation.evidence import Evidence
+from kalep_receiver.estimation.fixed import FixedChannel, shifted
+from kalep_receiver.estimation.sums import BLOCK
+
+LEAST_SPREAD, MOST_SPREAD = 4e-6, 0.012  # cycles a symbol
+
+_STEP = 2**0.5  # between the Doppler spreads that are tried
+_CAUTION = 0.5  # log-likelihood for each step up: too high a spread costs little, and too low a one much
+_MAX_SHAPES = 12
+_REMEMBERED_FADES = 60
+_RIDGE = 0.3
+_COHERENCE = 2.0  # symbols, over which taps are taken to fade together until the snapshots say otherwise
+
+
+class Snapshots(NamedTuple):
+    times: np.ndarray
+    modelled: np.ndarray  # (snapshot, phase, lag)
+    taps: np.ndarray
+    counts: np.ndarray  # the precision of each
+    periods: int  # that they cover
+
+
+class Scatter(NamedTuple):
+    """Weighted sums over snapshots, from which their covariance and its noise follow."""
+
+    outer: np.ndarray
+    weight: float
+    noise: float  # the sum of weight times variance
+    noise_squares: float
+    fades: float  # how many independent ones they have seen
+
+    def __add__(self, other: "Scatter") -> "Scatter":  # type: ignore[override]
+        return Scatter(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
+
+
+@dataclass(frozen=True)
+class FadingChannel:
+    shapes: np.ndarray  # (path, phase, lag)
+    spread: float  # twice the deviation of the Doppler spectrum
+    gains: np.ndarray  # (period, path)
+    error_by_block: np.ndarray
+    past: Scatter | None = None
+    total: Scatter | None = None
+    expected: float = 0.0  # the spread of earlier frames, if there were any
+    frames: int = 0
+
+    @classmethod
+    def like(cls, fixed: FixedChannel, periods: int, spread: float) -> Self:
+        return cls(fixed.shapes, spread, np.ones((periods, 1), np.complex64), fixed.errors(periods // BLOCK))
+
+    @functools.cached_property
+    def powers(self) -> np.ndarray:
+        return np.sum(self.shapes.real**2 + self.shapes.imag**2, axis=(0, 1))
+
+    def errors(self, blocks: int) -> np.ndarray:
+        return self.error_by_block[:blocks]
+
+    def taps_at(self, period: int) -> np.ndarray:
+        return np.tensordot(self.gains[period], self.shapes, 1)
+
+    def _responses(self, symbols: np.ndarray, periods: int) -> np.ndarray:
+        return sums.convolve(self.shapes.reshape(-1, self.shapes.shape[2]), symbols, periods).reshape(
+            *self.shapes.shape[:2], -1
+        )
+
+    def predict(self, symbols: np.ndarray, periods: int) -> np.ndarray:
+        return smoother.combine(self._responses(symbols, periods), self.gains)
+
+    def fitted(self, evidence: Evidence, periods: int, tries_spreads: bool) -> tuple[Self, np.ndarray]:
+        """With gains for `periods`, which may go beyond the evidence; and its prediction."""
+        responses = self._responses(evidence.symbols, evidence.samples.shape[1])
+        grams, matched = smoother.block_sums(responses, evidence.samples, evidence.weights)
+        solve = functools.cache(lambda step: smoother.smooth(grams, matched, self.spread * _STEP**step, periods))
+
+        def score(step: int) -> float:
+            spread = self.spread * _STEP**step
+            if step and not LEAST_SPREAD / _STEP < spread < MOST_SPREAD:
+                return -np.inf
+            distance = np.log(spread / (self.expected or spread)) / np.log(_STEP)
+            return float(solve(step).log_likelihood + _CAUTION * step - 0.3 * min(self.frames, 6) * min(distance**2, 9))
+
+        step = 0
+        while tries_spreads and (better := max(step, step + 1, step - 1, key=score)) != step:
+            step = better
+        solution, powers = solve(step), np.sum(np.abs(self.shapes) ** 2, axis=(1, 2), dtype=float)
+        gains, errors = solution.gains(periods), solution.errors(powers, periods // BLOCK)
+        fitted = dataclasses.replace(self, spread=self.spread * _STEP**step, gains=gains, error_by_block=errors)
+        return fitted, smoother.combine(responses, gains)
+
+    def snapshots(self, evidence: Evidence, prediction: np.ndarray) -> Snapshots:
+        lags, seen = self.shapes.shape[2], np.flatnonzero(evidence.weights)
+        blocks = int(np.clip(0.25 / self.spread / BLOCK, 6, max((seen[-1] - seen[0]) // 3, 6)))
+        runs = sums.correlate(evidence.samples - prediction, evidence.weights, evidence.symbols, lags, blocks)
+        counts, singly = evidence.counts(lags, blocks), evidence.counts(lags, 1)
+        times = np.add.reduceat(singly * (np.arange(len(singly)) + 0.5) * BLOCK, np.arange(0, len(singly), blocks))
+        useful = counts > 0.02 * counts.max()
+        runs, counts, times = runs[useful], counts[useful], times[useful] / counts[useful]
+        modelled = np.tensordot(self.gains[times.astype(int)], self.shapes, 1)
+        # Short probes that repeat tell some combinations of lags apart far better than others.
+        gram = sums.gram(evidence.weights, evidence.symbols, lags)
+        inverse = np.linalg.inv(gram * (lags / gram.trace().real) + _RIDGE * np.eye(lags)) * (1 + _RIDGE)
+        return Snapshots(
+            times, modelled, modelled + runs @ inverse.T / counts[:, None, None], counts, BLOCK * len(seen)
+        )
+
+    def reshaped(self, snapshots: Snapshots, noise_share: float, least: float) -> Self:
+        """With the shapes that these and all earlier snapshots show. It must be fitted again."""
+        taps, counts = snapshots.taps.reshape(len(snapshots.taps), -1).astype(complex), snapshots.counts
+        weights = np.minimum(counts, np.median(counts))
+        noises = weights / counts
+        total = Scatter(
+            (taps.T * weights) @ taps.conj(),
+            weights.sum(),
+            noises.sum(),
+            noises @ noises,
+            self.spread * snapshots.periods,
+        )
+        total = total + self.past if self.past else total
+        return dataclasses.replace(
+            self, shapes=_main_shapes(total, self.shapes.shape[1], noise_share, least), total=total
+        )
+
+    def lateness(self, snapshots: Snapshots) -> tuple[np.ndarray, np.ndarray]:
+        """For each snapshot, the score and the information for a delay. One that the shapes could explain says little."""
+        shapes, count = self.shapes.reshape(len(self.shapes), -1), len(snapshots.taps)
+        powers, variances = np.sum(np.abs(shapes) ** 2, axis=1), 1 / snapshots.counts[:, None]
+        padded = np.pad(snapshots.modelled, ((0, 0), (0, 0), (2, 2))).transpose(1, 0, 2).reshape(2, -1)
+        slopes = (
+            sums.slopes(np.ascontiguousarray(padded))
+            .reshape(2, count, -1)[:, :, 2:-2]
+            .transpose(1, 0, 2)
+            .reshape(count, -1)
+        )
+        weighted = (slopes - (slopes @ shapes.conj().T / (powers + variances)) @ shapes).conj() / variances
+        return -2 * np.sum(weighted * snapshots.taps.reshape(count, -1), axis=1).real, 2 * np.sum(
+            weighted * slopes, axis=1
+        ).real
+
+    def common_turn(self, first: int, stop: int) -> np.ndarray:
+        """For each block, the part of the gains' phase that a frequency and a drift explain beyond chance."""
+        powers, step = (
+            np.sum(np.abs(self.shapes) ** 2, axis=(1, 2)),
+            int(np.clip(0.1 / self.spread, BLOCK, max((stop - first) // 4, BLOCK))),
+        )
+        times, gains = np.arange(first, stop - step, step // 2), self.gains
+        products = (gains[times + step] * gains[times].conj()) @ powers
+        weights, everywhere = np.abs(products), (np.arange(len(self.error_by_block)) + 0.5) * BLOCK
+        if len(times) < 2 or not weights.sum() > 0:
+            return np.zeros(len(everywhere))
+        centre, rates = (times + step / 2) @ weights / weights.sum(), np.angle(products) / step
+        offsets, frequency = times + step / 2 - centre, rates @ weights / weights.sum()
+        moment = offsets**2 @ weights / weights.sum() + 1e-9
+        drift = (offsets * rates) @ weights / weights.sum() / moment
+        scatter = max(
+            (rates - frequency - drift * offsets) ** 2 @ weights / weights.sum(),
+            (2 * min(self.spread, self.expected or 1)) ** 2,
+        )
+        chance = 3 * scatter / (1 + 2 * self.spread * (stop - first))
+        frequency *= frequency**2 / (frequency**2 + chance)
+        drift *= drift**2 / (drift**2 + 4 * chance / moment)
+        return (everywhere - centre) * (frequency + drift / 2 * (everywhere - centre))
+
+    def carried(self) -> Self:
+        past = self.total
+        if past:
+            kept = float(
+                np.clip(1 - (past.fades - (self.past.fades if self.past else 0)) / _REMEMBERED_FADES, 0.7, 0.98)
+            )
+            past = Scatter(
+                kept * past.outer,
+                kept * past.weight,
+                kept * past.noise,
+                kept**2 * past.noise_squares,
+                kept * past.fades,
+            )
+        return dataclasses.replace(self, past=past, total=past, expected=self.spread, frames=self.frames + 1)
+
+    def window(self, first: int, lags: int) -> Self:
+        """With lag `first` as lag 0."""
+        phases, past = self.shapes.shape[1], self.past
+        if past:
+            outer = shifted(past.outer.reshape(phases, -1, phases, self.shapes.shape[2]), first, lags)
+            outer = shifted(outer.transpose(2, 3, 0, 1), first, lags).transpose(2, 3, 0, 1)
+            past = past._replace(outer=outer.reshape(phases * lags, -1))
+        return dataclasses.replace(self, shapes=shifted(self.shapes, first, lags), past=past, total=past)
+
+
+def _main_shapes(scatter: Scatter, phases: int, noise_share: float, least: float) -> np.ndarray:
+    """The eigenvectors of the taps' covariance with more than the `least` power, each scaled by the root of that."""
+    covariance, variance = scatter.outer / scatter.weight, scatter.noise / scatter.weight
+    count = scatter.noise**2 / scatter.noise_squares  # of snapshots, were they all alike
+    powers = covariance.diagonal().real.reshape(phases, -1).mean(axis=0)
+    is_active = (powers > noise_share * variance * (1 + 3 / count**0.5 + 1 / count)) | (powers == powers.max())
+    active = np.tile(np.convolve(is_active, np.ones(3))[1:-1] > 0, phases)
+
+    values, vectors = np.linalg.eigh(covariance[np.ix_(active, active)])
+    edge = 1.1 * variance * (1 + (noise_share * active.sum() / count) ** 0.5) ** 2  # of Marchenko and Pastur's law
+    values = np.maximum(values - variance, values / 2) * ((values > edge) | (values == values[-1]))
+    # A few fades cannot show which paths are independent, so at first all that lie apart are taken to be.
+    delays = (np.arange(len(powers)) + np.arange(phases)[:, None] / phases).ravel()[active]
+    doubt = 1 / (1 + (scatter.fades / 3) ** 3)
+    together = 1 - doubt + doubt * np.exp(-0.5 * (np.subtract.outer(delays, delays) / _COHERENCE) ** 2)
+    values, vectors = np.linalg.eigh((vectors * values) @ vectors.conj().T * together)
+
+    rank = int(np.clip(np.count_nonzero(values > least), 1, _MAX_SHAPES))
+    shapes = np.zeros((rank, len(active)), np.complex64)
+    shapes[:, active] = (vectors * np.sqrt(values.clip(1e-12)))[:, ::-1][:, :rank].T
+    return shapes.reshape(rank, phases, -1)

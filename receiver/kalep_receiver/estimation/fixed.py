@@ -1,0 +1,191 @@
+"""A channel that stands still: Bayesian least squares, to which every earlier frame adds.
+
+Each lag has a prior variance of its own, learned from the evidence. Lags that hold nothing shrink to nothing, so a
+generous span costs no accuracy.
+"""
+
+import dataclasses
+import functools
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from kalep_receiver.estimation import sums
+from kalep_receiver.estimation.evidence import Evidence
+from kalep_receiver.lanes.compiler import kernel
+
+_MEMORY = 0.9  # how much of the past a frame hands on
+_RUN = 16  # blocks
+_SIGNIFICANT = 2.5  # times its own variance, which a lag's power must pass
+
+
+@dataclass(frozen=True)
+class FixedChannel:
+    taps: np.ndarray  # (phase, lag)
+    priors: np.ndarray  # each lag's variance
+    past: tuple[np.ndarray, np.ndarray] | None = None  # X'WX and X'Wy of earlier frames
+    total: tuple[np.ndarray, np.ndarray] | None = None  # with this one's
+    error: float = 0.0  # the power of the taps' error
+    change: float = 0.0  # how many deviations the residual's correlations lie above those of a fixed channel
+
+    spread = 0.0
+    gains = None
+
+    @classmethod
+    def unknown(cls, phases: int, priors: np.ndarray) -> Self:
+        return cls(np.zeros((phases, len(priors)), np.complex64), priors)
+
+    @property
+    def shapes(self) -> np.ndarray:
+        return self.taps[None]
+
+    @functools.cached_property
+    def powers(self) -> np.ndarray:
+        return np.sum(self.taps.real**2 + self.taps.imag**2, axis=0)
+
+    def errors(self, blocks: int) -> np.ndarray:
+        return np.full(blocks, self.error)
+
+    def taps_at(self, period: int) -> np.ndarray:
+        return self.taps
+
+    def predict(self, symbols: np.ndarray, periods: int) -> np.ndarray:
+        return sums.convolve(self.taps, symbols, periods)
+
+    def fitted(self, evidence: Evidence, prediction: np.ndarray, rounds: int = 1) -> Self:
+        """`prediction` is that of these taps."""
+        lags, share = len(self.priors), evidence.noise_share
+        runs = sums.correlate(evidence.samples - prediction, evidence.weights, evidence.symbols, lags, _RUN)
+        gram = sums.gram(evidence.weights, evidence.symbols, lags)
+        matched = runs.sum(axis=0) + self.taps @ gram.T
+        if self.past is not None:
+            kept = _share_to_keep(gram, matched, *self.past, self.priors, share)
+            gram, matched = gram + kept * self.past[0], matched + kept * self.past[1]
+        taps, priors, error = _solve(gram, matched, self.priors, _SIGNIFICANT * share, rounds)
+        change = _change(runs, evidence.counts(lags, _RUN), np.sum(np.abs(taps) ** 2, axis=0), share)
+        return type(self)(
+            taps.astype(np.complex64), priors, self.past, (gram, matched), error * share * len(taps), change
+        )
+
+    def carried(self) -> Self:
+        past = self.total and (_MEMORY * self.total[0], _MEMORY * self.total[1])
+        return dataclasses.replace(self, past=past, total=past, change=0.0)
+
+    def window(self, first: int, lags: int) -> Self:
+        """With lag `first` as lag 0."""
+        taps, priors = (shifted(each, first, lags) for each in (self.taps, self.priors))
+        return type(self)(taps, priors.clip(self.priors.min()), error=self.error)
+
+
+def shifted(values: np.ndarray, first: int, lags: int) -> np.ndarray:
+    out, low, high = (
+        np.zeros((*values.shape[:-1], lags), values.dtype),
+        max(first, 0),
+        min(first + lags, values.shape[-1]),
+    )
+    out[..., low - first : high - first] = values[..., low:high]
+    return out
+
+
+@kernel(fastmath=True)
+def _inverse_factor(gram: np.ndarray, priors: np.ndarray) -> np.ndarray:
+    """The inverse of the Cholesky factor of the posterior precision."""
+    size = len(priors)
+    lower, inverse = np.zeros((size, size), np.complex128), np.zeros((size, size), np.complex128)
+    for i in range(size):
+        row = lower[i]
+        for j in range(i + 1):
+            total, other = gram[i, j], lower[j]
+            for k in range(j):
+                total -= row[k] * np.conj(other[k])
+            row[j] = (
+                total / other[j].real if j < i else np.sqrt(max(total.real, 1e-6 * gram[i, i].real) + 1 / priors[i])
+            )
+        target = inverse[i]
+        target[i] = 1 / row[i].real
+        for j in range(i):
+            factor, source = -row[j] / row[i].real, inverse[j]
+            for k in range(j + 1):
+                target[k] += factor * source[k]
+    return inverse
+
+
+@kernel(fastmath=True)
+def _posterior(gram: np.ndarray, matched: np.ndarray, priors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The taps' means, and each lag's variance."""
+    inverse, taps, variances = _inverse_factor(gram, priors), np.zeros_like(matched), np.zeros(len(priors))
+    for i in range(len(priors)):
+        for phase in range(len(matched)):
+            total = 0j
+            for j in range(i + 1):
+                total += inverse[i, j] * matched[phase, j]
+            for j in range(i + 1):
+                taps[phase, j] += np.conj(inverse[i, j]) * total
+        for j in range(i + 1):
+            variances[j] += inverse[i, j].real ** 2 + inverse[i, j].imag ** 2
+    return taps, variances
+
+
+@kernel(fastmath=True)
+def _solve(
+    gram: np.ndarray, matched: np.ndarray, priors: np.ndarray, bar: float, rounds: int
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Each round sets a lag's prior to the power that the evidence alone gives it, less `bar` times that one's variance."""
+    priors = priors.copy()
+    for done in range(rounds + 1):
+        taps, variances = _posterior(gram, matched, priors)
+        for lag in range(len(priors) if done < rounds else 0):
+            determined = max(1 - variances[lag] / priors[lag], 1e-9)
+            power, variance = np.mean(np.abs(taps[:, lag]) ** 2) / determined**2, variances[lag] / determined
+            wanted = min(max(power - bar * variance, 0.01 * min(variance, 1e-2), 1e-12), 4.0)
+            priors[lag] = wanted if done == rounds - 1 or wanted > priors[lag] else np.sqrt(wanted * priors[lag])
+    for lag in range(len(priors)):
+        taps[:, lag] *= variances[lag] < 0.95 * priors[lag]  # the evidence has next to no say in the others
+    return taps, priors, variances.sum()
+
+
+@kernel(fastmath=True)
+def _share_to_keep(
+    gram: np.ndarray,
+    matched: np.ndarray,
+    past_gram: np.ndarray,
+    past_matched: np.ndarray,
+    priors: np.ndarray,
+    share: float,
+) -> float:
+    """1 while the new evidence agrees with the past. Else the past counts for no more than their difference allows."""
+    lags, now, then = (
+        len(priors),
+        np.trace(gram).real / len(priors) + 1e-9,
+        np.trace(past_gram).real / len(priors) + 1e-9,
+    )
+    taps, _ = _posterior(past_gram, past_matched, np.maximum(priors, 10 / then))
+    misfit = 0.0
+    for phase in range(len(taps)):
+        for lag in range(lags):
+            misfit += abs(matched[phase, lag] - np.sum(gram[lag] * taps[phase])) ** 2
+    excess = misfit / (taps.size * share * now * (1 + now / then)) - 1 - 4 / np.sqrt(lags)
+    return 1 / (1 + max(excess, 0.0) * (1 + then / now))
+
+
+@kernel(fastmath=True)
+def _change(runs: np.ndarray, counts: np.ndarray, powers: np.ndarray, share: float) -> float:
+    """Whether the strong lags differ from one stretch to the next by more than noise, on any of three time scales."""
+    strong, most = np.flatnonzero(powers > 0.03 * powers.max()), 0.0
+    mean = runs.sum(axis=0) / (counts.sum() + 1e-30)
+    for size in 1, 4, 16:
+        total, freedom = 0.0, -1
+        for first in range(0, len(runs), size):
+            count = counts[first : first + size].sum()
+            if count > 1e-3 * counts.max():
+                freedom += 1
+                for phase in range(runs.shape[1]):
+                    for lag in strong:
+                        miss = -count * mean[phase, lag]
+                        for run in range(first, min(first + size, len(runs))):
+                            miss += runs[run, phase, lag]
+                        total += (miss.real**2 + miss.imag**2) / count
+        expected = max(freedom * len(strong), 1)
+        most = max(most, (total / (runs.shape[1] * share) - 1.3 * expected) / np.sqrt(expected) if freedom > 0 else 0.0)
+    return most

@@ -1,0 +1,186 @@
+"""The gains of the paths over time: a Kalman smoother in information form, solved as one banded system.
+
+Each gain is a cubic spline through knots, six to a Doppler period. From knot to knot it is an autoregressive process
+of order 3 and unit variance, fitted to a Gaussian spectrum. Spline and process both tie a knot to its three neighbours,
+so with r paths the system has a half-bandwidth of 4r - 1.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kalep_receiver.estimation.sums import BLOCK
+from kalep_receiver.lanes.compiler import inline, kernel
+
+_KNOTS_A_PERIOD = 6
+
+
+def _innovation_filters() -> np.ndarray:
+    """Row i whitens a knot, given the i before it."""
+    lags = np.subtract.outer(np.arange(4), np.arange(4))
+    correlation = np.exp(-0.5 * (np.pi * lags / _KNOTS_A_PERIOD) ** 2) + 1e-5 * np.eye(4)
+    return np.linalg.inv(np.linalg.cholesky(correlation))
+
+
+_FILTERS = _innovation_filters()
+
+
+class Solution(NamedTuple):
+    knots: np.ndarray  # (knot, path)
+    factor: np.ndarray  # of the posterior precision, by rows that end on the diagonal
+    step: float  # periods between knots
+    log_likelihood: float
+
+    def gains(self, periods: int) -> np.ndarray:
+        """(period, path)"""
+        return _evaluate(self.knots, self.step, periods)
+
+    def errors(self, powers: np.ndarray, blocks: int) -> np.ndarray:
+        """The power of the channel's error in each block, for paths of these powers."""
+        return _errors(self.factor, powers, self.step, blocks)
+
+
+def smooth(grams: np.ndarray, matched: np.ndarray, spread: float, periods: int) -> Solution:
+    """From each block's S'WS and S'Wy, where S has the samples that each path gives at unit gain.
+
+    `spread` is twice the deviation of the Doppler spectrum, in cycles a symbol.
+    """
+    step = 1 / (_KNOTS_A_PERIOD * spread)
+    knots, factor, log_likelihood = _solve(grams, matched, step, int(periods / step) + 4, _FILTERS)
+    return Solution(knots, factor, step, log_likelihood)
+
+
+@inline
+def spline(time: float) -> tuple[int, tuple[float, float, float, float]]:
+    """The first knot that has a say at this time, and the weights of four."""
+    first = int(time)
+    u, v = time - first, 1 - (time - first)
+    return first, (v**3 / 6, 2 / 3 - u * u + u**3 / 2, 2 / 3 - v * v + v**3 / 2, u**3 / 6)
+
+
+@kernel(fastmath=True)
+def block_sums(responses: np.ndarray, samples: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`responses` is (path, phase, period)."""
+    paths = len(responses)
+    grams, matched = (
+        np.zeros((len(weights), paths, paths), np.complex128),
+        np.zeros((len(weights), paths), np.complex128),
+    )
+    for i in range(paths):
+        for j in range(-1, i + 1):
+            for phase in range(len(samples)):
+                a, b = responses[i, phase], responses[j, phase] if j >= 0 else samples[phase]
+                for block in range(len(weights)):
+                    total = np.complex64(0)
+                    for t in range(BLOCK):
+                        total += np.conj(a[BLOCK * block + t]) * b[BLOCK * block + t]
+                    if j >= 0:
+                        grams[block, i, j] += total * weights[block]
+                    else:
+                        matched[block, i] += total * weights[block]
+            if 0 <= j < i:
+                grams[:, j, i] = np.conj(grams[:, i, j])
+    return grams, matched
+
+
+@kernel(fastmath=True)
+def _assemble(
+    grams: np.ndarray, matched: np.ndarray, step: float, count: int, filters: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    paths = matched.shape[1]
+    by_knots, z = np.zeros((count, 4, paths * paths), np.complex128), np.zeros((count, paths), np.complex128)
+    flat = grams.reshape(len(grams), -1)
+    for block in range(len(grams)):
+        first, weights = spline((BLOCK * block + (BLOCK - 1) / 2) / step)
+        for a in range(4 if flat[block, 0].real > 0 else 0):
+            for i in range(paths):
+                z[first + a, i] += weights[a] * matched[block, i]
+            for b in range(a + 1):
+                weight = weights[a] * weights[b]
+                for i in range(paths * paths):
+                    by_knots[first + a, a - b, i] += weight * flat[block, i]
+    for knot in range(count):
+        order = min(knot, 3)
+        for a in range(order + 1):
+            for b in range(a + 1):
+                for i in range(paths):
+                    by_knots[knot - order + a, a - b, i * paths + i] += filters[order, a] * filters[order, b]
+    band, last = np.zeros((count * paths, 4 * paths), np.complex128), 4 * paths - 1
+    for knot in range(count):
+        for back in range(4):
+            for i in range(paths):
+                for j in range(paths if back else i + 1):
+                    band[knot * paths + i, last - back * paths - i + j] = by_knots[knot, back, i * paths + j]
+    return band, z.ravel()
+
+
+@kernel(fastmath=True)
+def _solve(
+    grams: np.ndarray, matched: np.ndarray, step: float, count: int, filters: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float]:
+    band, z = _assemble(grams, matched, step, count, filters)
+    last, paths, log_likelihood = band.shape[1] - 1, matched.shape[1], 0.0
+    for k in range(len(z)):  # forward: eliminate
+        row = band[k]
+        for place in range(max(last - k, 0), last + 1):
+            other, total = band[k - last + place, last - place :], row[place]
+            for i in range(place):
+                total -= row[i] * np.conj(other[i])
+            row[place] = total / other[place].real if place < last else np.sqrt(max(total.real, 1e-3))
+            z[k] = z[k] - row[place] * z[k - last + place] if place < last else z[k] / row[last].real
+        order = min(k // paths, 3)
+        log_likelihood += z[k].real ** 2 + z[k].imag ** 2 + 2 * np.log(filters[order, order] / row[last].real)
+    for k in range(len(z) - 1, -1, -1):  # backward: substitute
+        z[k] /= band[k, last].real
+        for place in range(max(last - k, 0), last):
+            z[k - last + place] -= np.conj(band[k, place]) * z[k]
+    return z.reshape(count, paths), band, log_likelihood
+
+
+@kernel(fastmath=True)
+def _evaluate(knots: np.ndarray, step: float, periods: int) -> np.ndarray:
+    out = np.empty((periods, knots.shape[1]), np.complex64)
+    for t in range(periods):
+        first, (a, b, c, d) = spline(t / step)
+        for i in range(knots.shape[1]):
+            out[t, i] = (
+                a * knots[first, i] + b * knots[first + 1, i] + c * knots[first + 2, i] + d * knots[first + 3, i]
+            )
+    return out
+
+
+@kernel(fastmath=True)
+def _errors(factor: np.ndarray, powers: np.ndarray, step: float, blocks: int) -> np.ndarray:
+    """Takahashi's recursion gives the band of the covariance: `covariance[k, j]` is entry (k + j, k)."""
+    size, last, paths = len(factor), factor.shape[1] - 1, len(powers)
+    covariance, column = np.zeros((size, last + 1), np.complex128), np.zeros(last + 1, np.complex128)
+    for k in range(size - 1, -1, -1):
+        reach, row = min(last, size - 1 - k), covariance[k]
+        for j in range(1, reach + 1):
+            column[j] = -factor[k + j, last - j] / factor[k, last].real
+        for j in range(1, reach + 1):
+            later, total = covariance[k + j], 0j
+            for i in range(1, reach - j + 1):
+                row[j + i] += later[i] * column[j]
+                total += np.conj(later[i]) * column[j + i]
+            row[j] += total + later[0] * column[j]
+        row[0] = factor[k, last].real ** -2 + np.sum(np.conj(column[1 : reach + 1]) * row[1 : reach + 1]).real
+    out = np.zeros(blocks)
+    for block in range(blocks):
+        first, weights = spline((BLOCK * block + (BLOCK - 1) / 2) / step)
+        for i in range(paths):
+            for a in range(4):
+                for b in range(a + 1):
+                    entry = covariance[(first + b) * paths + i, (a - b) * paths].real
+                    out[block] += powers[i] * weights[a] * weights[b] * entry * (2 if b < a else 1)
+    return out
+
+
+@kernel(fastmath=True)
+def combine(responses: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    out = np.zeros(responses.shape[1:], np.complex64)
+    for path in range(len(responses)):
+        for phase in range(len(out)):
+            for t in range(out.shape[1]):
+                out[phase, t] += responses[path, phase, t] * gains[t, path]
+    return out

@@ -1,0 +1,224 @@
+"""Finds the frames in a stream, and chooses how each is received."""
+
+import functools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from kalep_receiver.conditioning.colour import better_whitener, noise_spectra
+from kalep_receiver.conditioning.sampling import Sampler
+from kalep_receiver.conditioning.stream import Stream
+from kalep_receiver.estimation.inspection import measure
+from kalep_receiver.estimation.knowledge import WHITE, Knowledge, Layout, Opener
+from kalep_receiver.estimation.segment import Segment
+from kalep_receiver.estimation.sums import BLOCK
+from kalep_receiver.frame_receiver import FrameReceiver, Outcome
+from kalep_receiver.results import FrameResult
+from kalep_receiver.steady import SteadyRun
+from kalep_receiver.synchronization.synchronizer import Sighting, Synchronizer
+
+Attempt = tuple[Outcome, Segment]  # with the first tuning, and the segment from which the others start
+
+_SAME_CHANNEL = 1.25  # the most that a frame's known symbols may leave, over the noise, but for chance
+_MAX_SPECTRA = 64
+_MAX_COLOURED_SNR = 10**3.3  # above it, what is left is the model's own error as much as noise
+_STEADY_SYMBOLS = (1 << 14, 1 << 20)  # of the first run and of the longest, after which the taps are learned again
+_BATCH_SYMBOLS = 1 << 18
+
+
+class FrameFinder:
+    """It looks for a frame where the last one ended, and failing that, everywhere."""
+
+    def __init__(self, stream: Stream, layout: Layout, frames: FrameReceiver, span: int, max_offset: float) -> None:
+        self._stream, self._layout, self._frames, self._length = stream, layout, frames, len(layout.known)
+        self._phases, rolloff = stream.phases, stream.pulse.rolloff
+        preamble = layout.known[layout.anchor.start : layout.anchor.stop]
+        self._synchronizer = Synchronizer(preamble, self._phases, rolloff, span, max_offset)
+        self._opener = Opener(frames.deciders[0].modulation, Sampler(self._phases, rolloff), span)
+        self._following = layout.known[: int(np.flatnonzero(layout.turns)[0])]
+        self.latest: Segment | None = None
+        self.reset()
+
+    def reset(self) -> None:
+        self._cursor = -self._phases * self._opener.span  # no anchor that is still to be found starts before this
+        self._sightings: list[Sighting] = []
+        self._knowledge: Knowledge | None = None  # from the last good frame
+        self._expected: Knowledge | None = None  # of the frame that would follow the last one directly
+        self.run, self._data_until = 0, 0.0
+        self._steady: SteadyRun | None = None
+        self._calm, self._patience, self._steady_symbols = 0, 1, _STEADY_SYMBOLS[0]
+        self._whitener, self._frames.tail = WHITE, None
+        self._spectra: np.ndarray = noise_spectra(np.empty((1, 0)))
+
+    def results(self) -> Iterator[FrameResult]:
+        """Each frame that the samples so far complete."""
+        stream, lead = self._stream, self._phases * self._layout.anchor.start
+        while True:
+            if self._steady:
+                results = self._receive_steadily(self._steady)
+                yield from results
+                if not results and self._steady:
+                    break
+                continue
+            if not self._expected and not self._sightings:
+                if self._cursor >= stream.end or not stream.holds(self._cursor + self._synchronizer.reach):
+                    break
+                self._sightings = self._synchronizer.search(stream.samples, self._cursor, self._data_until)
+                self._cursor += self._synchronizer.stride
+                continue
+            start = self._expected.start if self._expected else self._sightings[0].start - lead
+            if not stream.holds(self._opener.reach(start, self._length)):
+                break
+            if expected := self._expected:
+                self._expected, attempt = None, self._follow(expected) if start + lead < stream.end else None
+                has_ended = start + self._phases * (self._opener.lags + self._layout.anchor.stop) > stream.end
+                self.run *= attempt is not None or has_ended
+            else:
+                attempt = self._acquire(self._sightings.pop(0), start)
+            if attempt and (result := self._accept(*attempt)):
+                yield result
+        held = min([self._cursor, *(round(each.start) for each in self._sightings)])
+        stream.drop_before(held - self._synchronizer.margin - self._phases * (2 * self._length + 512))
+
+    def _follow(self, expected: Knowledge) -> Attempt | None:
+        informed, misfit = self._opener.informed(self._stream, self._layout, expected)
+        strongest = expected.start + self._phases * int(expected.channel.powers.argmax())
+        fits = misfit < self._allowed_misfit(informed)
+        is_evident = fits and informed.local_power() * len(self._layout.anchor) > 40 * informed.noise.density
+        if not (
+            is_evident
+            or self._synchronizer.is_present(self._stream.samples, strongest, expected.frequency, self._layout.known)
+        ):
+            return None
+        return self._best(informed if fits else None, functools.partial(self._open, strongest, expected.frequency))
+
+    def _acquire(self, sighting: Sighting, start: float) -> Attempt | None:
+        if not sighting.is_sure and self._synchronizer.resists_data and not self._frames.code:
+            return None
+        open_fresh, informed = functools.partial(self._open, start, sighting.frequency), None
+        fresh = open_fresh(self._whitener)
+        if self._knowledge and sighting.is_sure:
+            aligned = self._opener.aligned(self._knowledge, fresh)
+            informed, misfit = self._opener.informed(self._stream, self._layout, aligned)
+            informed = informed if misfit < self._allowed_misfit(informed) else None
+        attempt = self._best(informed, open_fresh, fresh, sighting.is_sure)
+        return attempt if sighting.is_sure or self._confirms(attempt[0]) else None
+
+    def _open(self, start: float, frequency: float, whitener: np.ndarray) -> Segment:
+        return self._opener.fresh(self._stream, self._layout, start, frequency, self._synchronizer.resolution, whitener)
+
+    @staticmethod
+    def _allowed_misfit(segment: Segment) -> float:
+        return _SAME_CHANNEL + 3 / (BLOCK * (segment.stop - segment.first)) ** 0.5
+
+    def _best(
+        self,
+        informed: Segment | None,
+        open_fresh: Callable[[np.ndarray], Segment],
+        opened: Segment | None = None,
+        is_sure: bool = True,
+    ) -> Attempt:
+        """With what earlier frames knew, and if that does not go well, without. Then perhaps with the noise whitened."""
+        receive = functools.partial(self._frames.receive, layout=self._layout, following=self._following)
+        best = receive(informed, is_fresh=False) if informed else None
+        if not (best and best[0].is_good):
+            fresh = receive(opened or open_fresh(self._whitener), is_fresh=True)
+            best = best if best and best[0].misfit <= fresh[0].misfit else fresh
+        if is_sure and (whitener := self._better_whitener(best[0].segment)) is not None:
+            whitened = receive(open_fresh(whitener), is_fresh=True)
+            if whitened[0].is_good >= best[0].is_good and _is_white(whitened[0].segment, self._layout):
+                self._whitener, self._knowledge, best = whitener, None, whitened
+        return best
+
+    def _better_whitener(self, segment: Segment) -> np.ndarray | None:
+        """The colour of the noise is read off the known symbols, which no wrong decision can tint."""
+        if (
+            _snr(segment) > _MAX_COLOURED_SNR
+            or segment.recording.is_real
+            or segment.recording.whitener is not self._whitener
+        ):
+            return None
+        self._spectra = np.concatenate([self._spectra, _spectra(segment, self._layout)])[-_MAX_SPECTRA:]
+        if (whitener := better_whitener(self._spectra, self._opener.sampler, self._whitener)) is not None:
+            self._spectra = self._spectra[:0]
+        return whitener
+
+    def _confirms(self, outcome: Outcome) -> bool:
+        """Whether the data fit far better than any symbols could fit noise."""
+        points = len(outcome.segment.symbols.modulation.points)
+        return outcome.is_good and bool(self._frames.code or _snr(outcome.segment) > 3.3 * points)
+
+    def _accept(self, outcome: Outcome, start: Segment) -> FrameResult | None:
+        segment, anchor, frames = outcome.segment, self._layout.anchor, self._frames
+        periods = (self._stream.end - segment.recording.time_of(0)) / (self._phases * segment.recording.clock.step)
+        arrived = int(np.searchsorted(segment.symbols.places, periods - int(segment.channel.powers.argmax()) + 0.25))
+        if frames.code and not outcome.is_good and arrived < len(segment.symbols.places) - segment.lags:
+            self._cursor, self._sightings = self._stream.end, []
+            return None
+        self.latest, self._expected = segment, Knowledge.after(segment, self._length)
+        if outcome.is_good or self._knowledge is None:
+            self._knowledge = self._expected
+        # Samples may have been dropped within the frame, and then the next starts early.
+        looks_back = self.run > 0 or not outcome.is_good or self._synchronizer.resists_data
+        resumes = anchor.stop if looks_back else self._length + anchor.start - segment.lags // 2
+        self._cursor, self._sightings = round(segment.recording.time_of(resumes + segment.delay)), []
+        self._data_until, self.run = segment.recording.time_of(self._length + anchor.start), self.run + 1
+
+        outcomes = [outcome, *(frames.finish(start.copy(), number) for number in range(1, len(frames.deciders)))]
+        kept = None if frames.code else arrived * segment.symbols.modulation.bits_per_symbol
+        seen, by_beam = (
+            measure(segment, self._stream),
+            functools.partial(frames.tracker.decider.decide, segment, 0, self._length),
+        )
+        self._calm = (
+            self._calm + 1
+            if outcome.is_good and outcome.is_calm and frames.tail is self._following and self.run > 1
+            else 0
+        )
+        if self._calm >= self._patience:
+            self._steady = SteadyRun.after(
+                self._expected, self._opener.sampler, self._layout, frames, segment.recording.is_real, seen
+            )
+            self._calm, self._patience = 0, self._patience if self._steady else min(2 * self._patience, 64)
+        return FrameResult(
+            [each.llr[:kept] for each in outcomes], [each.raw for each in outcomes], seen, lambda: by_beam()[:kept]
+        )
+
+    def _receive_steadily(self, steady: SteadyRun) -> list[FrameResult]:
+        """Each run that lasts may be longer, and each that fails early makes the next wait longer."""
+        wanted = max(self._steady_symbols // self._length, 4)
+        results, goes_on = steady.receive(
+            self._stream, min(wanted - steady.count, max(_BATCH_SYMBOLS // self._length, 1))
+        )
+        if results:
+            self._knowledge = self._expected = steady.knowledge
+            self._cursor = round(
+                self._expected.start + self._phases * (self._layout.anchor.stop + self._opener.lags - self._length)
+            )
+            self._data_until, self.run = (
+                self._expected.start + self._phases * self._layout.anchor.start,
+                self.run + len(results),
+            )
+        if steady.count == wanted:
+            self._steady, self._patience, self._steady_symbols = (
+                None,
+                1,
+                min(4 * self._steady_symbols, _STEADY_SYMBOLS[1]),
+            )
+        elif not goes_on:
+            self._steady, self._steady_symbols = None, max(self._steady_symbols // 2, _STEADY_SYMBOLS[0])
+            self._patience = min(2 * self._patience, 64) if steady.count < 4 else 1
+        return results
+
+
+def _snr(segment: Segment) -> float:
+    return segment.power / segment.noise.density
+
+
+def _spectra(segment: Segment, layout: Layout) -> np.ndarray:
+    known = slice(layout.anchor.start + segment.delay + 6, layout.anchor.stop + segment.delay - 6)
+    return noise_spectra((segment.samples - segment.predict())[:, known]) / segment.noise.density
+
+
+def _is_white(segment: Segment, layout: Layout) -> bool:
+    return better_whitener(_spectra(segment, layout), segment.recording.sampler, WHITE) is None

@@ -1,0 +1,29 @@
+"""A short signal that takes the estimating receiver through all its steps, so that their kernels are loaded."""
+
+import numpy as np
+
+from kalep_signal.code import BlockCode
+from kalep_signal.framing import FrameFormat, generated_symbols
+from kalep_signal.pulse import Pulse
+from kalep_signal.waveform import Waveform
+
+_DATA = 320
+
+
+def rehearsal(like: Waveform) -> tuple[Waveform, np.ndarray]:
+    """A small waveform that needs the same kernels, and its samples: steady, with a step, fading, and with a tone."""
+    rng, modulation, phases = np.random.default_rng(0), like.modulation, 1 + (like.pulse.samples_per_symbol > 1)
+    code = like.code and BlockCode.filling(like.code.encoder, _DATA * modulation.bits_per_symbol)
+    waveform = Waveform(modulation, code, FrameFormat(generated_symbols(96), _DATA), Pulse(phases))
+    assert waveform.frame
+    bits = rng.integers(0, 2, 12 * waveform.unit_bits, np.uint8)
+    symbols = waveform.frame.build(modulation.modulate(code.encode(bits) if code else bits)).ravel()
+    times = np.arange(len(symbols)) / waveform.frame.length
+    echoes = np.roll(symbols, 1) * np.where(times < 3, 0.2, 0.9) * np.exp(2j * np.pi * (times - 9).clip(0) * 0.3)
+    samples = np.kron(symbols + echoes, np.eye(phases)[0])
+    if phases == 2:
+        samples = np.convolve(samples, waveform.pulse.shape(np.arange(-16, 17) / 2))
+    samples = np.pad(samples, (0, 8192))
+    samples[phases * 10 * waveform.frame.length :] += 0.1
+    noise = rng.standard_normal((len(samples), 2)) @ [1, 1j] * (0.1 / len(modulation.points) ** 0.5)
+    return waveform, (samples + noise).astype(np.complex64)
