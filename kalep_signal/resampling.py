@@ -10,7 +10,7 @@ from kalep_signal.sample_buffer import SampleBuffer
 
 
 def polyphase_table(response: Callable[[np.ndarray], np.ndarray], reach: float) -> np.ndarray:
-    """For `interpolate`, which then gives the output for the time `ceil(reach) - 1` inputs after each of its `times`."""
+    """For `interpolate`, whose output is then for the time `ceil(reach) - 1` inputs after each of its `times`."""
     whole = math.ceil(reach)
     phases = max(16384 // whole, 4)  # a long response is a smooth one, and needs few phases between two inputs
     lags = np.arange(phases + 1)[:, None] / phases + np.arange(whole - 1, -whole - 1, -1)

@@ -64,6 +64,11 @@ def _text(value: Any) -> str:
     return value[:_MAX_TEXT].encode(errors="replace").decode()  # JSON may hold surrogates, which UTF-8 may not
 
 
+def _numbers(value: Any) -> list[float]:
+    _expect(isinstance(value, list) and len(value) <= _MAX_ENTRIES, f"up to {_MAX_ENTRIES} numbers")
+    return list(map(_number, value))
+
+
 def _pairs(value: Any) -> list[list[float]]:
     is_pair = isinstance(value, list) and [type(part) for part in value] == [list, list]
     _expect(is_pair and len(value[0]) == len(value[1]) <= _MAX_POINTS, f"up to {_MAX_POINTS} I values and as many Q")
@@ -114,7 +119,10 @@ _STATUS = _record(
         **_each("algorithm lock", _optional(_text)),
         **_COUNTS,
         **_each("seconds symbols_per_s", _number),
-        **_each("snr_db frequency_offset", _optional(_number)),
+        **_each("snr_db frequency_offset doppler_spread", _optional(_number)),
+        "conditioning": _optional(
+            _record({**_each("dc coloured_noise", _switch), "tones": _numbers, "pulses": _count})
+        ),
         **_each("frames samples total_samples symbols", _optional(_count)),
         "lost_samples": _count,
         "faults": _by_name(_count),

@@ -23,6 +23,7 @@ _OF_A_RECEIVER: Table = {
     "symbols_per_second": ("symbols_per_s", "Throughput over the last second."),
     "snr_db": ("snr_db", "Measured SNR in decibels."),
     "frequency_offset": ("frequency_offset", "Carrier offset in cycles a symbol."),
+    "doppler_spread": ("doppler_spread", "Measured Doppler spread in cycles a symbol."),
     "locked": ("is_locked", "1 while the receiver is locked, 0 while it searches."),
 }
 _OF_AN_EQUALIZER: Table = {

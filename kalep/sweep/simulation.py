@@ -48,7 +48,7 @@ def _receive_told(plan: Plan, point: Point, batch: Batch, samples: np.ndarray) -
 
 
 def _emulator(plan: Plan, snr_db: float, batch: Batch) -> tuple[np.random.PCG64, Emulator]:
-    """A batch's source of bits, and its emulator. Beyond a plain link, all levels fade alike, which makes a curve smooth."""
+    """A batch's source of bits, and its emulator. Beyond a plain link all levels fade alike, for a smooth curve."""
     level = round(snr_db * 10**DECIBEL_DECIMALS) % 2**32 if plan.is_plain else 0
     source = np.random.PCG64(np.random.SeedSequence(plan.profile.seed, spawn_key=(level, batch.number)))
     return source, emulator_of(plan.profile.replace(snr_db=snr_db), seed=int(source.random_raw()))

@@ -83,14 +83,18 @@ class FrameFinder:
     def _follow(self, expected: Knowledge) -> Attempt | None:
         informed, misfit = self._opener.informed(self._stream, self._layout, expected)
         strongest = expected.start + self._phases * int(expected.channel.powers.argmax())
-        fits = misfit < self._allowed_misfit(informed)
+        fits = _fits(informed, misfit)
         is_evident = fits and informed.local_power() * len(self._layout.anchor) > 40 * informed.noise.density
-        if not (
-            is_evident
-            or self._synchronizer.is_present(self._stream.samples, strongest, expected.frequency, self._layout.known)
-        ):
+        if not (is_evident or self._is_there(strongest, expected.frequency, may_have_faded=fits and self.run > 1)):
             return None
         return self._best(informed if fits else None, functools.partial(self._open, strongest, expected.frequency))
+
+    def _is_there(self, start: float, frequency: float, may_have_faded: bool) -> bool:
+        """Probes repeat, so they match at wrong starts too. They count only if the anchor may be in a fade."""
+        known, anchor = self._layout.known, self._layout.anchor
+        if not may_have_faded:
+            known, start = known[anchor.start : anchor.stop], start + self._phases * anchor.start
+        return self._synchronizer.is_present(self._stream.samples, start, frequency, known)
 
     def _acquire(self, sighting: Sighting, start: float) -> Attempt | None:
         if not sighting.is_sure and self._synchronizer.resists_data and not self._frames.code:
@@ -100,16 +104,12 @@ class FrameFinder:
         if self._knowledge and sighting.is_sure:
             aligned = self._opener.aligned(self._knowledge, fresh)
             informed, misfit = self._opener.informed(self._stream, self._layout, aligned)
-            informed = informed if misfit < self._allowed_misfit(informed) else None
+            informed = informed if _fits(informed, misfit) and _noise(informed) < 4 * _noise(fresh) else None
         attempt = self._best(informed, open_fresh, fresh, sighting.is_sure)
         return attempt if sighting.is_sure or self._confirms(attempt[0]) else None
 
     def _open(self, start: float, frequency: float, whitener: np.ndarray) -> Segment:
         return self._opener.fresh(self._stream, self._layout, start, frequency, self._synchronizer.resolution, whitener)
-
-    @staticmethod
-    def _allowed_misfit(segment: Segment) -> float:
-        return _SAME_CHANNEL + 3 / (BLOCK * (segment.stop - segment.first)) ** 0.5
 
     def _best(
         self,
@@ -118,7 +118,7 @@ class FrameFinder:
         opened: Segment | None = None,
         is_sure: bool = True,
     ) -> Attempt:
-        """With what earlier frames knew, and if that does not go well, without. Then perhaps with the noise whitened."""
+        """With what earlier frames knew, and if that goes badly, without. Then perhaps with the noise whitened."""
         receive = functools.partial(self._frames.receive, layout=self._layout, following=self._following)
         best = receive(informed, is_fresh=False) if informed else None
         if not (best and best[0].is_good):
@@ -209,6 +209,15 @@ class FrameFinder:
             self._steady, self._steady_symbols = None, max(self._steady_symbols // 2, _STEADY_SYMBOLS[0])
             self._patience = min(2 * self._patience, 64) if steady.count < 4 else 1
         return results
+
+
+def _fits(informed: Segment, misfit: float) -> bool:
+    """Whether the known symbols leave the old noise: more means another channel, and far less another level."""
+    return 0.2 < misfit < _SAME_CHANNEL + 3 / (BLOCK * (informed.stop - informed.first)) ** 0.5
+
+
+def _noise(segment: Segment) -> float:
+    return segment.noise.density / segment.recording.scale**2
 
 
 def _snr(segment: Segment) -> float:

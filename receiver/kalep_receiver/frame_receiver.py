@@ -69,7 +69,7 @@ class FrameReceiver:
     def finish(self, segment: Segment, number: int, llr: np.ndarray | None = None) -> Outcome:
         decider, length = self.deciders[number], segment.symbols.length
         if not self.code:
-            misfit = np.count_nonzero(segment.noise.excess) / (segment.stop - segment.first)
+            misfit = int(np.count_nonzero(segment.noise.excess)) / (segment.stop - segment.first)
             return Outcome(
                 segment, decider.decide(segment, 0, length) if llr is None else llr, None, misfit, misfit < 0.03
             )
@@ -79,7 +79,7 @@ class FrameReceiver:
             nonlocal latest
             if priors is not None and self._learns:
                 segment.symbols.learn(priors[0] + latest.clip(-trust, trust))
-                # What the decoder says is free of a symbol's own noise. The equalizer's part is added as far as it is sure.
+                # The decoder's word is free of a symbol's own noise. The equalizer's is added as far as it is sure.
                 if (share := 2 - 2 * segment.symbols.doubt() / USELESS_DOUBT) < 1:
                     segment.symbols.learn(priors[0] + max(share, 0) * latest.clip(-trust, trust))
                 self.tracker.improve(segment)

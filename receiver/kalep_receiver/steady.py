@@ -1,12 +1,12 @@
 """Frames that follow each other on a channel that stands still: the limit of the model, in which it costs little.
 
-The taps are held. Each preamble corrects the phase and the time, and their rates. Many frames are then equalized at once,
-as on a known channel. Their decisions must explain the samples as well as before; the first frame for which they do not
-ends the run, and goes to the whole model instead. Each frame depends only on those before it, so cuts change nothing.
+The taps are held. Each preamble corrects the phase and the time, and their rates. Many frames are then equalized at
+once, as on a known channel. Their decisions must explain the samples as well as before; the first frame for which they
+do not ends the run, and goes to the whole model. Each frame depends only on those before it, so cuts change nothing.
 """
 
-import cmath
 import dataclasses
+import functools
 import math
 from typing import NamedTuple
 
@@ -17,22 +17,18 @@ from kalep_receiver.conditioning.stream import Stream
 from kalep_receiver.equalization.detector import Detector
 from kalep_receiver.equalization.fixed_channel import FixedChannel
 from kalep_receiver.equalization.tuning import Tuning
-from kalep_receiver.estimation import sums
+from kalep_receiver.estimation import steady_rows, sums
 from kalep_receiver.estimation.inspection import peak_lag
 from kalep_receiver.estimation.knowledge import Knowledge, Layout
 from kalep_receiver.estimation.whitened_filter import WhitenedFilter, design
 from kalep_receiver.frame_receiver import FrameReceiver
 from kalep_receiver.lanes import workspace
-from kalep_receiver.lanes.compiler import kernel
-from kalep_receiver.lanes.intrinsics import transpose
-from kalep_receiver.lanes.vector import LANES, view, view_from
 from kalep_receiver.lanes.windows import even_window
 from kalep_receiver.results import FrameResult, Measurement, expected_errors
 from kalep_signal.channel import Channel
 
 _LEAST_PREAMBLE = 16  # periods that hear nothing else
 _MAX_SMEAR = 0.01  # symbols by which the clock's offset may stretch the filter
-_RUN = 16  # blocks
 
 
 class _State(NamedTuple):
@@ -63,7 +59,7 @@ class SteadyRun:
         plain = [detector for _, detector in self._equalizers]
         lead = max(each.before + each.structure.memory for each in plain)
         self._lead, size = lead, lead + self._length + max(each.after for each in plain)
-        places = np.arange(-lead, size - lead + -size % (_RUN * sums.BLOCK)) % self._length  # of a row
+        places = np.arange(-lead, size - lead + -size % steady_rows.RUN) % self._length  # of a row
         self._known, self._turns = layout.known[places].astype(np.complex64), layout.turns[places]
         for channel, _ in self._equalizers:
             channel.turns = self._turns
@@ -134,7 +130,7 @@ class SteadyRun:
         states, samples = np.empty((most + 1, 4)), stream.samples
         states[0] = self._state
         geometry = samples.start, self._phases, self._filter.first, self._length, self._lead, self._clean.start
-        count = _follow(
+        count = steady_rows.follow(
             samples.samples().view(np.float32),
             stream.erased.samples(),
             self._filter.table,
@@ -171,9 +167,7 @@ class SteadyRun:
                 [each[0][number] for each in outputs],
                 [None if each[1] is None else each[1][number] for each in outputs],
             )
-            results.append(
-                FrameResult(llrs, raws, seen, lambda row=rows[number : number + 1]: self._decide(row, -1)[0][0])
-            )
+            results.append(FrameResult(llrs, raws, seen, functools.partial(self._by_beam, rows[number])))
         self._state, self.count = _State(*states[good]), self.count + good
         return results, good == count and not is_blocked
 
@@ -205,6 +199,9 @@ class SteadyRun:
         decoded = self._frames.loops[number].run(equalize, len(rows))
         return decoded.llr, decoded.raw
 
+    def _by_beam(self, row: np.ndarray) -> np.ndarray:
+        return self._decide(row[None], -1)[0][0]
+
     def _misfits(self, rows: np.ndarray, llr: np.ndarray) -> np.ndarray:
         """For each row and run of blocks, what the decisions leave, over the noise."""
         code, bits = self._frames.code, (llr < 0).view(np.uint8)
@@ -212,7 +209,9 @@ class SteadyRun:
         last = self._lead + self._length + min(self._places[0], len(self._filter.taps) + 2 * sums.BLOCK)
         taps, first = self._filter.taps.astype(np.complex64), self._lead + len(self._filter.taps)
         return (
-            _residuals(rows, data.astype(np.complex64), self._lead + self._places, self._turns, taps, first, last)
+            steady_rows.residuals(
+                rows, data.astype(np.complex64), self._lead + self._places, self._turns, taps, first, last
+            )
             / self._noise
         )
 
@@ -224,105 +223,3 @@ class SteadyRun:
         self._usual = usual + (min(mean, 1.15) - usual) * 0.02
         is_decoded = not self._frames.code or expected_errors(llr) < 0.5
         return is_decoded and self._suspicion < 6 * chance and peak < 3
-
-
-@kernel(fastmath=True)
-def _filter_row(
-    parts: np.ndarray,
-    origin: int,
-    table: np.ndarray,
-    time: float,
-    step: float,
-    phase: float,
-    turn: float,
-    out: np.ndarray,
-) -> None:
-    """Each output is first 16 partial sums. Those of 8 outputs' I and Q make a square, whose transpose adds up by rows."""
-    back, rotation, rows = cmath.exp(-1j * phase), cmath.exp(-1j * turn), view(table)
-    room = np.zeros((2, LANES, LANES), np.float32)
-    partial, by_output, totals = view(room)[0], view(room)[1], room[1, 0]
-    for first in range(0, len(out), LANES // 2):
-        count = min(LANES // 2, len(out) - first)
-        for k in range(count):
-            whole = int(time + (first + k) * step)
-            row = rows[int((time + (first + k) * step - whole) * (len(table) - 1) + 0.5)]
-            values = view_from(parts, 2 * (whole - origin))
-            i, q = row[0][0] * values[0], row[1][0] * values[0]
-            for n in range(1, table.shape[2]):
-                i += row[0][n] * values[n]
-                q += row[1][n] * values[n]
-            partial[2 * k], partial[2 * k + 1] = i, q
-        transpose(partial, 1, by_output, 1)
-        for n in range(1, LANES):
-            by_output[0] += by_output[n]
-        for k in range(count):
-            out[first + k], back = complex(totals[2 * k], totals[2 * k + 1]) * back, back * rotation
-
-
-@kernel(fastmath=True)
-def _follow(
-    parts: np.ndarray,
-    erased: np.ndarray,
-    table: np.ndarray,
-    geometry: tuple[int, ...],
-    references: np.ndarray,
-    done: int,
-    states: np.ndarray,
-    rows: np.ndarray,
-) -> int:
-    """Fill the rows that the samples allow, and the state after each. Returns their count, or -1 less that at a pulse."""
-    origin, phases, first, length, lead, clean = geometry
-    expected, slope, preamble = references[0], references[1], np.empty(references.shape[1], np.complex64)
-    energy, information = np.vdot(expected, expected).real, np.vdot(slope, slope).real + 1e-20
-    for number in range(len(rows)):
-        start, stretch, phase, turn = states[number]
-        step, offset = phases * (1 + stretch), clean - lead
-        low, high = (
-            int(start + first - step * lead) - 1,
-            int(start + first + step * (rows.shape[1] - lead)) + table.shape[2] * LANES // 2 + 1,
-        )
-        if high - origin > len(erased):
-            return number
-        if low < origin or erased[low - origin : high - origin].any():
-            return -1 - number
-        _filter_row(parts, origin, table, start + first + step * offset, step, phase + turn * offset, turn, preamble)
-        gain = np.vdot(expected, preamble) / energy
-        late = min(
-            max(
-                (np.vdot(slope, preamble - gain * expected) * np.conj(gain)).real
-                / (abs(gain) ** 2 + 1e-20)
-                / information,
-                -0.2,
-            ),
-            0.2,
-        )
-        is_first = done + number == 0  # it has no phase to go on from
-        start, stretch = start + 0.3 * phases * late, stretch + 0.04 * late / length
-        phase, turn = (
-            phase + np.angle(gain) * (1.0 if is_first else 0.7),
-            turn + np.angle(gain) * (0.0 if is_first else 0.2) / length,
-        )
-        step = phases * (1 + stretch)
-        _filter_row(parts, origin, table, start + first - step * lead, step, phase - turn * lead, turn, rows[number])
-        states[number + 1] = start + step * length, stretch, (phase + turn * length) % (2 * np.pi), turn
-    return len(rows)
-
-
-@kernel(fastmath=True)
-def _residuals(
-    rows: np.ndarray, data: np.ndarray, places: np.ndarray, turns: np.ndarray, taps: np.ndarray, first: int, stop: int
-) -> np.ndarray:
-    """The mean power that is left in each of about equal runs of the periods from `first` to `stop`."""
-    runs = max((stop - first) // (_RUN * sums.BLOCK), 1)
-    out, symbols = np.empty((len(rows), runs)), np.zeros(rows.shape[1], np.complex64)
-    for number in range(len(rows)):
-        for k in range(len(places)):
-            symbols[places[k]] = data[number, k] * turns[places[k]]
-        left = (
-            rows[number, first:stop]
-            - sums.convolve(taps.reshape(1, -1), symbols[first - len(taps) + 1 :], stop - first)[0]
-        ).view(np.float32)
-        for run in range(runs):
-            part = left[len(left) * run // runs : len(left) * (run + 1) // runs]
-            out[number, run] = 2 * np.dot(part, part) / len(part)
-    return out

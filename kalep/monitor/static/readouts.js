@@ -52,12 +52,17 @@ function stateOf({ state, endpoint, age_s, symbols_per_s }) {
   return symbols_per_s ? [state, "Live", ""] : ["idle", "No samples", ""];
 }
 
+function removed(conditioning) {
+  const { dc, tones = [], pulses, coloured_noise } = conditioning ?? {};
+  return [dc && "DC removed", tones.length && `tones removed: ${tones.length}`, pulses && `pulses erased: ${count(pulses)}`, coloured_noise && "noise whitened"];
+}
+
 function tilesOf(receiver) {
   const { snr_db, frequency_offset, frames, seconds, restarts, malformed_messages } = receiver;
   const faults = Object.entries(receiver.faults ?? {}).map(([cause, times]) => `${count(times)} ${cause}`);
   return {
     ber: [ber(receiver), list(receiver.algorithm, receiver.samples && (receiver.reference ?? "no reference"))],
-    snr: [snr_db == null ? NOTHING : `${snr_db.toFixed(1)} dB`, snr_db != null && "measured"],
+    snr: [snr_db == null ? NOTHING : `${snr_db.toFixed(1)} dB`, list(snr_db != null && "measured", ...removed(receiver.conditioning))],
     lock: [
       receiver.lock ?? NOTHING,
       list(frames != null && `${count(frames)} frames`, frequency_offset != null && `offset ${(100 * frequency_offset).toFixed(3)}%`),

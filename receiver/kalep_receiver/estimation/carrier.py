@@ -151,7 +151,7 @@ def _likelihoods(observed: tuple[np.ndarray, ...], first: State, steps: np.ndarr
 def _smooth(
     observed: tuple[np.ndarray, ...], first: State, steps: State, drift_variance: float
 ) -> tuple[np.ndarray, np.ndarray, State]:
-    """Forward, then back in the form of Bryson and Frazier. The variances are the filter's, which bound the true ones."""
+    """Forward, then back after Bryson and Frazier. The variances are the filter's, which bound the true ones."""
     measured, information, upset = observed
     state = last = begin(first, drift_variance)
     ahead, phases, variances = np.empty((len(measured), 4)), np.empty(len(measured)), np.empty(len(measured))

@@ -1,11 +1,12 @@
 """A channel that fades: the taps are h(t) = U g(t), a few fixed *shapes* with gains of unit variance.
 
-The shapes are the main eigenvectors of the taps' covariance. They are learned from snapshots: the taps as the gains give
-them, plus what the residual still correlates with. A snapshot is free in every lag, so it also finds a new path.
+The shapes are the main eigenvectors of the taps' covariance. They are learned from snapshots: the taps as the gains
+give them, plus what the residual still correlates with. A snapshot is free in every lag, so it also finds a new path.
 """
 
 import dataclasses
 import functools
+import operator
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -44,8 +45,8 @@ class Scatter(NamedTuple):
     noise_squares: float
     fades: float  # how many independent ones they have seen
 
-    def __add__(self, other: "Scatter") -> "Scatter":  # type: ignore[override]
-        return Scatter(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
+    def plus(self, other: "Scatter") -> "Scatter":
+        return Scatter(*map(operator.add, self, other))
 
 
 @dataclass(frozen=True)
@@ -130,13 +131,13 @@ class FadingChannel:
             noises @ noises,
             self.spread * snapshots.periods,
         )
-        total = total + self.past if self.past else total
+        total = total.plus(self.past) if self.past else total
         return dataclasses.replace(
             self, shapes=_main_shapes(total, self.shapes.shape[1], noise_share, least), total=total
         )
 
     def lateness(self, snapshots: Snapshots) -> tuple[np.ndarray, np.ndarray]:
-        """For each snapshot, the score and the information for a delay. One that the shapes could explain says little."""
+        """For each snapshot, the score and the information for a delay. One that shapes explain says little."""
         shapes, count = self.shapes.reshape(len(self.shapes), -1), len(snapshots.taps)
         powers, variances = np.sum(np.abs(shapes) ** 2, axis=1), 1 / snapshots.counts[:, None]
         padded = np.pad(snapshots.modelled, ((0, 0), (0, 0), (2, 2))).transpose(1, 0, 2).reshape(2, -1)

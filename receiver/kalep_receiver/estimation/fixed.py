@@ -131,7 +131,7 @@ def _posterior(gram: np.ndarray, matched: np.ndarray, priors: np.ndarray) -> tup
 def _solve(
     gram: np.ndarray, matched: np.ndarray, priors: np.ndarray, bar: float, rounds: int
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """Each round sets a lag's prior to the power that the evidence alone gives it, less `bar` times that one's variance."""
+    """Each round sets a lag's prior to the power that the evidence alone gives it, less `bar` times its variance."""
     priors = priors.copy()
     for done in range(rounds + 1):
         taps, variances = _posterior(gram, matched, priors)

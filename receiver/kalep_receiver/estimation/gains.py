@@ -181,6 +181,6 @@ def combine(responses: np.ndarray, gains: np.ndarray) -> np.ndarray:
     out = np.zeros(responses.shape[1:], np.complex64)
     for path in range(len(responses)):
         for phase in range(len(out)):
-            for t in range(out.shape[1]):
+            for t in range(responses.shape[2]):
                 out[phase, t] += responses[path, phase, t] * gains[t, path]
     return out

@@ -20,7 +20,7 @@ def _snr_db(segment: Segment) -> float:
 
 def _frequency(segment: Segment) -> float:
     phases = segment.carrier.phases
-    return segment.recording.frequency + float(phases[-1] - phases[0]) / (2 * np.pi * BLOCK * (len(phases) - 1))
+    return float(segment.recording.frequency + (phases[-1] - phases[0]) / (2 * np.pi * BLOCK * (len(phases) - 1)))
 
 
 def _matched(segment: Segment, rows: np.ndarray, stream: Stream) -> np.ndarray:

@@ -186,7 +186,8 @@ class Opener:
         """The knowledge, moved to where its shapes best match the taps of a burst that was opened afresh."""
         phases = self.sampler.phases
         taps = fresh.channel.taps_at(BLOCK * (fresh.first + fresh.stop) // 2).T.ravel()
-        fits = sum(np.abs(np.correlate(taps, shape.T.ravel(), "full")) ** 2 for shape in knowledge.channel.shapes)
+        matches = [np.correlate(taps, shape.T.ravel(), "full") for shape in knowledge.channel.shapes]
+        fits = np.sum(np.abs(matches) ** 2, axis=0)
         best = int(np.argmax(fits[1:-1])) + 1
         before, peak, after = np.log(fits[best - 1 : best + 2] + 1e-30)
         fraction = 0.5 * (before - after) / min(before - 2 * peak + after, -1e-9) if phases == 2 else 0.0

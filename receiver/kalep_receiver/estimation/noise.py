@@ -36,7 +36,7 @@ class Noise:
         dimensions: float,
         power: float,
     ) -> Self:
-        """From each block's residual power, the symbols' part in that now and before any decision, and the model's error."""
+        """From each block's residual power, the symbols' part in it now and before deciding, and the model's error."""
         density, count, excess = _estimate(left, unexplained, doubts, errors, used, dimensions, self.density, self.past)
         return dataclasses.replace(self, density=max(density, power / MAX_SNR, 1e-12), count=count, excess=excess)
 

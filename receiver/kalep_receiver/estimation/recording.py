@@ -90,7 +90,7 @@ class Recording:
 
     def whole_blocks(self) -> np.ndarray:
         return (
-            self.is_present.reshape(-1, BLOCK).all(axis=1)
+            np.asarray(self.is_present.reshape(-1, BLOCK).all(axis=1))
             if self._erased is not None
             else np.ones(self.periods // BLOCK, bool)
         )

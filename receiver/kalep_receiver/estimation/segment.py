@@ -30,7 +30,7 @@ _TIMING_SENSITIVITY = 3.5  # the power of a signal's derivative, a symbol, over 
 
 
 class Segment:
-    """Only the blocks from `first` to `stop` are evidence. Every part is replaced rather than changed, so a copy is cheap."""
+    """Only the blocks from `first` to `stop` are evidence. Parts are replaced, not changed, so a copy is cheap."""
 
     def __init__(
         self,
@@ -248,7 +248,7 @@ class Segment:
         return self._again(evidence)
 
     def follow_tones(self) -> bool:
-        """Fit the tones again to all that the model leaves, and add those that stand out. True if there is a new one."""
+        """Fit the tones again to all that the model leaves, and add those that stand out. True if one is new."""
         recording, count = self.recording, len(self.recording.tones)
         residual = self.samples - self.predict()
         residual = recording.as_taken(residual, self.carrier.phases)

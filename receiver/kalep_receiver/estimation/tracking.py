@@ -45,7 +45,7 @@ class Tracker:
     def advance(
         self, segment: Segment, layout: Layout, is_fresh: bool, decider: Decider | None = None
     ) -> np.ndarray | None:
-        """Decide the data a stretch at a time, fitting the model to each. Returns the LLRs if one stretch did it all."""
+        """Decide the data a stretch at a time, fitting the model to each. Returns the LLRs if one did it all."""
         symbols, length = segment.symbols, segment.symbols.length
         last_known = int(np.flatnonzero(layout.turns == 0)[-1]) + 1
         has_probes, done = last_known > layout.anchor.stop + 64, int(symbols.places[0])

@@ -1,4 +1,4 @@
-"""The whitened matched filter of a fixed channel: one sample a symbol, white noise, and the fewest taps, with no loss."""
+"""The whitened matched filter of a fixed channel: one sample a symbol, white noise and the fewest taps."""
 
 from typing import NamedTuple
 
@@ -34,16 +34,20 @@ def design(taps: np.ndarray, sampler: Sampler, frequency: float, allowed: float)
     weights = np.roll(weights, _SIZE // 2, axis=1)  # time 0 is now in the middle
     low, high, _ = shortest_span(np.sum(np.abs(weights) ** 2, axis=0), allowed / 3 / power)
     weights = weights[:, low:high]
-    whole = sum(np.convolve(*pair) for pair in zip(weights, taps, strict=True))
+    whole = _through(weights, taps)
     start, stop, left_out = shortest_span(np.abs(whole) ** 2, allowed)
     if high - low > _MOST_LAGS or stop - start > taps.shape[1]:
         return None
 
     delayed = sums.slopes(np.pad(taps, ((0, 0), (3, 3)))) if phases == 2 else np.zeros((1, taps.shape[1] + 6))
-    slope = -sum(np.convolve(*pair) for pair in zip(weights, delayed, strict=True))[start + 2 : stop + 4]
+    slope = -_through(weights, delayed)[start + 2 : stop + 4]
     return WhitenedFilter(
         *_table(weights, sampler, frequency, start, allowed / 10 / power), whole[start:stop], slope, left_out
     )
+
+
+def _through(weights: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    return np.sum([np.convolve(*pair) for pair in zip(weights, taps, strict=True)], axis=0)
 
 
 def shortest_span(

@@ -13,6 +13,7 @@ MAX_CORRELATED = 4 * PIECE
 _EDGE = 128  # samples at each end of a block, over which it is tapered
 _BAND_BINS = 128
 _CHANCE = 2e-5
+_LEVEL_SAMPLES, _LEVEL_RANGE = 32, 100.0
 
 
 class Correlator:
@@ -41,7 +42,7 @@ class Correlator:
     def filtered(self, block: np.ndarray) -> np.ndarray:
         """The spectrum behind the matched filter, with tones and the peaks of coloured noise cut down to the rest."""
         parts = block.view(np.float32)
-        spectrum = fft.fft(block * (self._taper / np.float32(max(parts.max(), -parts.min()) or 1)))
+        spectrum = fft.fft(_compressed(block / np.float32(max(parts.max(), -parts.min()) or 1)) * self._taper)
         power = (spectrum.real**2 + spectrum.imag**2).reshape(-1, _BAND_BINS) + np.float32(1e-20)
         floors = np.partition(power, _BAND_BINS // 2, axis=1)[:, _BAND_BINS // 2, None]
         in_band = np.sort(floors[self._matched[_BAND_BINS // 2 :: _BAND_BINS] > 0.6 * self._matched[0], 0])
@@ -58,6 +59,16 @@ class Correlator:
         is_peak = (share > self._threshold) & (share == ndimage.maximum_filter1d(share, 2 * self.length))
         starts = self.margin + np.flatnonzero(is_peak[self.margin : self.margin + self.stride])
         return [(int(start), float(self._shifts[best[start]] * self._phases / self.block)) for start in starts]
+
+
+def _compressed(block: np.ndarray) -> np.ndarray:
+    """With loud stretches turned down, lest they ring on in the filters and drown a weak sender beside them."""
+    parts = block.view(np.float32).reshape(-1, 2 * _LEVEL_SAMPLES)
+    levels = np.einsum("ij,ij->i", parts, parts)
+    ceiling = _LEVEL_RANGE * levels.min(where=levels > 1e-12, initial=np.inf)
+    if levels.max() <= ceiling:
+        return block
+    return (parts * np.sqrt(ceiling / np.maximum(levels, ceiling))[:, None]).ravel().view(np.complex64)
 
 
 @kernel(fastmath=True)

@@ -1,8 +1,8 @@
 """How surely some samples hold known symbols, at a given start and frequency.
 
-The known symbols are cut into *pieces*, short enough for the channel to stand still. Paths are added one at a time, each
-where it explains most, and after each the explained share of the energy is set against its Beta distribution under
-chance. A few taps thus find a short preamble, and more find a scattered one, whatever the span.
+The known symbols are cut into *pieces*, short enough for the channel to stand still. Paths are added one at a time,
+each where it explains most, and after each the explained share of the energy is set against its Beta distribution
+under chance. A few taps thus find a short preamble, and more find a scattered one, whatever the span.
 """
 
 import numpy as np
@@ -62,7 +62,7 @@ def _explain(
     for piece in range(pieces):
         for i in range(edges[piece], edges[piece + 1]):
             value = np.complex64(samples[rows[i]] * np.exp(-2j * np.pi * frequency * rows[i]))
-            energy += value.real**2 + value.imag**2
+            energy += float(value.real**2 + value.imag**2)
             for lag in range(lags):
                 matched[piece, lag] += shifted[i, lag] * value
         norms[piece] = np.diag(grams[piece]).real

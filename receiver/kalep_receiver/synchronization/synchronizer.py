@@ -81,7 +81,7 @@ class Synchronizer:
         """Whether these symbols are there, where they are expected. Those that are 0 are not known."""
         known = known[:_MAX_CHECKED]
         if (test := self._tests.get(known.tobytes())) is None:
-            self._tests = {known.tobytes(): (test := PathTest(known, self._span))}
+            test = self._tests[known.tobytes()] = PathTest(known, self._span)
         edge, first = len(self._pulse) // 2, round(start)
         samples = buffer.between(first - edge, first + self._phases * len(known) + edge)
         samples = np.convolve(samples / (np.abs(samples).max() or 1), self._pulse, "valid")
