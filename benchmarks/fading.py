@@ -1,9 +1,11 @@
 """The estimating receiver beside one that is told the true channel, on two Watterson paths, by `kalep sweep`."""
 
+import functools
 import itertools
 import json
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +23,7 @@ _LINK = [
     "--frame-data=6144",
     "--probe=16",
     "--probe-every=32",
+    "--threads=1",
 ]
 _SPREADS_HZ = (0.5, 2, 5)
 # The bits of a symbol, and the SNR around which the BER passes 1e-3 without a code and with one.
@@ -67,7 +70,9 @@ def main() -> None:
         levels = middles[1] + np.arange(-3, 4, 1.5) if code == "k7" else middles[0] + np.arange(-3, 4, 3)
         flags = [f"--modulation={modulation}", f"--code={code}", f"--doppler-spread-hz={spread}"]
         flags += [f"--snr-db={','.join(map(str, levels))},40", f"--max-bits={_SYMBOLS * bits // (1 + (code == 'k7'))}"]
-        curves[code, spread, modulation] = pair = [_sweep(*flags, told) for told in ("--no-told", "--told")]
+        with ThreadPoolExecutor() as pool:
+            pair = list(pool.map(functools.partial(_sweep, *flags), ("--no-told", "--told")))
+        curves[code, spread, modulation] = pair
         estimated, told = map(_snr_at_1e_3, pair)
         floors = [f"{bers[-1]:.1e}" for _, bers in pair]
         rows.append([modulation, code, f"{spread}", f"{told:.1f}", f"{estimated - told:.2f}", *floors])

@@ -13,6 +13,17 @@ def generated_symbols(count: int) -> tuple[float, ...]:
     return tuple(1.0 - 2.0 * (np.random.PCG64(count).random_raw(count) & 1))
 
 
+def anchor_in(known: np.ndarray, is_known: np.ndarray) -> range:
+    """The symbols by which a frame is found: its longest known run, less an opening that would match anywhere."""
+    edges = np.flatnonzero(np.diff(is_known, prepend=False, append=False)).reshape(-1, 2)
+    start, stop = map(int, edges[np.argmax(edges[:, 1] - edges[:, 0])]) if len(edges) else (0, 0)
+    run = known[start:stop]
+    periodic = max(int(np.argmax(np.append(run[period:] != run[:-period], True))) for period in range(1, 9))
+    if (rest := len(run) - periodic) < 16:
+        return range(start, stop)
+    return range(start + max(periodic - max(rest // 2, 48 - rest), 0), stop)
+
+
 class FrameFormat:
     """
     >>> FrameFormat([1, -1], data_symbols=4, probe=[-1], probe_every=2).build(np.array([2, 3, 4, 5]))
@@ -37,7 +48,7 @@ class FrameFormat:
         known = np.concatenate([preamble, np.tile(probe, -(-data_symbols // run))])
         self.known = np.zeros(self.length, np.complex64 if np.iscomplexobj(known) else np.float32)
         self.known[self.is_known] = known
-        self.anchor = range(len(preamble))  # the known symbols by which a frame is found
+        self.anchor = anchor_in(self.known[: len(preamble)], np.ones(len(preamble), bool))
 
     def build(self, data: np.ndarray) -> np.ndarray:
         """A row for each frame's worth of data symbols."""

@@ -10,6 +10,7 @@ from kalep_receiver.estimation.inspection import inspect_segment
 from kalep_receiver.estimation.knowledge import Layout
 from kalep_receiver.frame_finder import FrameFinder
 from kalep_receiver.frame_receiver import FrameReceiver
+from kalep_receiver.lanes import workspace
 from kalep_receiver.metering.audit import Audit
 from kalep_receiver.rehearsal import rehearsal
 from kalep_receiver.results import Decisions, FrameRecord, FrameResult, Inspection, Measurement
@@ -77,7 +78,9 @@ class EstimatingReceiver:
         return inspection._replace(snr_db=self._seen.snr_db, frequency_offset=self._seen.frequency_offset)
 
     def _collect(self) -> list[list[Decisions]]:
-        if not (results := list(self._finder.results())):
+        with workspace.one_blas_thread():
+            results = list(self._finder.results())
+        if not results:
             return [[] for _ in self._tunings]
         for result in results:
             self._audit(result)

@@ -20,6 +20,7 @@ from kalep_receiver.synchronization.synchronizer import Sighting, Synchronizer
 Attempt = tuple[Outcome, Segment]  # with the first tuning, and the segment from which the others start
 
 _SAME_CHANNEL = 1.25  # the most that a frame's known symbols may leave, over the noise, but for chance
+_LEAST_ENERGY = 12.0  # of the known symbols, over the noise
 _MAX_SPECTRA = 64
 _MAX_COLOURED_SNR = 10**3.3  # above it, what is left is the model's own error as much as noise
 _STEADY_SYMBOLS = (1 << 14, 1 << 20)  # of the first run and of the longest, after which the taps are learned again
@@ -85,6 +86,8 @@ class FrameFinder:
         strongest = expected.start + self._phases * int(expected.channel.powers.argmax())
         fits = _fits(informed, misfit)
         is_evident = fits and informed.local_power() * len(self._layout.anchor) > 40 * informed.noise.density
+        if not (fits or self.run > 1):  # after a lone burst, a search is surer of where the next one starts
+            return None
         if not (is_evident or self._is_there(strongest, expected.frequency, may_have_faded=fits and self.run > 1)):
             return None
         return self._best(informed if fits else None, functools.partial(self._open, strongest, expected.frequency))
@@ -97,7 +100,8 @@ class FrameFinder:
         return self._synchronizer.is_present(self._stream.samples, start, frequency, known)
 
     def _acquire(self, sighting: Sighting, start: float) -> Attempt | None:
-        if not sighting.is_sure and self._synchronizer.resists_data and not self._frames.code:
+        is_whole = start + self._phases * self._layout.anchor.stop <= self._stream.end
+        if not is_whole or not (sighting.is_sure or self._frames.code or not self._synchronizer.resists_data):
             return None
         open_fresh, informed = functools.partial(self._open, start, sighting.frequency), None
         fresh = open_fresh(self._whitener)
@@ -106,7 +110,9 @@ class FrameFinder:
             informed, misfit = self._opener.informed(self._stream, self._layout, aligned)
             informed = informed if _fits(informed, misfit) and _noise(informed) < 4 * _noise(fresh) else None
         attempt = self._best(informed, open_fresh, fresh, sighting.is_sure)
-        return attempt if sighting.is_sure or self._confirms(attempt[0]) else None
+        # What is left of strong tones can pass for a preamble, until the model has taken them out.
+        has_signal = _snr(attempt[0].segment) * np.count_nonzero(self._layout.known) > _LEAST_ENERGY
+        return attempt if has_signal and (sighting.is_sure or self._confirms(attempt[0])) else None
 
     def _open(self, start: float, frequency: float, whitener: np.ndarray) -> Segment:
         return self._opener.fresh(self._stream, self._layout, start, frequency, self._synchronizer.resolution, whitener)

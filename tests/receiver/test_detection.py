@@ -44,6 +44,7 @@ def test_the_ccsds_marker_is_found_at_6_db(span):
         pytest.param(CCSDS * 4, 300, id="marker-4-times-in-bursts"),
         pytest.param("+" * 80 + CCSDS, 0, id="carrier-then-marker"),
         pytest.param("+" * 80 + CCSDS, 300, id="carrier-then-marker-in-bursts"),
+        pytest.param("+-" * 40 + CCSDS, 0, id="reversals-then-marker"),
         pytest.param("+-" * 40 + CCSDS, 300, id="reversals-then-marker-in-bursts"),
     ],
 )
@@ -60,7 +61,7 @@ def test_dropped_samples_cost_only_their_own_frame(dropped):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("preamble", "tone_db"), [(26, -10), (256, -10), (256, 15)])
+@pytest.mark.parametrize(("preamble", "tone_db"), [(26, -10), (26, 15), (256, -10), (256, 25)])
 def test_noise_with_tones_and_pulses_holds_no_frame(preamble, tone_db):
     """At the one false frame in 1e8 samples that is allowed, 3e6 have none 97 times in 100.
 
@@ -74,7 +75,7 @@ def test_noise_with_tones_and_pulses_holds_no_frame(preamble, tone_db):
         samples += 10 ** (tone_db / 20) * np.exp(2j * np.pi * cycles_a_sample * np.arange(len(samples)))
     link = Link(3, preamble=preamble, snr_db=20, gain_db=20)
     got = link.receive(np.concatenate([samples, link.samples()]))
-    assert min(frame.first_sample for frame in got.frames) == len(samples) + link.sample_at(0)
+    assert [frame.first_sample - len(samples) for frame in got.frames] == [link.sample_at(n) for n in range(3)]
 
 
 @pytest.mark.slow

@@ -40,13 +40,13 @@ def test_a_drifting_carrier_and_a_wrong_clock_are_followed(link, flaw):
     assert_loses_at_most(0.3, link, link.samples(**flaw))
 
 
-def test_a_carrier_that_sweeps_the_search_range_at_12_db(link):
-    samples = link.samples(snr_db=12, symbol_rate=2400, frequency_offset_hz=45, frequency_drift_hz=-5)
-    assert_loses_at_most(0.3, link, samples, 12)
+def test_a_carrier_that_sweeps_the_search_range(link):
+    samples = link.samples(symbol_rate=2400, frequency_offset_hz=45, frequency_drift_hz=-5)
+    assert_loses_at_most(0.3, link, samples)
 
 
-def test_phase_noise_at_12_db_costs_no_more_than_with_the_best_loop():
-    link, amplitude = Link(16, snr_db=12, phase_noise_deg=1), 10 ** (12 / 20)
+def test_phase_noise_costs_no_more_than_with_the_best_loop():
+    link, amplitude = Link(16, snr_db=SNR_DB, phase_noise_deg=1), 10 ** (SNR_DB / 20)
     step_var, measurement_var = np.radians(1) ** 2, 0.5 / amplitude**2
     jitter = np.sqrt(step_var * measurement_var) ** 0.5  # of the best loop on a random walk, with no wrong decision
     angles, weights = np.polynomial.hermite_e.hermegauss(21)
@@ -54,11 +54,11 @@ def test_phase_noise_at_12_db_costs_no_more_than_with_the_best_loop():
     assert link.errors(link.samples()).sum() <= most_errors(ber * link.bits.size)
 
 
-@pytest.mark.parametrize("cycles_a_symbol", [5e-4, 3e-3])
-def test_frequency_steps_within_a_frame_at_12_db(link, cycles_a_symbol):
-    samples = link.samples(snr_db=12)
+@pytest.mark.parametrize(("cycles_a_symbol", "snr_db"), [(5e-4, SNR_DB), (3e-3, 12)])
+def test_frequency_steps_within_a_frame(link, cycles_a_symbol, snr_db):
+    samples = link.samples(snr_db=snr_db)
     angles = np.pi * cycles_a_symbol * np.cumsum(steps(link, samples) % 2)
-    assert_loses_at_most(0.5, link, samples * np.exp(1j * angles), 12)
+    assert_loses_at_most(0.5, link, samples * np.exp(1j * angles), snr_db)
 
 
 def test_phase_steps_within_a_frame(link):
@@ -136,7 +136,7 @@ def test_nothing_is_done_to_a_clean_signal(keys):
 
 
 @pytest.mark.parametrize("offset", [0, 0.007])
-@pytest.mark.parametrize("opening", ["+" * 80, "+-" * 40, "++--" * 20], ids=["carrier", "reversals", "pairs"])
+@pytest.mark.parametrize("opening", ["+" * 400, "+-" * 200, "++--" * 100], ids=["carrier", "reversals", "pairs"])
 def test_the_lines_of_a_preamble_are_not_taken_for_tones(opening, offset):
     marker = "".join(np.random.default_rng(0).choice(["+", "-"], 64))
     link = Link(20, preamble=opening + marker, frame_data=300, snr_db=SNR_DB, frequency_offset=offset, burst_gap=300)

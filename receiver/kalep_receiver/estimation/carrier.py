@@ -67,6 +67,20 @@ class Carrier:
         phases, variances, last = _smooth(observed, first, tuple(_STEPS[:, best]), _FIRST_DRIFT[best])
         return dataclasses.replace(self, phases=phases, variances=variances, evidence=evidence, last=last)
 
+    def along_trend(self, first: int, stop: int, spread: float) -> Self:
+        """Under fading, its last turns may be the paths' own. So it goes on as it went from block `first` to `stop`."""
+        count, turn = stop - first, 2 * np.pi * BLOCK * spread
+        times = np.arange(count) - (count - 1) / 2
+        phases, squares = self.phases[first:stop], times**2 - np.mean(times**2)
+        frequency, expected = float(times @ phases / (times @ times + 1e-9)), 0.9 * self.drift
+        surprise = 2 * float(squares @ phases / (squares @ squares + 1e-9)) - expected
+        chance = (2 * turn / count) ** 2 / (1 + BLOCK * spread * count)
+        drift = expected + surprise**3 / (surprise**2 + chance)
+        frequency, ahead = frequency + drift * times[-1], np.arange(len(self.phases) - stop + 1)
+        phases = np.concatenate([self.phases[: stop - 1], phases[-1] + ahead * (frequency + drift / 2 * ahead)])
+        last = phases[-1], frequency + drift * ahead[-1], drift, *self.last[3:]
+        return dataclasses.replace(self, phases=phases, last=last)
+
     def upset(self, block: int, is_large: bool = False) -> Self:
         return dataclasses.replace(
             self, upsets=(*self.upsets, (min(max(block, 0), len(self.phases) - 1), 50.0 if is_large else 1.0))
@@ -151,7 +165,7 @@ def _likelihoods(observed: tuple[np.ndarray, ...], first: State, steps: np.ndarr
 def _smooth(
     observed: tuple[np.ndarray, ...], first: State, steps: State, drift_variance: float
 ) -> tuple[np.ndarray, np.ndarray, State]:
-    """Forward, then back after Bryson and Frazier. The variances are the filter's, which bound the true ones."""
+    """Forward, then back after Bryson and Frazier. The variances are only rough: the least of any later filter's."""
     measured, information, upset = observed
     state = last = begin(first, drift_variance)
     ahead, phases, variances = np.empty((len(measured), 4)), np.empty(len(measured)), np.empty(len(measured))

@@ -7,7 +7,7 @@ give them, plus what the residual still correlates with. A snapshot is free in e
 import dataclasses
 import functools
 import operator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -59,6 +59,7 @@ class FadingChannel:
     total: Scatter | None = None
     expected: float = 0.0  # the spread of earlier frames, if there were any
     frames: int = 0
+    strengths: np.ndarray = field(default_factory=lambda: np.ones(1))  # each block's power over the mean
 
     @classmethod
     def like(cls, fixed: FixedChannel, periods: int, spread: float) -> Self:
@@ -100,7 +101,10 @@ class FadingChannel:
             step = better
         solution, powers = solve(step), np.sum(np.abs(self.shapes) ** 2, axis=(1, 2), dtype=float)
         gains, errors = solution.gains(periods), solution.errors(powers, periods // BLOCK)
-        fitted = dataclasses.replace(self, spread=self.spread * _STEP**step, gains=gains, error_by_block=errors)
+        strengths = (np.abs(gains[BLOCK // 2 :: BLOCK]) ** 2 @ powers + errors) / (powers.sum() + 1e-30)
+        fitted = dataclasses.replace(
+            self, spread=self.spread * _STEP**step, gains=gains, error_by_block=errors, strengths=strengths
+        )
         return fitted, smoother.combine(responses, gains)
 
     def snapshots(self, evidence: Evidence, prediction: np.ndarray) -> Snapshots:

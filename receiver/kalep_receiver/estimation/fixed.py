@@ -16,6 +16,7 @@ from kalep_receiver.estimation.evidence import Evidence
 from kalep_receiver.lanes.compiler import kernel
 
 _MEMORY = 0.9  # how much of the past a frame hands on
+_ROUNDING = 1e-5  # of the sums, which must not decide what periodic symbols leave open
 _RUN = 16  # blocks
 _SIGNIFICANT = 2.5  # times its own variance, which a lag's power must pass
 
@@ -31,6 +32,7 @@ class FixedChannel:
 
     spread = 0.0
     gains = None
+    strengths = np.ones(1)
 
     @classmethod
     def unknown(cls, phases: int, priors: np.ndarray) -> Self:
@@ -99,13 +101,12 @@ def _inverse_factor(gram: np.ndarray, priors: np.ndarray) -> np.ndarray:
             total, other = gram[i, j], lower[j]
             for k in range(j):
                 total -= row[k] * np.conj(other[k])
-            row[j] = (
-                total / other[j].real if j < i else np.sqrt(max(total.real, 1e-6 * gram[i, i].real) + 1 / priors[i])
-            )
+            loaded = max(total.real, 0.0) + _ROUNDING * gram[i, i].real + 1 / priors[i]
+            row[j] = total * (1 / other[j].real) if j < i else np.sqrt(loaded)
         target = inverse[i]
         target[i] = 1 / row[i].real
         for j in range(i):
-            factor, source = -row[j] / row[i].real, inverse[j]
+            factor, source = -row[j] * target[i].real, inverse[j]
             for k in range(j + 1):
                 target[k] += factor * source[k]
     return inverse

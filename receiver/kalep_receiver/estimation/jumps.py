@@ -31,9 +31,8 @@ def find_jump(segment: Segment, symbol: int) -> tuple[int, np.ndarray] | None:
     if totals[kind, start] < scores[:, 0].sum() + _CONVINCING:
         return None
     since = np.maximum(np.arange(segment.blocks) - first - start + 0.5, 0)
-    return first + int(start), _PHASES[kind] * (since > 0) if kind < len(_PHASES) else _FREQUENCIES[
-        kind - len(_PHASES)
-    ] * since
+    is_step = kind < len(_PHASES)
+    return first + int(start), _PHASES[kind] * (since > 0) if is_step else _FREQUENCIES[kind - len(_PHASES)] * since
 
 
 def _scores(segment: Segment, first: int, stop: int) -> np.ndarray:
@@ -43,7 +42,7 @@ def _scores(segment: Segment, first: int, stop: int) -> np.ndarray:
     size = fft.next_fast_len(samples.shape[1] + segment.lags)
     response = fft.fft(segment.channel.shapes[0], size)
     gain = np.sum(np.abs(response) ** 2, axis=0)
-    bias = float(np.mean(gain / (gain + segment.noise.density)))
+    bias = float(np.mean(gain / (gain + segment.noise.density))) + 1e-9
     equalized = (
         fft.ifft(np.sum(response.conj() * fft.fft(samples, size), axis=0) / (gain + segment.noise.density)) / bias
     )

@@ -153,7 +153,10 @@ class Opener:
         if isinstance(channel, FadingChannel):
             nothing = np.zeros((periods, len(channel.shapes)), np.complex64)
             channel = dataclasses.replace(
-                channel, gains=nothing, error_by_block=np.full(periods // BLOCK, channel.powers.sum())
+                channel,
+                gains=nothing,
+                error_by_block=np.full(periods // BLOCK, channel.powers.sum()),
+                strengths=np.ones(1),
             )
         symbols = self._symbols(layout, self.lags, periods)
         segment = Segment(recording, symbols, channel, knowledge.carrier, knowledge.clock, knowledge.noise)

@@ -65,8 +65,8 @@ class Segment:
     def channel(self, channel: FixedChannel | FadingChannel) -> None:
         """`delay` is the lag around which its power lies."""
         self._channel, powers = channel, channel.powers
-        self.power = float(powers.sum())
-        self.delay = round(float(powers @ np.arange(len(powers))) / self.power) if self.power else len(powers) // 2
+        self.power = float(powers.sum()) + 1e-20
+        self.delay = round(float(powers @ np.arange(len(powers))) / self.power) if powers.any() else len(powers) // 2
         self._predicted: tuple[object, np.ndarray] | None = None
 
     def local_power(self) -> float:
@@ -95,12 +95,15 @@ class Segment:
 
     def unexplained(self, blocks: int) -> np.ndarray:
         """The power that the symbols' variances leave in each block."""
-        return sums.interference(self.channel.powers.astype(float), self.symbols.variances, blocks)
+        return self._left_by(self.symbols.variances, blocks)
+
+    def _left_by(self, variances: np.ndarray, blocks: int) -> np.ndarray:
+        return sums.interference(self.channel.powers.astype(float), variances, blocks) * self.channel.strengths[:blocks]
 
     def errors(self) -> np.ndarray:
         """The power of the model's own error in each block."""
         late = ((np.arange(self.blocks) + 0.5) * BLOCK - self.clock.centre) ** 2 * (
-            self.clock.variance * (len(self.samples) - 1)
+            self.clock.variance * (len(self.samples) == 2 and not self.channel.spread)
         )
         return self.channel.errors(self.blocks) + self.power * (
             self.carrier.variances + _TIMING_SENSITIVITY * late
@@ -152,7 +155,7 @@ class Segment:
 
     def measure_noise(self, evidence: Evidence, prediction: np.ndarray) -> None:
         self.residual, used = evidence.samples - prediction, evidence.weights > 0
-        doubts = sums.interference(self.channel.powers.astype(float), self.symbols.doubts, self.stop)
+        doubts = self._left_by(self.symbols.doubts, self.stop)
         left = sums.block_powers(self.residual), self.unexplained(self.stop), doubts, self.channel.errors(self.stop)
         self.noise = self.noise.updated(*left, used, self.dimensions, self.power)
 
@@ -178,6 +181,8 @@ class Segment:
             self._refit_steps(products.real * evidence.weights, energies * evidence.weights)
         if not self.recording.is_real:
             self.carrier = self.carrier.updated(products * evidence.weights, energies * evidence.weights)
+            if self.channel.spread:
+                self.carrier = self.carrier.along_trend(self.first, self.stop, self.channel.spread)
         return self._again(evidence)
 
     def _refit_steps(self, products: np.ndarray, energies: np.ndarray) -> None:

@@ -17,6 +17,7 @@ USELESS_DOUBT = 0.25
 _LEAST_STRETCH = 16  # symbols
 _MOST_FAILURES = 24  # in a row
 _MOST_ROUNDS = 6
+_SURE_TURN = 10.0  # log-likelihood
 _SETTLED = 0.03  # of the noise: a change of the model that is not worth deciding again for
 
 
@@ -37,6 +38,12 @@ def learn_from_known(segment: Segment, layout: Layout, is_fresh: bool) -> None:
         size *= 2
 
 
+def _page(scores: np.ndarray) -> np.ndarray:
+    """Page's test: at each place, the largest sum of the scores that end there."""
+    totals = np.cumsum(scores)
+    return totals - np.minimum(np.minimum.accumulate(totals), 0)
+
+
 class Tracker:
     def __init__(self, decider: Decider) -> None:
         self.decider, self._margin = decider, margin_of(decider.modulation)
@@ -54,20 +61,25 @@ class Tracker:
         while done < length and failures < _MOST_FAILURES:
             stop = min(max(min(self._horizon(segment, done, has_probes), done + most), done + least), length)
             stop = length if length - stop < least else stop
-            start = max(done - segment.lags // 2, 0)
+            start, is_cut = max(done - segment.lags // 2, 0), False
             llr = (decider or self.decider).decide(segment, start, stop)
             symbols.learn(llr, symbols.data_between(start, stop))
             if isinstance(segment.channel, FixedChannel) and symbols.doubt(start, stop) > USELESS_DOUBT:
                 symbols.forget(start)
                 if stop - done > 8 * least:
                     break
+            if stop - done > 4 * least and not has_probes and (turned_at := self._first_turn(segment, done, stop)):
+                stop = max(turned_at, done + least)
+                most = max((stop - done) // 8, least)
+                symbols.forget(stop)
+                is_cut = True
             lost_at = self._first_misfit(segment, done, stop)
             if lost_at is None:
                 if start <= symbols.places[0] and stop == length:
                     segment.admit(0, length)
                     self.led = decider is not None
                     return llr
-                most, failures = 2 * max(most, stop - done), 0
+                most, failures = most if is_cut else 2 * max(most, stop - done), 0
             elif decider:  # perhaps only this equalizer is at fault
                 symbols.forget(start)
                 decider = None
@@ -96,6 +108,20 @@ class Tracker:
         unsure = np.flatnonzero(errors[first:] > tolerance + errors[max(first - 2, 0)])
         return BLOCK * (first + int(unsure[0])) - segment.delay if len(unsure) else segment.symbols.length
 
+    def _first_turn(self, segment: Segment, start: int, stop: int) -> int | None:
+        """The symbol by which the samples have turned away from the decisions. In much noise, the misfit hides that."""
+        if segment.channel.spread or segment.recording.is_real:
+            return None
+        first, blocks = (start + segment.delay) // BLOCK, min((stop + segment.delay) // BLOCK, segment.blocks)
+        prediction = segment.predict(blocks)
+        products = sums.block_products(prediction, np.ascontiguousarray(segment.samples[:, : BLOCK * blocks]))[first:]
+        angles = products.imag / (BLOCK * segment.power)
+        variance = segment.noise.density / (2 * BLOCK * segment.power)
+        turn = max(0.2 * self._margin**0.5, variance**0.5)
+        rising = np.maximum(*(_page((sign * angles - turn / 2) * turn / variance) for sign in (1, -1)))
+        alarms = np.flatnonzero(rising > _SURE_TURN)
+        return BLOCK * (first + int(alarms[0]) + 1) - segment.delay if len(alarms) else None
+
     def _first_misfit(self, segment: Segment, start: int, stop: int) -> int | None:
         """The symbol at which the decisions begin to leave more than the noise and the model's error explain."""
         first, blocks = (start + segment.delay) // BLOCK, min((stop + segment.delay) // BLOCK, segment.blocks)
@@ -105,8 +131,7 @@ class Tracker:
         )
         expected += 0.01 * self._margin * segment.power
         excess = (np.minimum(left / expected, 6) - 1.35)[first:] * segment.recording.whole_blocks()[first:blocks]
-        rising = np.cumsum(excess)
-        rising -= np.minimum(np.minimum.accumulate(rising), 0)  # Page's test
+        rising = _page(excess)
         if not (alarms := np.flatnonzero(rising > 2.5 * (1 + segment.recording.is_real))).size:
             return None
         calm = np.flatnonzero(rising[: alarms[0]] <= 0)

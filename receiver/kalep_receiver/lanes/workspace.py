@@ -1,5 +1,6 @@
 """Memory and threads for the kernels."""
 
+import contextlib
 import functools
 import math
 import os
@@ -10,6 +11,7 @@ from typing import TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
+from threadpoolctl import ThreadpoolController
 
 from kalep_receiver.lanes.vector import LANES
 
@@ -87,3 +89,13 @@ def fill_lanes(windows: np.ndarray) -> np.ndarray:
 
 def run_all(work: Callable[[np.ndarray], Result], parts: list[np.ndarray], threads: int) -> list[Result]:
     return list(map(work, parts) if threads == 1 or len(parts) < 2 else _pool(threads, os.getpid()).map(work, parts))
+
+
+@functools.cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def one_blas_thread() -> contextlib.AbstractContextManager[object]:
+    """For small matrices. On a busy machine, BLAS threads spend thirty times longer waiting for each other."""
+    return _thread_pools().limit(limits=1, user_api="blas")

@@ -65,8 +65,8 @@ def _compressed(block: np.ndarray) -> np.ndarray:
     """With loud stretches turned down, lest they ring on in the filters and drown a weak sender beside them."""
     parts = block.view(np.float32).reshape(-1, 2 * _LEVEL_SAMPLES)
     levels = np.einsum("ij,ij->i", parts, parts)
-    ceiling = _LEVEL_RANGE * levels.min(where=levels > 1e-12, initial=np.inf)
-    if levels.max() <= ceiling:
+    heard = np.sort(levels[levels > 1e-12])
+    if not len(heard) or heard[-1] <= (ceiling := _LEVEL_RANGE * heard[len(heard) // 8]):
         return block
     return (parts * np.sqrt(ceiling / np.maximum(levels, ceiling))[:, None]).ravel().view(np.complex64)
 

@@ -24,6 +24,13 @@ class Sighting(NamedTuple):
     is_sure: bool
 
 
+def _most_paths(samples: np.ndarray) -> int:
+    """In a narrow band all delays look alike, so a chance match of one path would be counted again for each."""
+    power = np.abs(fft.fft(samples)).astype(float) ** 2
+    width = 2 * power.mean() ** 2 / (np.mean(power**2) + 1e-60)  # 1 for white noise
+    return max(int(20 * width), 2)
+
+
 class Synchronizer:
     def __init__(self, preamble: np.ndarray, phases: int, rolloff: float, span: int, max_offset: float) -> None:
         self._phases, self._span, correlated = phases, span, preamble[:MAX_CORRELATED]
@@ -56,9 +63,12 @@ class Synchronizer:
         for place, frequency in self._correlator.candidates(spectrum, samples):
             start = first - self.margin + place
             shares, shift = self._best_timing(samples, place, frequency)
+            if not (shares > self._thresholds[_PLAUSIBLE, is_real]).any():
+                continue
+            shares[_most_paths(samples[place :: self._phases][: self._test.length]) :] = 0
             is_strict = is_real or self._test.resists_data or start < data_until
-            is_sure = bool((shares > self._thresholds[_SURE, is_strict]).any())
-            if is_sure or (shares > self._thresholds[_PLAUSIBLE, is_real]).any():
+            if (shares > self._thresholds[_PLAUSIBLE, is_real]).any():
+                is_sure = bool((shares > self._thresholds[_SURE, is_strict]).any())
                 found.append(Sighting(start + shift, frequency, is_sure))
         return found
 
