@@ -15,7 +15,7 @@ _BLOCKS, _STEPS = 250, 4102
 
 def _receiver(snr_db: float) -> list[object]:
     signal = make_signal(_BLOCKS * 2 * _STEPS, code="k7", snr_db=snr_db)
-    code, modulation = link.code_of(signal.profile), link.modulation_of(signal.profile)
+    code, modulation = (waveform := link.waveform_of(signal.profile)).code, waveform.modulation
     assert code is not None
     stream = TurboStream(signal.channel, signal.noise_var, modulation, Tuning(threads=1), code)
     [(parts, seconds)] = race(timed(lambda: (stream.process(signal.samples), stream.flush())))
@@ -31,7 +31,7 @@ def main() -> None:
         kalep.ConvolutionalCode.named("k7"),
     )
     blocks = BlockCode.holding(code, 4096, 1)
-    llr = (2 * signal.samples / signal.noise_var).reshape(_BLOCKS, -1).take(np.argsort(blocks.permutation), axis=1)
+    llr = (2 * signal.samples / signal.noise_var).reshape(_BLOCKS, -1).take(np.argsort(blocks.sources), axis=1)
     runs = {
         "GNU Radio `siso_f`, min-sum": gnuradio(
             "siso_decoder", llr=llr.ravel(), polynomials=code.polynomials, steps=_STEPS

@@ -123,9 +123,10 @@ def _conditions(status: Status) -> str:
         parts.insert(0, f"SNR {status['snr_db']:.1f} dB")
     if status.get("frames") is not None:
         parts += [*([] if status["final"] else [status["lock"]]), f"frames: {status['frames']}"]
-    if "good_packets" in status:
-        packets = ", ".join(f"{status[f'{kind}_packets']} {kind}" for kind in ("good", "bad", "missing"))
-        parts += [f"packets: {packets}", f"{status['payload_bytes']} bytes"]
+    if "payload_bytes" in status:
+        unit = "packets" if "good_packets" in status else "messages"
+        counts = (f"{status[key]} {kind}" for kind in ("good", "bad", "missing") if (key := f"{kind}_{unit}") in status)
+        parts += [f"{unit}: {', '.join(counts)}", f"{status['payload_bytes']} bytes"]
     elif status.get("samples"):
         parts.append(status["reference"] or "no reference")
     if status.get("unmatched_bits") and status["bits"]:
@@ -138,7 +139,7 @@ def _line(status: Status) -> str:
     for name, counts in status.get("equalizers", {"no equalizer": status}).items():
         counted = f"{counts['errors']} errors in {counts['bits']} bits" if counts["bits"] else "no bits counted"
         part = f"{name}: BER {_ber(counts, 'ber')}"
-        if "good_packets" in status:
+        if "payload_bytes" in status:
             parts.append(part)
             continue
         part += f", {counted}"
@@ -168,7 +169,7 @@ def _table(status: Status) -> "RenderableType":
         cells += [_share(counts["raw_ber"]), _share(counts["block_error_rate"])] if coded else []
         table.add_row(*map(Text, cells), style="bold" if name == status["algorithm"] else None)
     footer = Text(f" {status['seconds']:.1f} s, {_conditions(status)}")
-    shown = [Text(_line(status))] if "good_packets" in status else [table, footer]
+    shown = [Text(_line(status))] if "payload_bytes" in status else [table, footer]
     if status["total_samples"]:
         return Group(*shown, ProgressBar(status["total_samples"], status["samples"], width=60), "")
     return Group(*shown)

@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 from kalep import link
 from kalep.path import emulator_of
 from kalep.profile.profile import Profile, for_command
+from kalep_receiver.payload import reader_for
 from kalep_receiver.results import Decisions, FrameRecord
 from kalep_signal.checks import check_bits, check_samples
-from kalep_signal.packets import Loss, PacketReader
-from kalep_transmitter.payload import PayloadEncoder
+from kalep_signal.packets import Loss
+from kalep_transmitter.payload import MessageEncoder, PacketEncoder, encoder_for
 
 
 def _join(chunks: Iterable[np.ndarray]) -> np.ndarray:
@@ -30,12 +31,12 @@ class Transmitter:
 
     def __init__(self, profile: Profile) -> None:
         self._block = link.transmitter_of(for_command(profile, "tx"))
-        self._payload: PayloadEncoder | None = None
+        self._payload: MessageEncoder | PacketEncoder | None = None
 
     def process(self, bits: ArrayLike | bytes) -> np.ndarray:
         """The samples of each block or frame that is now complete."""
         if isinstance(bits, bytes | bytearray):
-            self._payload = self._payload or PayloadEncoder(self._block.waveform)
+            self._payload = self._payload or encoder_for(self._block.waveform)
             return _join(self._block.process(self._payload.process(bytes(bits))))
         if self._payload:
             raise ValueError("bits cannot follow bytes in one stream; call flush() first")
@@ -77,7 +78,7 @@ class Reception:
 
     llr: np.ndarray  # of the information bits, ln P(0)/P(1)
     frames: tuple[FrameRecord, ...]
-    payload: bytes  # of the good packets
+    payload: bytes  # of the good packets, or of a standard's messages
     missing: tuple[Loss, ...]  # the payload's byte ranges that were lost
 
     @property
@@ -95,7 +96,7 @@ class Receiver:
     def __init__(self, profile: Profile) -> None:
         profile = for_command(profile, "rx")
         self._block = link.receiver_of(profile, link.algorithms_of(profile)[:1])
-        self._packets = PacketReader()
+        self._payload = reader_for(link.waveform_of(profile).message)
 
     def process(self, samples: ArrayLike) -> Reception:
         """What these samples complete. A chunk that is refused leaves the stream as it was."""
@@ -110,13 +111,14 @@ class Receiver:
     def reset(self) -> None:
         """Forget the stream, with the samples not yet decided."""
         self._block.restart()
-        self._packets.reset()
+        self._payload.reset()
 
     def _collect(self, spans: list[Decisions], final: bool) -> Reception:
         llr = _join(span.filled().llr for span in spans)
-        payload = self._packets.process(llr < 0) + (self._packets.flush() if final else b"")
+        payload = b"".join(self._payload.read(span.filled()) for span in spans)
+        payload += self._payload.flush() if final else b""
         frames = tuple(record for span in spans for record in span.frames)
-        return Reception(llr, frames, payload, tuple(self._packets.take_losses()))
+        return Reception(llr, frames, payload, tuple(self._payload.take_losses()))
 
 
 def transmit(bits: ArrayLike | bytes, profile: Profile) -> np.ndarray:

@@ -1,20 +1,23 @@
 """From a profile to the link's two ends, and the small settings that they take."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from kalep.description import described, family_of
 from kalep.profile import Profile
-from kalep_signal.code import BlockCode
-from kalep_signal.framing import FrameFormat
-from kalep_signal.modulation import Modulation, turns_of
+from kalep.profile.profile import given
 from kalep_signal.pulse import Pulse
 from kalep_signal.waveform import Waveform
 from kalep_transmitter.transmitter import Transmitter
 
 if TYPE_CHECKING:
+    from kalep_receiver.continuous.receiver import ContinuousReceiver
     from kalep_receiver.equalization.tuning import Tuning
     from kalep_receiver.estimating import EstimatingReceiver
     from kalep_receiver.known_channel import KnownChannelReceiver
+
+AUDIO_RATE = 48000.0  # of a standard waveform, unless another is given
 
 
 def transmitter_of(profile: Profile) -> Transmitter:
@@ -23,9 +26,14 @@ def transmitter_of(profile: Profile) -> Transmitter:
 
 def receiver_of(
     profile: Profile, algorithms: Sequence[str], audited: bool = False
-) -> "KnownChannelReceiver | EstimatingReceiver":
+) -> "KnownChannelReceiver | EstimatingReceiver | ContinuousReceiver":
     """The imports wait until here, because Numba and SciPy would delay every command."""
     waveform, tunings = waveform_of(profile), [tuning_of(profile, name) for name in algorithms]
+    if waveform.is_continuous:
+        from kalep_receiver.continuous.receiver import ContinuousReceiver
+
+        search = waveform.pulse, profile.span, profile.max_frequency_offset
+        return ContinuousReceiver(family_of(profile, waveform), *search, tunings, profile.iterations)
     if waveform.frame:
         from kalep_receiver.estimating import EstimatingReceiver
 
@@ -47,44 +55,20 @@ def tuning_of(profile: Profile, algorithm: str) -> "Tuning":
 
 
 def waveform_of(profile: Profile) -> Waveform:
-    return Waveform(
-        modulation_of(profile), code_of(profile), frame_of(profile), pulse_of(profile), turns_of(profile.rotation_deg)
-    )
+    return dataclasses.replace(described(profile), pulse=pulse_of(profile))
 
 
 def pulse_of(profile: Profile) -> Pulse:
     spacing = samples_per_symbol_of(profile)
     carrier = per_symbol(profile.carrier_hz, profile, "--carrier-hz") / spacing if profile.carrier_hz else 0.0
-    if abs(carrier) > 0.5:
+    is_audio = bool(profile.waveform) and "carrier_hz" not in given(profile)
+    if abs(carrier) > 0.5 and not is_audio:
         raise ValueError(f"--carrier-hz {profile.carrier_hz:g} lies beyond half the sample rate")
-    return Pulse(spacing, profile.rolloff, carrier)
+    return Pulse(spacing, profile.rolloff, carrier, is_audio)
 
 
 def gain_of(profile: Profile) -> float:
     return 10 ** (profile.gain_db / 20)
-
-
-def modulation_of(profile: Profile) -> Modulation:
-    return Modulation.of(profile.modulation).normalized()
-
-
-def frame_of(profile: Profile) -> FrameFormat | None:
-    if (profile.probe is None) != (profile.probe_every is None):
-        raise ValueError("--probe and --probe-every go together")
-    if profile.preamble:
-        return FrameFormat(profile.preamble, profile.frame_data, profile.probe or (), profile.probe_every)
-    if profile.probe or profile.burst_gap or profile.channel == "estimate":
-        raise ValueError("probes, bursts and --channel estimate need frames; give a --preamble, such as 256")
-    return None
-
-
-def code_of(profile: Profile) -> BlockCode | None:
-    if profile.code is None:
-        return None
-    bits_per_symbol = modulation_of(profile).bits_per_symbol
-    if profile.preamble:
-        return BlockCode.filling(profile.code, profile.frame_data * bits_per_symbol, profile.interleaver_seed)
-    return BlockCode.holding(profile.code, profile.block_bits, bits_per_symbol, profile.interleaver_seed)
 
 
 def algorithms_of(profile: Profile) -> tuple[str, ...]:
@@ -97,9 +81,10 @@ def algorithms_of(profile: Profile) -> tuple[str, ...]:
 
 
 def samples_per_symbol_of(profile: Profile) -> float:
-    if profile.sample_rate is None or profile.symbol_rate is None:
+    sample_rate = profile.sample_rate or (AUDIO_RATE if profile.waveform and not profile.samples_per_symbol else None)
+    if sample_rate is None or profile.symbol_rate is None:
         return profile.samples_per_symbol or 1.0
-    ratio = profile.sample_rate / profile.symbol_rate
+    ratio = sample_rate / profile.symbol_rate
     if not 1 <= ratio <= 10000:
         raise ValueError(f"the sample rate must be 1 to 10000 times the symbol rate, not {ratio:.6g} times")
     return ratio

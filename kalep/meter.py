@@ -16,7 +16,7 @@ class Meter:
 
     def __init__(self, profile: Profile, algorithms: Sequence[str]) -> None:
         self.waveform, self.receiver = link.waveform_of(profile), link.receiver_of(profile, algorithms, audited=True)
-        self.code = self.waveform.code
+        self.code = self.waveform.block_code
         self.counters = {name: BerCounter(self.code, compares=not profile.payload_out) for name in algorithms}
         self._wanted_bits = self.waveform.information_bits(profile.symbols or 2**62)
         self._decided_bits = [0] * len(algorithms)
@@ -67,9 +67,11 @@ class Meter:
                 if len(wanted.llr):
                     self._decided_bits[number] += len(wanted.llr)
                     counter.count(wanted)
-                if number == 0 and room and (len(wanted.llr) or decisions.frames):
+                if number == 0 and room and (len(wanted.llr) or decisions.frames or decisions.place):
                     frames = tuple(each for each in decisions.frames if each.first_bit < decisions.first_bit + room)
-                    first.append(wanted._replace(frames=frames, missing=decisions.missing).filled())
+                    first.append(
+                        wanted._replace(frames=frames, missing=decisions.missing, place=decisions.place).filled()
+                    )
         return first
 
 

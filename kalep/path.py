@@ -4,7 +4,8 @@ import dataclasses
 from collections.abc import Sequence
 from typing import TypeVar
 
-from kalep.link import code_of, gain_of, modulation_of, per_symbol, pulse_of
+from kalep.description import described
+from kalep.link import gain_of, per_symbol, pulse_of
 from kalep.profile import Profile, flag_for
 from kalep.profile.channel_options import HF_CHANNELS, MAX_PATH_DELAY
 from kalep.profile.presets import unless_given
@@ -94,9 +95,8 @@ def noise_of(profile: Profile) -> NoiseLevel:
     """Eb/N0 and an SNR in a bandwidth both give a density N0, at which real noise has half the variance."""
     energy = mean_energy(channel_of(profile), pulse_of(profile), impairments_of(profile))
     if profile.ebn0_db is not None:
-        code = code_of(profile)
-        rate = code.information_bits / code.sent_bits if code else 1.0
-        n0 = energy / (rate * modulation_of(profile).bits_per_symbol) / _power(_only(profile.ebn0_db, "--ebn0-db"))
+        waveform = described(profile)
+        n0 = energy * waveform.unit_symbols / waveform.unit_bits / _power(_only(profile.ebn0_db, "--ebn0-db"))
         return NoiseLevel(n0 / 2, n0)
     variance = energy / _power(_only(profile.snr_db or (DEFAULT_SNR_DB,), "--snr-db"))
     if profile.snr_bandwidth_hz is None:

@@ -1,6 +1,7 @@
-"""A frame: a preamble, then data symbols, with a probe after each run of them if there are probes."""
+"""A frame: known symbols and data symbols, in any order."""
 
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
@@ -11,6 +12,18 @@ MAX_FRAME_SYMBOLS = 1 << 17
 def generated_symbols(count: int) -> tuple[float, ...]:
     """Fixed random signs, which no PRBS payload imitates. NumPy keeps PCG64's raw output the same in all releases."""
     return tuple(1.0 - 2.0 * (np.random.PCG64(count).random_raw(count) & 1))
+
+
+def eighth_turns(digits: str | np.ndarray) -> np.ndarray:
+    """
+    >>> eighth_turns("024").round().tolist()
+    [(1+0j), 1j, (-1+0j)]
+    """
+    return np.exp(0.25j * np.pi * np.array(list(digits), int))
+
+
+def signs(text: str) -> np.ndarray:
+    return np.array([{"+": 1.0, "-": -1.0}[each] for each in text])
 
 
 def anchor_in(known: np.ndarray, is_known: np.ndarray) -> range:
@@ -25,30 +38,36 @@ def anchor_in(known: np.ndarray, is_known: np.ndarray) -> range:
 
 
 class FrameFormat:
-    """
-    >>> FrameFormat([1, -1], data_symbols=4, probe=[-1], probe_every=2).build(np.array([2, 3, 4, 5]))
+    """`known` has each symbol of a frame, with 0 in the places of the data.
+
+    >>> FrameFormat.with_probes([1, -1], data_symbols=4, probe=[-1], probe_every=2).build(np.array([2, 3, 4, 5]))
     array([[ 1., -1.,  2.,  3., -1.,  4.,  5., -1.]])
     """
 
-    def __init__(
-        self,
+    def __init__(self, known: np.ndarray, is_known: np.ndarray | None = None, anchor: range | None = None) -> None:
+        self.length, self.is_known = len(known), known != 0 if is_known is None else is_known
+        self.known: np.ndarray = known.astype(np.complex64 if np.iscomplexobj(known) else np.float32)
+        self.data_places = np.flatnonzero(~self.is_known)
+        self.data_symbols = len(self.data_places)
+        self.anchor = anchor_in(self.known, self.is_known) if anchor is None else anchor
+
+    @classmethod
+    def with_probes(
+        cls,
         preamble: Sequence[complex],
         data_symbols: int,
         probe: Sequence[complex] = (),
         probe_every: int | None = None,
-    ) -> None:
+    ) -> Self:
         run, data = probe_every or data_symbols, np.arange(data_symbols)
-        self.data_symbols = data_symbols
-        self.length = len(preamble) + data_symbols + -(-data_symbols // run) * len(probe)
-        if self.length > MAX_FRAME_SYMBOLS:
-            raise ValueError(f"a frame may have {MAX_FRAME_SYMBOLS} symbols with its probes, not {self.length}")
-        self.data_places = len(preamble) + data + data // run * len(probe)
-        self.is_known = np.ones(self.length, bool)
-        self.is_known[self.data_places] = False
-        known = np.concatenate([preamble, np.tile(probe, -(-data_symbols // run))])
-        self.known = np.zeros(self.length, np.complex64 if np.iscomplexobj(known) else np.float32)
-        self.known[self.is_known] = known
-        self.anchor = anchor_in(self.known[: len(preamble)], np.ones(len(preamble), bool))
+        runs = -(-data_symbols // run)
+        if (length := len(preamble) + data_symbols + runs * len(probe)) > MAX_FRAME_SYMBOLS:
+            raise ValueError(f"a frame may have {MAX_FRAME_SYMBOLS} symbols with its probes, not {length}")
+        is_known, values = np.ones(length, bool), np.concatenate([preamble, np.tile(probe, runs)])
+        is_known[len(preamble) + data + data // run * len(probe)] = False
+        known = np.zeros(length, values.dtype)
+        known[is_known] = values
+        return cls(known, is_known, anchor_in(known[: len(preamble)], is_known[: len(preamble)]))
 
     def build(self, data: np.ndarray) -> np.ndarray:
         """A row for each frame's worth of data symbols."""

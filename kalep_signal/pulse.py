@@ -21,6 +21,7 @@ class Pulse:
     samples_per_symbol: float = 1.0  # at 1, a symbol is its sample
     rolloff: float = 0.35
     carrier: float = 0.0  # in cycles a sample
+    is_audio: bool = False  # only real samples have the carrier; complex ones are at baseband
 
     def shape(self, time: np.ndarray) -> np.ndarray:
         """Against time in symbols. Its samples have unit energy."""

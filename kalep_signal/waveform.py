@@ -1,13 +1,17 @@
 """All that a transmitter and a receiver must agree on."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from kalep_signal.code import BlockCode
-from kalep_signal.framing import FrameFormat
+from kalep_signal.code import BlockCode, RunningCode
+from kalep_signal.framing import FrameFormat, anchor_in
+from kalep_signal.messages import MessageFormat
 from kalep_signal.modulation import Modulation
 from kalep_signal.pulse import Pulse
+
+_NONE = np.empty(0, np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,10 +19,23 @@ class Waveform:
     """Bits go a *unit* at a time: a frame, or without frames a code block, or without either a symbol."""
 
     modulation: Modulation
-    code: BlockCode | None = None
+    code: BlockCode | RunningCode | None = None
     frame: FrameFormat | None = None
     pulse: Pulse = field(default_factory=Pulse)
     turns: np.ndarray | None = None  # a factor for each symbol of a frame, or of the stream; the list repeats
+    opening: np.ndarray = field(default_factory=lambda: _NONE)  # known symbols, sent once before the first frame
+    lead_in: np.ndarray = field(default_factory=lambda: _NONE)  # sent before each frame, and ignored by a receiver
+    message: MessageFormat | None = None  # without one, bytes go in kalep's packets
+    name: str = ""
+
+    @property
+    def is_continuous(self) -> bool:
+        """Its frames depend on each other, so a receiver must follow a whole transmission."""
+        return self.frame is not None and (len(self.opening) > 0 or isinstance(self.code, RunningCode))
+
+    @property
+    def block_code(self) -> BlockCode | None:
+        return self.code if isinstance(self.code, BlockCode) else None
 
     @property
     def unit_symbols(self) -> int:
@@ -35,3 +52,30 @@ class Waveform:
         """The bits that these data symbols carry, counting a code block that they start as whole."""
         sent = symbols * self.modulation.bits_per_symbol
         return -(-sent // self.code.sent_bits) * self.code.information_bits if self.code else sent
+
+
+class Opening(NamedTuple):
+    """One way in which a transmission may go on from its anchor."""
+
+    symbols: np.ndarray  # from the anchor's start to the first frame
+    modes: tuple[Waveform, ...]  # which only decoding can tell apart; none if kalep cannot receive it
+    name: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """The continuous waveforms among which a receiver chooses. It finds them by `anchor`, in which 0 is data."""
+
+    anchor: np.ndarray
+    openings: tuple[Opening, ...]
+
+    @classmethod
+    def of(cls, *modes: Waveform) -> Self:
+        """Modes that differ only in modulation and code. With no opening, any frame can be the first."""
+        first = modes[0]
+        assert first.frame is not None
+        if len(first.opening):
+            opening = first.opening[anchor_in(first.opening, first.opening != 0).start :]
+            return cls(opening, (Opening(opening, modes),))
+        turns = 1 if first.turns is None else np.resize(first.turns, first.frame.length)
+        return cls((first.frame.known * turns)[: max(first.frame.anchor.stop, 256)], (Opening(_NONE, modes),))

@@ -7,9 +7,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from kalep_signal.code import RunningCode
 from kalep_signal.prbs import Prbs
 from kalep_signal.waveform import Waveform
-from kalep_transmitter.payload import PayloadEncoder
+from kalep_transmitter.payload import PacketEncoder, encoder_for
 
 _READ_BYTES = 1 << 14
 _PATIENCE_S = 0.1
@@ -24,17 +25,25 @@ def prbs_bits(order: int, waveform: Waveform, symbols: int | None, chunk_symbols
         yield prbs.bits(first * size, min(at_once, units - first) * size)
 
 
+def _held_symbols(waveform: Waveform) -> int:
+    """More than the two ends hold back."""
+    units = 2 + (2 * waveform.code.delay if isinstance(waveform.code, RunningCode) else 0)
+    return units * waveform.unit_symbols + _PUSH_SYMBOLS * (5 if waveform.is_continuous else 1)
+
+
 class PayloadSource:
     def __init__(self, path: str) -> None:
         self._file = open(sys.stdin.fileno() if path == "-" else path, "rb", buffering=0)  # noqa: SIM115
         self.bytes, self.is_sent = 0, False
 
-    def bits(self, waveform: Waveform, is_live: bool, idle_symbols: int) -> Iterator[np.ndarray]:
+    def bits(self, waveform: Waveform, is_live: bool, idle_symbols: int) -> Iterator[np.ndarray | None]:
         """While a pipe is silent, a link with a clock gets `idle_symbols` of filler at a time.
 
-        One without a clock waits, after pushing through what it holds if it `is_live`.
+        One without a clock waits, after pushing through what it holds if it `is_live`. A standard's message ends
+        instead, which None stands for.
         """
-        encoder, is_holding = PayloadEncoder(waveform), False
+        encoder, is_holding = encoder_for(waveform), False
+        idle_symbols *= isinstance(encoder, PacketEncoder)
         with self._file:
             while True:
                 if select.select([self._file], [], [], 0 if idle_symbols else _PATIENCE_S)[0]:
@@ -42,12 +51,13 @@ class PayloadSource:
                         break
                     self.bytes, is_holding = self.bytes + len(data), True
                     yield encoder.process(data)
-                elif idle_symbols:
-                    yield encoder.idle(idle_symbols)
-                elif is_holding and is_live:
-                    is_holding = False
-                    yield encoder.idle(2 * waveform.unit_symbols + _PUSH_SYMBOLS)
-                else:
+                elif not (idle_symbols or (is_holding and is_live)):
                     yield np.empty(0, np.uint8)
+                elif isinstance(encoder, PacketEncoder):
+                    is_holding = False
+                    yield encoder.idle(idle_symbols or _held_symbols(waveform))
+                else:
+                    encoder, is_holding = encoder_for(waveform), False
+                    yield None
         yield encoder.flush()
         self.is_sent = True

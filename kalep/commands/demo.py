@@ -33,7 +33,7 @@ class _Demo:
         self._path, self._flags = invocation.profile_path, _with_defaults(invocation)
         self._profile = load("demo", self._path, self._flags)
         channel_of(self._profile)  # a mistake is named once here, rather than by each process
-        link.frame_of(self._profile)
+        self._waveform = link.waveform_of(self._profile)
         self.stop, self._display = running.Stop(), Display(self._profile)
         self._status = Reporter(self._profile.name, Faults()).status()
         self._exit_status = 0 if self._profile.max_ber is None else FAILED_MAX_BER
@@ -61,7 +61,7 @@ class _Demo:
         return self._exit_status
 
     def _commands(self) -> dict[str, list[str]]:
-        profile = self._profile
+        profile, frame = self._profile, self._waveform.frame
         sent, heard, telemetry, page = (f"127.0.0.1:{port}" for port in _free_ports(4))
         sockets = {"input_socket": _INPUT_FOR[profile.output_socket], "output_socket": profile.output_socket}
         wiring = sockets | {
@@ -72,12 +72,12 @@ class _Demo:
         }
         # Only the receiver keeps time. The demo ends the others when it is done.
         endless = wiring | {"seconds": 1e9}
-        symbols = profile.symbols and profile.symbols + _TAIL_SYMBOLS + (profile.frame_data if profile.preamble else 0)
+        symbols = profile.symbols and profile.symbols + _TAIL_SYMBOLS + (frame.data_symbols if frame else 0)
         told = {"channel": "estimate", "taps": None, "denominator": None, "snr_db": None, "ebn0_db": None}
         own: dict[str, dict[str, Any]] = {
             "tx": endless | {"output": f"tcp://{sent}", "symbols": symbols, "gain_db": 0},
             "channel": endless | {"input": f"tcp://{sent}", "output": f"tcp://{heard}"},
-            "rx": wiring | {"input": f"tcp://{heard}", "json": True} | (told if profile.preamble else {}),
+            "rx": wiring | {"input": f"tcp://{heard}", "json": True} | (told if frame else {}),
         }
         if profile.monitor:
             own["rx"]["telemetry"] = f"tcp://{telemetry}"

@@ -11,12 +11,14 @@ from typing import Any
 import numpy as np
 
 from kalep.commands.wiring import open_sink
+from kalep.description import described
 from kalep.profile import Profile, flag_for
 from kalep_io.streams.sink import Sink
 from kalep_io.streams.sockets import is_endpoint
 from kalep_io.streams.wire import Chunk
+from kalep_receiver.payload import Messages, reader_for
 from kalep_receiver.results import Decisions
-from kalep_signal.packets import PacketReader
+from kalep_signal.messages import MessageFormat
 
 log = logging.getLogger(__name__)
 
@@ -25,35 +27,45 @@ _NAMED_LOSSES = 50
 
 
 class Payload:
-    """Reads packets, and names what is lost."""
+    """Reads packets or messages, and names what is lost."""
 
-    def __init__(self) -> None:
-        self._reader, self._losses, self._is_flushed = PacketReader(), 0, False
+    def __init__(self, message: MessageFormat | None) -> None:
+        self._reader, self._losses, self._is_flushed = reader_for(message), 0, False
 
     @property
     def is_whole(self) -> bool:
-        return self._is_flushed and not self._losses
+        return self._is_flushed and not self._losses and not (isinstance(self._reader, Messages) and self._reader.bad)
 
     def totals(self) -> dict[str, Any]:
         reader = self._reader
-        packets = {"good_packets": reader.good, "bad_packets": reader.bad, "missing_packets": reader.missing}
-        return packets | {"payload_bytes": reader.bytes, "payload_whole": self.is_whole}
+        if isinstance(reader, Messages):
+            counts = {"good_messages": reader.good, "bad_messages": reader.bad}
+        else:
+            counts = {"good_packets": reader.good, "bad_packets": reader.bad, "missing_packets": reader.missing}
+        return counts | {"payload_bytes": reader.bytes, "payload_whole": self.is_whole}
 
-    def process(self, bits: np.ndarray) -> bytes:
-        return self._noting_losses(self._reader.process(bits))
+    def process(self, decisions: Decisions) -> bytes:
+        return self._noting_losses(self._reader.read(decisions))
 
     def flush(self) -> bytes:
-        data, self._is_flushed = self._noting_losses(self._reader.flush()), True
-        if self._reader.unknown_version is not None:
-            log.error("packets of version %d arrived, which this kalep cannot read", self._reader.unknown_version)
+        reader = self._reader
+        data, self._is_flushed = self._noting_losses(reader.flush()), True
+        if isinstance(reader, Messages) and reader.bad:
+            log.error("%d of %d messages probably hold wrong bits", reader.bad, reader.bad + reader.good)
+        elif not isinstance(reader, Messages) and reader.unknown_version is not None:
+            log.error("packets of version %d arrived, which this kalep cannot read", reader.unknown_version)
         if self._losses > _NAMED_LOSSES:
             log.error("%d more stretches of the payload are missing", self._losses - _NAMED_LOSSES)
         return data
 
     def _noting_losses(self, data: bytes) -> bytes:
-        for start, stop in self._reader.take_losses():
+        reader = self._reader
+        for start, stop in reader.take_losses():
             self._losses += 1
-            if not self._reader.good:
+            if isinstance(reader, Messages):
+                ended = f"a message ended without its end word, at byte {start} of the output"
+                log.error("%s", ended if reader.good + reader.bad else "no message arrived")
+            elif not reader.good:
                 log.error("the whole payload is missing: no good packet arrived")
             elif stop is None:
                 log.error("the end of the payload is missing, from byte %d on", start)
@@ -76,7 +88,7 @@ class Outputs:
             return stack.enter_context(contextlib.closing(sink))
 
         self._bits, self._llrs, self._records, self._bytes = (opened(getattr(profile, key)) for key in _KEYS)
-        self.payload = Payload() if profile.payload_out else None
+        self.payload = Payload(described(profile).message) if profile.payload_out else None
         self._stream, self._next = secrets.token_hex(8), 0
 
     def write(self, decisions: Decisions) -> None:
@@ -86,7 +98,7 @@ class Outputs:
         if self._records:
             _put(self._records, "".join(json.dumps(record.as_dict()) + "\n" for record in decisions.frames).encode())
         if self._bytes and self.payload:
-            _put(self._bytes, self.payload.process(decisions.llr < 0))
+            _put(self._bytes, self.payload.process(decisions))
 
     def finish(self, end_streams: bool) -> None:
         if self._bytes and self.payload:

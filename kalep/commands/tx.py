@@ -49,13 +49,19 @@ def main(invocation: Invocation) -> int:
     def chunks() -> Iterator[np.ndarray]:
         size = _chunk_samples(pace_hz)
         symbols = max(int(size / waveform.pulse.samples_per_symbol), 1)
+        data: Iterator[np.ndarray | None]
         if payload:
             data = payload.bits(waveform, is_live=not to_file, idle_symbols=symbols if pace_hz else 0)
         else:
             data = prbs_bits(profile.prbs, waveform, profile.symbols, symbols)
         for bits in data:
-            yield from transmitter.process(bits, size) if len(bits) else [np.empty(0, np.float32)]
-        yield from transmitter.flush(size)
+            if bits is None:
+                yield from transmitter.flush(size)
+                transmitter.reset()
+            else:
+                yield from transmitter.process(bits, size) if len(bits) else [np.empty(0, np.float32)]
+        if transmitter.has_bits or not sent.count:
+            yield from transmitter.flush(size)
 
     def send() -> None:
         stream, due, prbs = secrets.token_hex(8), time.monotonic(), None if payload else profile.prbs

@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 VERSIONS = (1, 2)
 TABLES = {"receiver": "rx", "transmitter": "tx", "emulator": "channel", "sweep": "sweep"}
 
-_MAY_BE_FILES = ("taps", "denominator", "preamble", "probe", "modulation", "rotation_deg")
+_MAY_BE_FILES = ("taps", "denominator", "preamble", "probe", "layout", "modulation", "rotation_deg")
 # tomllib needs memory that grows with the square of a dotted key's depth.
 _DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){32}""")
 
@@ -63,7 +63,7 @@ def layers_of_file(path: Path) -> list[Layer]:
         top, *tables = layers_of_keys(document, path.parent)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    if _version_of(document) == 1 and "carrier_hz" in top.keys:
+    if _version_of(document) == 1 and "carrier_hz" in top.keys and "waveform" not in top.keys:
         log.info("%s: in a version 1 profile only the receiver takes carrier_hz; with version = 2 all do", path)
         tables.insert(0, Layer("rx", {"carrier_hz": top.keys.pop("carrier_hz")}))
     return [top, *tables]

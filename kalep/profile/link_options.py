@@ -7,7 +7,10 @@ from kalep.profile.declaring import option
 from kalep.profile.values import choice, hertz, integer, number, several, switch
 from kalep_receiver.equalization import limits
 from kalep_signal.code import Encoder
+from kalep_signal.interleaving import PUNCTURES
+from kalep_signal.messages import CHARACTERS
 from kalep_signal.modulation import MODULATIONS
+from kalep_signal.waveforms import STANDARDS
 
 _LINK = "tx channel rx demo sweep"
 _ENDS = "tx rx demo sweep"
@@ -17,6 +20,21 @@ _algorithms = several(choice(*limits.ALGORITHMS))
 
 
 # fmt: off
+@dataclass(frozen=True)
+class StandardOptions:
+    """Standard waveforms"""
+
+    waveform: str | None = option(None, choice(*STANDARDS), "NAME", _LINK,
+        f"{', '.join(STANDARDS)}. It sets the symbols, code, frames and rates.")
+    bit_rate: int | None = option(None, integer(1), "N", "tx channel demo sweep",
+        "Its bits a second. Default: 2400, or for hfdl 300.", rx="Its bits a second. Default: found from the signal.")
+    interleave: str | None = option(None, choice("short", "long", "zero"), "NAME", "tx channel demo sweep",
+        "short, long, or for mil-188-110a zero. Default: short.",
+        rx="short, long, or for mil-188-110a zero. Default: short or long, as found.")
+    characters: str = option("bytes", choice(*CHARACTERS), "NAME", "tx rx demo",
+        "How it carries a payload: as bare bytes, or 8n1 with a start and a stop bit.")
+
+
 @dataclass(frozen=True)
 class SymbolOptions:
     """Symbols and code"""
@@ -29,7 +47,13 @@ class SymbolOptions:
         "none, k7, ccsds, or octal polynomials such as 171,133. Default: none.")
     block_bits: int = option(4096, integer(1, 1 << 18), "N", _LINK,
         "Information bits in a code block. With a preamble, a block fills each frame instead.")
-    interleaver_seed: int = option(0, integer(0), "N", _LINK, "Chooses the interleaver; the same at both ends.")
+    code_tail: bool = option(True, switch, "", _LINK, "End each block with zeros. Without them, the code runs on.")
+    puncture: str | None = option(None, values.puncture, "RATE|BITS", _LINK,
+        f"{', '.join(PUNCTURES)}, or which coded bits are sent, as in 1110.")
+    repeat: int = option(1, integer(1, 32), "N", _LINK, "Send the coded bits of each input bit this many times.")
+    interleaver: str = option("random", values.interleaver, "KIND", _LINK,
+        "random, none, block:ROWS,COLUMNS, diagonal:ROWS,COLUMNS,ROW_STEP,COLUMN_STEP, or convolutional:ROWS,DELAY.")
+    interleaver_seed: int = option(0, integer(0), "N", _LINK, "Chooses the random interleaver; the same at both ends.")
 
 
 @dataclass(frozen=True)
@@ -61,6 +85,11 @@ class FrameOptions:
     probe: tuple[complex, ...] | None = option(None, values.known_symbols, "SYMBOLS", _LINK,
         "Known symbols that follow each run of data symbols.")
     probe_every: int | None = option(None, integer(1, 1 << 16), "N", _LINK, "Data symbols before each probe.")
+    layout: tuple[complex, ...] | None = option(None, values.layout, "SYMBOLS", _LINK,
+        "Or a whole frame: + and - are known symbols and . is data, as in 58*. ++-+ 58*.; or numbers, with 0 for data.")
+    preamble_once: bool = option(False, switch, "", _LINK, "Send the preamble only before the first frame.")
+    scrambler: str | None = option(None, values.scrambler, "DIGITS", _LINK,
+        "Turns each symbol from a frame's first data on by eighths, 0 to 7, or by + and -. It repeats.")
     burst_gap: int = option(0, integer(0, 1 << 40), "N", "tx demo sweep", "Silent symbols after each frame.")
 
 

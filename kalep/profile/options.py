@@ -4,13 +4,21 @@ import dataclasses
 
 from kalep.profile.channel_options import ChannelOptions, ImpairmentOptions, InterferenceOptions
 from kalep.profile.declaring import Option
-from kalep.profile.link_options import FrameOptions, RateOptions, ReceiverOptions, SymbolOptions, TuningOptions
+from kalep.profile.link_options import (
+    FrameOptions,
+    RateOptions,
+    ReceiverOptions,
+    StandardOptions,
+    SymbolOptions,
+    TuningOptions,
+)
 from kalep.profile.process_options import DataOptions, RunOptions, SocketOptions
 
 
 @dataclasses.dataclass(frozen=True)
 class Options(
     DataOptions,
+    StandardOptions,
     SymbolOptions,
     RateOptions,
     FrameOptions,

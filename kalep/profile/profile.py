@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from kalep.profile.layers import TABLES, Layer, layers_of_file, layers_of_keys, parse
 from kalep.profile.options import ALTERNATIVES, OPTIONS, Options, flag_for
+from kalep_signal.waveforms import STANDARDS
 
 
 class Profile(Options):
@@ -53,7 +54,9 @@ class Profile(Options):
 
     def _set(self, layers: Iterable[Layer]) -> None:
         object.__setattr__(self, "_layers", tuple(layers))
-        Options.__init__(self, **given(self))
+        keys = given(self)
+        implied = STANDARDS[keys["waveform"]].settings if "waveform" in keys else {}
+        Options.__init__(self, **{**implied, **keys})
 
 
 def given(profile: Profile, *tables: str) -> dict[str, Any]:

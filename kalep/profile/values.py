@@ -10,7 +10,8 @@ import numpy as np
 
 from kalep_io.taps import parse_taps
 from kalep_signal.code import NAMED_CODES, Encoder
-from kalep_signal.framing import MAX_KNOWN_SYMBOLS, generated_symbols
+from kalep_signal.framing import MAX_FRAME_SYMBOLS, MAX_KNOWN_SYMBOLS, generated_symbols
+from kalep_signal.interleaving import PUNCTURES, Interleaver
 from kalep_signal.modulation import MODULATIONS, Modulation
 
 Value = TypeVar("Value")
@@ -174,3 +175,39 @@ def known_symbols(value: Any) -> tuple[complex, ...]:
     if not 1 <= len(symbols) <= MAX_KNOWN_SYMBOLS or not 0.1 <= max(map(abs, symbols)) <= 10:
         raise _refuse(f"1 to {MAX_KNOWN_SYMBOLS} symbols of about unit size", value)
     return symbols
+
+
+def layout(value: Any) -> tuple[complex, ...]:
+    """
+    >>> layout("+ 2*. -")
+    (1.0, 0.0, 0.0, -1.0)
+    """
+    words = [re.fullmatch(r"(?:([0-9]{1,6})\*)?([-+.]+)", word) for word in str(value).split()]
+    runs = [(int(word[1] or 1), word[2]) for word in words if word]
+    if not isinstance(value, str) or len(runs) < len(words):
+        symbols = coefficients(value)
+    elif sum(count * len(marks) for count, marks in runs) <= MAX_FRAME_SYMBOLS:
+        symbols = tuple({"+": 1.0, "-": -1.0, ".": 0.0}[mark] for count, marks in runs for mark in count * marks)
+    else:
+        symbols = ()
+    if len(symbols) > MAX_FRAME_SYMBOLS or 0 not in symbols or max(map(abs, symbols)) > 10:
+        raise _refuse(f"up to {MAX_FRAME_SYMBOLS} symbols, some of them data and the others of about unit size", value)
+    return symbols
+
+
+def scrambler(value: Any) -> str:
+    digits = "".join(value.split()) if isinstance(value, str) else ""
+    if not re.fullmatch(r"[0-7]+|[-+]+", digits):
+        raise _refuse('digits from 0 to 7 or signs, as text, like "0243" or "+--+"', value)
+    return digits.replace("+", "0").replace("-", "4")
+
+
+def puncture(value: Any) -> str:
+    pattern = re.sub(r"[\s,]", "", value) if isinstance(value, str) else ""
+    if pattern not in PUNCTURES and not (re.fullmatch(r"[01]{1,256}", pattern) and "1" in pattern):
+        raise _refuse(f'{", ".join(PUNCTURES)}, or a pattern as text, like "1110"', value)
+    return pattern
+
+
+def interleaver(value: Any) -> str:
+    return str(Interleaver.parse(str(value)))

@@ -36,23 +36,25 @@ class Plan:
         self.channel, self.modulation, self.code = (
             channel_of(profile),
             self.waveform.modulation,
-            self.waveform.code,
+            self.waveform.block_code,
         )
         if profile.told and not self.waveform.frame:
             raise ValueError("--told is for frames; without a --preamble the receiver is told the channel anyway")
+        if profile.told and (self.waveform.is_continuous or profile.waveform):
+            raise ValueError("--told is for frames of your own that stand alone")
         self.impairments = impairments_of(profile)
         self.complex_samples = is_complex_link(self.channel, self.modulation) or self._has_complex_noise()
         at_snr = noise_of(profile.replace(snr_db=0)).variance(self.complex_samples)
         at_ebn0 = noise_of(profile.replace(ebn0_db=0)).variance(self.complex_samples)
         self.snr_over_ebn0_db = 10 * math.log10(at_snr / at_ebn0)
         # Frames and code blocks are counted whole.
-        self.unit_bits = self.waveform.unit_bits if self.code or self.waveform.frame else 1
+        self.unit_bits = self.waveform.unit_bits if self.waveform.code or self.waveform.frame else 1
         self.max_bits = profile.max_bits + -profile.max_bits % self.unit_bits
 
     def _has_complex_noise(self) -> bool:
         frame, impairments = self.waveform.frame, self.impairments
         turned = impairments.is_complex or self.waveform.pulse.carrier
-        return bool(turned or self.profile.rotation_deg or (frame and np.iscomplexobj(frame.known)))
+        return bool(turned or self.waveform.turns is not None or (frame and np.iscomplexobj(frame.known)))
 
     @property
     def _least_bits(self) -> float:
@@ -92,7 +94,7 @@ class Plan:
     def progress(self, counts: Counts) -> float:
         """How near a point is to its end, from 0 to 1."""
         tally = counts.tally
-        blocks = tally.bad_batches / MIN_BAD_BLOCKS if self.code or self.waveform.frame else 1
+        blocks = tally.bad_batches / MIN_BAD_BLOCKS if self.unit_bits > 1 else 1
         errors = min(tally.errors / self.profile.min_errors, blocks, tally.bits / self._least_bits)
         return min(max(errors, tally.bits / self.max_bits), 1.0)
 

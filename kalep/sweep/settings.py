@@ -15,6 +15,7 @@ from kalep.sweep.plan import Plan
 from kalep_signal.channel import NAMED_CHANNELS, Channel
 
 _TUNING = ("sweeps", "window", "overlap", "beam_width")
+_CODE_KEYS = ("code_tail", "puncture", "repeat", "interleaver")
 _TOPICS = (RateOptions, FrameOptions, ImpairmentOptions, InterferenceOptions)
 _OTHER_KEYS = (
     "path_delays",
@@ -50,7 +51,9 @@ def describe_link(plan: Plan) -> str:
     channel += f", {settings['fading']} fading" if "fading" in settings else ""
     channel += f", SNR in {settings['snr_bandwidth_hz']} Hz" if "snr_bandwidth_hz" in settings else ""
     channel += (", told" if plan.profile.told else ", estimated") if plan.waveform.frame else ""
-    return f"{channel}, {plan.modulation.name}, " + (f"code {settings['code']}" if plan.code else "uncoded")
+    if plan.profile.waveform:
+        return f"{channel}, {plan.profile.waveform} at {plan.waveform.name}"
+    return f"{channel}, {plan.modulation.name}, " + (f"code {settings['code']}" if plan.profile.code else "uncoded")
 
 
 def _settings(plan: Plan) -> dict[str, str]:
@@ -58,6 +61,11 @@ def _settings(plan: Plan) -> dict[str, str]:
     settings = {"channel": profile.channel} if profile.channel in HF_CHANNELS else _channel(plan.channel)
     settings |= {"modulation": _text(profile.modulation), "code": "none"}
     chosen = ["seed", *_TUNING]
+    if profile.waveform:
+        del settings["modulation"], settings["code"]
+        settings |= {"waveform": profile.waveform, "mode": plan.waveform.name.replace(" bit/s", "").replace(" ", "")}
+        chosen = ["iterations", *chosen]
+    settings |= {key: str(value) for key in _CODE_KEYS if (value := getattr(profile, key)) != getattr(Profile, key)}
     if profile.code:
         settings["code"] = ",".join(f"{polynomial:o}" for polynomial in profile.code.polynomials)
         chosen = ["block_bits", "interleaver_seed", "iterations", *chosen]
@@ -74,9 +82,9 @@ def _beyond_plain(profile: Profile) -> dict[str, str]:
 
 
 def _text(value: object) -> str:
-    if not isinstance(value, tuple):
+    if not isinstance(value, tuple | str):
         return str(value).removesuffix(".0")
-    text = _numbers(value)
+    text = value if isinstance(value, str) else _numbers(value)
     return text if len(text) <= 40 else f"{len(value)}#{zlib.crc32(text.encode()):08x}"
 
 

@@ -14,6 +14,7 @@ from kalep_emulator.emulator import Emulator
 from kalep_receiver.metering.tally import BATCH_BITS, Tally
 from kalep_receiver.results import Decisions
 from kalep_signal.channel import memory
+from kalep_signal.code import RunningCode
 from kalep_signal.pulse import PULSE_SYMBOLS
 
 _SPARE_SYMBOLS = 128
@@ -64,12 +65,16 @@ def transmit(plan: Plan, snr_db: float, batch: Batch) -> tuple[np.ndarray, Itera
         + _SPARE_SYMBOLS
         + round(plan.impairments.delay_symbols + max(plan.impairments.path_delays, default=0))
     )
-    spare = _random_bits(source, plan.waveform.information_bits(spare_symbols))
+    spare = _random_bits(source, 0 if plan.waveform.message else plan.waveform.information_bits(spare_symbols))
 
     def chunks() -> Iterator[np.ndarray]:
         yield from map(emulator.process, transmitter.process(bits, _CHUNK_SAMPLES))
         rest = itertools.chain(transmitter.process(spare), transmitter.flush())
         wanted = round((spare_symbols + 2 * PULSE_SYMBOLS) * plan.waveform.pulse.samples_per_symbol)
+        if plan.waveform.message or isinstance(plan.waveform.code, RunningCode):  # their endings hold counted bits
+            for chunk in rest:
+                yield emulator.process(chunk)
+            rest = itertools.chain([np.zeros(wanted, chunk.dtype)])
         for chunk in rest:
             yield emulator.process(chunk[:wanted])
             if (wanted := wanted - len(chunk)) <= 0:
@@ -83,8 +88,13 @@ def _count(plan: Plan, bits: np.ndarray, spans: list[Decisions], counted: range)
     """Each array has a row for each frame or block, or else for each bit."""
     size, code = plan.unit_bits, plan.code
     sent = bits.reshape(-1, size)
-    decided = np.concatenate([span.filled().llr for span in spans] or [np.empty(0)]).reshape(-1, size) < 0
-    rows = _rows_of_frames(plan, spans, len(sent), len(decided)) if plan.waveform.frame else None
+    rows: np.ndarray | None
+    if plan.waveform.is_continuous:
+        decided, rows = _placed(plan, spans, sent)
+    else:
+        llr = np.concatenate([span.filled().llr for span in spans] or [np.empty(0)])
+        decided = llr[: len(llr) // size * size].reshape(-1, size) < 0
+        rows = _rows_of_frames(plan, spans, len(sent), len(decided)) if plan.waveform.frame else None
     units = slice(counted.start // size, counted.stop // size)
     wrong = _compare(decided, sent, rows)
     missed = 0 if rows is None else int(np.count_nonzero(rows[units] < 0))
@@ -107,14 +117,35 @@ def _compare(decided: np.ndarray, sent: np.ndarray, rows: np.ndarray | None) -> 
     return wrong
 
 
+def _frames_before(plan: Plan, samples: np.ndarray) -> np.ndarray:
+    """How many frames were sent before those that start at these samples."""
+    waveform, impairments = plan.waveform, plan.impairments
+    assert waveform.frame is not None
+    spacing, lead_in = waveform.pulse.samples_per_symbol, len(waveform.lead_in)
+    symbols = samples / spacing / (1 + 1e-6 * impairments.clock_offset_ppm) - impairments.delay_symbols
+    symbols -= PULSE_SYMBOLS * (spacing > 1) + np.abs(plan.channel.impulse_response).argmax()
+    return (symbols - len(waveform.opening) - lead_in) / (lead_in + waveform.frame.length + plan.profile.burst_gap)
+
+
+def _placed(plan: Plan, spans: list[Decisions], sent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A continuous waveform's bits, where the receiver says that they lie, and for each frame its row or -1.
+
+    Of the bits that did not come out, every second one counts as wrong.
+    """
+    decided, is_heard = sent.ravel() ^ (np.arange(sent.size) % 2 == 0), np.zeros(sent.size, bool)
+    word = len(plan.waveform.message.start_word) if plan.waveform.message else 0
+    for span in spans:
+        assert span.place
+        frames = round(float(_frames_before(plan, np.array([span.place.first_sample]))[0]))
+        places = frames * plan.unit_bits + span.place.offset - word + np.arange(len(span.llr))
+        inside = (places >= 0) & (places < sent.size)
+        decided[places[inside]], is_heard[places[inside]] = span.llr[inside] < 0, True
+    return decided.reshape(sent.shape), np.where(is_heard.reshape(sent.shape).any(axis=1), np.arange(len(sent)), -1)
+
+
 def _rows_of_frames(plan: Plan, spans: list[Decisions], sent: int, decided: int) -> np.ndarray:
     """For each sent frame, the row of the decided one that started nearest to it, or -1. The bits have no say."""
-    assert plan.waveform.frame is not None
-    spacing, impairments = plan.waveform.pulse.samples_per_symbol, plan.impairments
-    period = plan.waveform.frame.length + plan.profile.burst_gap
-    starts = np.array([record.first_sample for span in spans for record in span.frames][:decided])
-    starts = starts / spacing / (1 + 1e-6 * impairments.clock_offset_ppm) - impairments.delay_symbols
-    places = (starts - PULSE_SYMBOLS * (spacing > 1) - np.abs(plan.channel.impulse_response).argmax()) / period
+    places = _frames_before(plan, np.array([record.first_sample for span in spans for record in span.frames][:decided]))
     rows = np.full(sent, -1)
     for row in np.argsort(-np.abs(places - places.round())):
         if 0 <= round(places[row]) < sent:

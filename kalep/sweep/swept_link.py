@@ -4,6 +4,7 @@ import logging
 from typing import Any
 
 from kalep import link
+from kalep.description import described
 from kalep.path import impairments_of
 from kalep.profile.options import options_of
 from kalep.profile.presets import IMPAIRED_LINK, unless_given
@@ -18,7 +19,14 @@ def is_plain(profile: Profile) -> bool:
     """A known, fixed channel at one sample a symbol, with its SNR taken over the symbol rate."""
     impaired = impairments_of(profile) != Impairments(seed=profile.seed)
     shaped = link.pulse_of(profile) != Pulse(rolloff=profile.rolloff)
-    return not (impaired or shaped or link.frame_of(profile) or profile.rotation_deg or profile.snr_bandwidth_hz)
+    return not (
+        impaired
+        or shaped
+        or described(profile).frame
+        or profile.rotation_deg
+        or profile.scrambler
+        or profile.snr_bandwidth_hz
+    )
 
 
 def swept_link(whole: Profile) -> Profile:
@@ -31,7 +39,7 @@ def swept_link(whole: Profile) -> Profile:
     profile = Profile(**keys).replace(output=own.output, json=own.json)
     if is_plain(profile):
         return own
-    if profile.fading != "none" and not profile.preamble:
+    if profile.fading != "none" and not described(profile).frame:
         log.warning("without a --preamble the receiver takes the taps as fixed, and cannot follow their fading")
     return profile
 

@@ -16,6 +16,7 @@ SIGMF_COLLECTION = ".sigmf-collection"
 _SUFFIXES = {
     "cf32": (".cf32", ".fc32", ".cfile"),
     "f32": (".f32",),
+    "s16": (".s16",),
     "cs16": (".cs16", ".sc16", ".ci16"),
     "cs8": (".cs8", ".sc8", ".ci8"),
     "cu8": (".cu8",),

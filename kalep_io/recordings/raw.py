@@ -7,6 +7,7 @@ from kalep_io.recordings.coding import Coding
 CODINGS = {
     "cf32": Coding("f", 4, is_complex=True),
     "f32": Coding("f", 4, is_complex=False),
+    "s16": Coding("i", 2, is_complex=False),
     "cs16": Coding("i", 2, is_complex=True),
     "cs8": Coding("i", 1, is_complex=True),
     "cu8": Coding("u", 1, is_complex=True),

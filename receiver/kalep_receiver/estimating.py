@@ -45,6 +45,7 @@ class EstimatingReceiver:
         """As if newly built."""
         self._seen: Measurement | None = None
         self.frames, self._stream.pulses, self._finder.latest = 0, 0, None
+        self._finder.paths.clear()
         for audit in filter(None, self.audits):
             audit.reset()
         self.reset()
@@ -55,9 +56,7 @@ class EstimatingReceiver:
 
     def warm_up(self) -> None:
         """Load or compile every kernel, so that the first samples need not wait."""
-        waveform, samples = rehearsal(self._waveform)
-        receiver = EstimatingReceiver(waveform, 8, 0.0, self._tunings, 2, audited=True)
-        receiver.process(samples)
+        rehearse(self._waveform, self._tunings)
         self.process(np.zeros(4096, np.float32))
         self.restart()
 
@@ -74,7 +73,7 @@ class EstimatingReceiver:
     def inspect(self) -> Inspection | None:
         if not (self._finder.latest and self._seen):
             return None
-        inspection = inspect_segment(self._finder.latest, self._stream)
+        inspection = inspect_segment(self._finder.latest, self._stream, self._finder.paths)
         return inspection._replace(snr_db=self._seen.snr_db, frequency_offset=self._seen.frequency_offset)
 
     def _collect(self) -> list[list[Decisions]]:
@@ -99,6 +98,11 @@ class EstimatingReceiver:
         by_beam = result.by_beam() if due else np.empty(0)
         for audit, llr in due:
             audit.add(llr, by_beam)
+
+
+def rehearse(like: Waveform, tunings: Sequence[Tuning]) -> None:
+    waveform, samples = rehearsal(like)
+    EstimatingReceiver(waveform, 8, 0.0, tunings, 2, audited=True).process(samples)
 
 
 def collect(results: Sequence[FrameResult], number: int, first_frame: int, frame_bits: int) -> Decisions:

@@ -8,7 +8,7 @@ import numpy as np
 from kalep_receiver.conditioning.colour import better_whitener, noise_spectra
 from kalep_receiver.conditioning.sampling import Sampler
 from kalep_receiver.conditioning.stream import Stream
-from kalep_receiver.estimation.inspection import measure
+from kalep_receiver.estimation.inspection import PathHistory, measure
 from kalep_receiver.estimation.knowledge import WHITE, Knowledge, Layout, Opener
 from kalep_receiver.estimation.segment import Segment
 from kalep_receiver.estimation.sums import BLOCK
@@ -38,6 +38,7 @@ class FrameFinder:
         self._opener = Opener(frames.deciders[0].modulation, Sampler(self._phases, rolloff), span)
         self._following = layout.known[: int(np.flatnonzero(layout.turns)[0])]
         self.latest: Segment | None = None
+        self.paths = PathHistory()
         self.reset()
 
     def reset(self) -> None:
@@ -162,6 +163,7 @@ class FrameFinder:
             self._cursor, self._sightings = self._stream.end, []
             return None
         self.latest, self._expected = segment, Knowledge.after(segment, self._length)
+        self.paths.add(segment, range(self._length))
         if outcome.is_good or self._knowledge is None:
             self._knowledge = self._expected
         # Samples may have been dropped within the frame, and then the next starts early.

@@ -11,7 +11,7 @@ from kalep_receiver.estimation import edges
 from kalep_receiver.estimation.deciding import Decider
 from kalep_receiver.estimation.knowledge import Layout
 from kalep_receiver.estimation.segment import Segment
-from kalep_receiver.estimation.tracking import USELESS_DOUBT, Tracker, learn_from_known
+from kalep_receiver.estimation.tracking import Tracker, learn_from_known
 from kalep_receiver.results import expected_errors
 from kalep_signal.waveform import Waveform
 
@@ -31,13 +31,13 @@ class Outcome(NamedTuple):
 class FrameReceiver:
     def __init__(self, waveform: Waveform, tunings: Sequence[Tuning], iterations: int, learns: bool = True) -> None:
         self._learns = learns
-        self.code, modulation = waveform.code, waveform.modulation
+        self.code, modulation = waveform.block_code, waveform.modulation
         tunings = [turbo_tuning(tuning) if self.code else tuning for tuning in tunings]
         self.deciders = [Decider(modulation, tuning) for tuning in tunings]
         self.tracker = Tracker(
             Decider(modulation, Tuning("beam", threads=tunings[0].threads, for_decoder=bool(self.code)))
         )
-        self.loops = [TurboLoop(self.code, iterations, 5.0, tuning) for tuning in tunings] if self.code else []
+        self.loops = [TurboLoop(self.code, iterations, None, tuning) for tuning in tunings] if self.code else []
         self.tail: np.ndarray | None = None  # what followed the last frame
 
     def receive(
@@ -78,11 +78,7 @@ class FrameReceiver:
         def equalize(blocks: np.ndarray, priors: np.ndarray | None) -> np.ndarray:
             nonlocal latest
             if priors is not None and self._learns:
-                segment.symbols.learn(priors[0] + latest.clip(-trust, trust))
-                # The decoder's word is free of a symbol's own noise. The equalizer's is added as far as it is sure.
-                if (share := 2 - 2 * segment.symbols.doubt() / USELESS_DOUBT) < 1:
-                    segment.symbols.learn(priors[0] + max(share, 0) * latest.clip(-trust, trust))
-                self.tracker.improve(segment)
+                self.tracker.relearn(segment, priors[0], latest.clip(-trust, trust))
             latest = decider.decide(segment, 0, length, None if priors is None else priors[0])
             return latest[None]
 

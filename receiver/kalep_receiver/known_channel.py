@@ -5,12 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from kalep_receiver.conditioning.downconverter import build_downconverter
+from kalep_receiver.decoding.running import Span
+from kalep_receiver.decoding.running_stream import RunningStream
 from kalep_receiver.decoding.turbo import Decoded, TurboStream
 from kalep_receiver.equalization.equalizer import KnownChannelStream, StreamEqualizer
 from kalep_receiver.equalization.tuning import Tuning
 from kalep_receiver.metering.audit import Audit
 from kalep_receiver.results import Decisions, Inspection
 from kalep_signal.channel import Channel, NoiseLevel, is_complex_link, memory
+from kalep_signal.code import RunningCode
 from kalep_signal.waveform import Waveform
 
 _INSPECTED_SYMBOLS = 2048
@@ -59,9 +62,11 @@ class KnownChannelReceiver:
         self._complex_noise = self._always_complex = is_complex_link(channel, self._modulation) or is_turned
         told = channel, noise.variance(self._complex_noise), self._modulation
         self.audits = [Audit() if audited and not self._code and each.needs_audit else None for each in tunings]
-        self._streams: list[TurboStream | StreamEqualizer] = []
+        self._streams: list[TurboStream | RunningStream | StreamEqualizer] = []
         for tuning, audit in zip(tunings, self.audits, strict=True):
-            if self._code:
+            if isinstance(self._code, RunningCode):
+                self._streams.append(RunningStream(*told, tuning, self._code, iterations, self._turns))
+            elif self._code:
                 self._streams.append(TurboStream(*told, tuning, self._code, iterations, self._turns))
             elif audit:
                 self._streams.append(stream := _AuditedEqualizer(*told, tuning, self._turns))
@@ -121,7 +126,9 @@ class KnownChannelReceiver:
         """`reset` must follow. Until then the latest samples can still be inspected."""
         return [self._decisions(stream.position, stream.flush(cut_off)) for stream in self._streams]
 
-    def _decisions(self, position: int, result: np.ndarray | Decoded) -> list[Decisions]:
+    def _decisions(self, position: int, result: np.ndarray | Decoded | list[Span]) -> list[Decisions]:
+        if isinstance(result, list):
+            return [Decisions(*span) for span in result]
         sent = position * self._modulation.bits_per_symbol
         if isinstance(result, np.ndarray):
             return [Decisions(sent, result)]

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+PATH_STEP = 240
+
 # A frame's verdict goes by the number of errors that its LLRs predict.
 _DOUBTFUL_ERRORS, _BAD_ERRORS = 0.05, 1.0
 
@@ -67,6 +69,17 @@ class FrameRecord:
         return {"version": self.version} | vars(self) | {"taps": [[float(f"{x:.6g}") for x in part] for part in parts]}
 
 
+class Place(NamedTuple):
+    """Where some bits of a continuous waveform lie."""
+
+    first_sample: int  # of the first frame that was received of their transmission
+    offset: int  # in information bits from there
+    is_first: bool  # they begin a message
+    has_start: bool  # which was heard from its start
+    is_last: bool
+    has_end: bool  # at its end word
+
+
 class Decisions(NamedTuple):
     """Consecutive information bits. On a coded link they are whole blocks."""
 
@@ -75,6 +88,7 @@ class Decisions(NamedTuple):
     raw: np.ndarray | None = None  # on a coded link, the sent bits' LLRs before any decoding
     missing: int = 0  # bits that would complete the last frame, had the stream gone on
     frames: tuple[FrameRecord, ...] = ()
+    place: Place | None = None
 
     def filled(self) -> "Decisions":
         """Frames keep their size in the output, so that a reader can tell them apart."""
@@ -115,3 +129,4 @@ class Inspection(NamedTuple):
     misfit: str | None = None  # why the samples do not fit what the receiver was told
     doppler_spread: float | None = None
     conditioning: Conditioning | None = None
+    paths: np.ndarray | None = None  # under fading: the power at each delay, with a row for every `PATH_STEP` symbols

@@ -5,12 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from kalep_signal.chain import Block, Chain
+from kalep_signal.code import RunningCode, RunningEncoder
 from kalep_signal.oscillator import upconverter
 from kalep_signal.prbs import Prbs
 from kalep_signal.pulse import PULSE_SYMBOLS, Pulse
 from kalep_signal.waveform import Waveform
 
 CHUNK_SAMPLES = 1 << 16
+
+_RUN_OUT = 144  # bits, after which a decoder is as sure of the last one as of any
 
 
 def filler(count: int, start: int = 0) -> np.ndarray:
@@ -27,11 +30,14 @@ class Transmitter:
         self.reset()
 
     def reset(self) -> None:
-        self._held: np.ndarray = np.empty(0, np.uint8)
-        self._position = 0
+        code, message = self.waveform.code, self.waveform.message
+        self._encoder = RunningEncoder(code) if isinstance(code, RunningCode) else code
+        self._held: np.ndarray = message.start_word if message else np.empty(0, np.uint8)
+        self._position, self._has_begun, self.has_bits = 0, False, False
         self._shaper.reset()
 
     def process(self, bits: np.ndarray, chunk_samples: int = CHUNK_SAMPLES) -> Iterator[np.ndarray]:
+        self.has_bits |= len(bits) > 0
         bits = np.concatenate([self._held, bits]) if len(self._held) else bits
         whole = len(bits) - len(bits) % self.waveform.unit_bits
         self._held = bits[whole:].copy()
@@ -41,21 +47,28 @@ class Transmitter:
                 yield self._shaper.process(symbols[first : first + size]) * self._gain
 
     def flush(self, chunk_samples: int = CHUNK_SAMPLES) -> Iterator[np.ndarray]:
-        """Fill the last unit, and let the pulses ring out."""
-        yield from self.process(filler(-len(self._held) % self.waveform.unit_bits), chunk_samples)
+        """End the message, fill the last unit, empty the interleaver, and let the pulses ring out."""
+        code, message, unit = self.waveform.code, self.waveform.message, self.waveform.unit_bits
+        ending = message.ending if message else filler(_RUN_OUT if isinstance(code, RunningCode) else 0)
+        count = -(len(self._held) + len(ending)) % unit + (code.delay * unit if isinstance(code, RunningCode) else 0)
+        rest = np.zeros(count, np.uint8) if message else filler(count, len(ending))
+        yield from self.process(np.concatenate([ending, rest]), chunk_samples)
         yield self._shaper.flush() * self._gain
 
     def _symbols(self, bits: np.ndarray, size: int) -> Iterator[np.ndarray]:
-        code, frame, gap = self.waveform.code, self.waveform.frame, self._burst_gap
-        data = self.waveform.modulation.modulate(code.encode(bits) if code else bits)
+        waveform, frame, gap = self.waveform, self.waveform.frame, self._burst_gap
+        if len(bits) and not self._has_begun:
+            self._has_begun = True
+            yield waveform.opening.astype(np.complex64 if np.iscomplexobj(waveform.opening) else np.float32)
+        data = waveform.modulation.modulate(self._encoder.encode(bits) if self._encoder else bits)
         if frame is None:
             yield self._turned(data, self._position)
             self._position += len(data)
-        elif not gap:
+        elif not gap and not len(waveform.lead_in):
             yield self._turned(frame.build(data), 0).ravel()
         else:
             for burst in self._turned(frame.build(data), 0):
-                yield burst
+                yield np.concatenate([waveform.lead_in.astype(burst.dtype), burst])
                 yield from (np.zeros(min(size, gap - done), burst.dtype) for done in range(0, gap, size))
 
     def _turned(self, rows: np.ndarray, position: int) -> np.ndarray:

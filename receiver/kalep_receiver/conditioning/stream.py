@@ -1,5 +1,7 @@
 """The input as the estimating receivers read it: at baseband, at one or two samples a symbol, with pulses erased."""
 
+import dataclasses
+
 import numpy as np
 
 from kalep_receiver.conditioning.downconverter import build_decimator
@@ -12,15 +14,20 @@ class Stream(Blanker):
 
     def __init__(self, pulse: Pulse, max_offset: float, shortest_burst: int) -> None:
         self.pulse, self.phases = pulse, 2 if pulse.samples_per_symbol > 1 else 1
-        self._decimator = build_decimator(pulse, max_offset)
+        pulses = pulse, dataclasses.replace(pulse, carrier=0.0) if pulse.is_audio else pulse
+        self._by_kind = [(each, build_decimator(each, max_offset)) for each in pulses]  # for real and complex samples
+        self._decimator = self._by_kind[0][1]
         super().__init__(self.phases * shortest_burst)
 
     def reset(self, position: int = 0) -> None:
         super().reset()
-        self._decimator.reset(position)
-        self._origin, self.has_ended = self._decimator.position, False
+        for _, decimator in self._by_kind:
+            decimator.reset(position)
+        self._origin, self.has_ended, self._has_begun = self._decimator.position, False, False
 
     def append(self, chunk: np.ndarray) -> None:
+        if len(chunk) and not self._has_begun:
+            (self.pulse, self._decimator), self._has_begun = self._by_kind[np.iscomplexobj(chunk)], True
         self.process(self._decimator.process(chunk))
 
     def finish(self) -> None:

@@ -1,6 +1,7 @@
 """Soft-in soft-out decoding of a convolutional code."""
 
 import functools
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -11,7 +12,9 @@ from kalep_receiver.lanes.transposition import paste_windows
 from kalep_receiver.lanes.vector import LANES
 from kalep_receiver.lanes.windows import cut, even_window, plan_windows, positions
 from kalep_signal.checks import check_vector
-from kalep_signal.code import Encoder
+from kalep_signal.code import BlockCode, Encoder, RunningCode
+
+MAX_INPUT_LLR = 15.0  # in float32
 
 _WINDOWS = (256, 1024)  # between these, one block fills the lanes
 _MAX_LLR = 50.0
@@ -40,7 +43,7 @@ class ConvolutionalCode(Encoder):
 
 
 class Decoder:
-    """Decodes blocks in overlapping windows. In float32, LLRs should be within 15, and results saturate near 40."""
+    """Decodes blocks in overlapping windows. In float32, results saturate near 40."""
 
     def __init__(self, encoder: Encoder, dtype: DTypeLike, threads: int = 1) -> None:
         self.dtype, self.threads = np.dtype(dtype), threads
@@ -49,9 +52,18 @@ class Decoder:
         self.floor = 1e-18 if self.dtype == np.float32 else 1e-150
         self.overlap = 12 * max(self.memory, 1)
 
-    def odds(self, llr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For rows of coded bits' LLRs, the posterior odds P(0)/P(1) of the information bits and of the coded bits."""
-        rows, steps = len(llr), llr.shape[1] // self.outputs
+    @classmethod
+    def for_code(cls, code: BlockCode | RunningCode, threads: int) -> Self:
+        decoder = cls(code.encoder, np.float32, threads)
+        decoder.overlap *= 1 + (code.information_bits > 0.6 * code.sent_bits)  # a punctured code forgets more slowly
+        return decoder
+
+    def odds(self, llr: np.ndarray, is_free: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """For rows of coded bits' LLRs, the posterior odds P(0)/P(1) of the information bits and of the coded bits.
+
+        Rows are terminated blocks. With `is_free`, they are cut from a stream, and it says which inputs may not be 0.
+        """
+        rows, steps, tail = len(llr), llr.shape[1] // self.outputs, self.memory * (is_free is None)
         # A catastrophic code does not forget its state, so a window cannot start in mid-block.
         window = even_window(steps, steps if self.catastrophic else int(np.clip(steps // LANES, *_WINDOWS)))
         size, states, kinds = window + 2 * self.overlap, 2 * len(self.trellis[0]), len(self.trellis[1])
@@ -62,7 +74,8 @@ class Decoder:
             plan, groups = plan_windows(workspace.fill_lanes(part), steps, window), workspace.groups_for(len(part))
             llrs = cut("coded", by_step, plan.reading(self.overlap), size, self.dtype)
             step = positions(plan.offset - self.overlap, size)
-            frees = ((step >= 0) & (step < steps - self.memory)).astype(self.dtype)
+            inside = (step >= 0) & (step < steps - tail)
+            frees = (inside if is_free is None else ~inside | is_free.take(step, mode="clip")).astype(self.dtype)
             room = (
                 workspace.scratch("forward", (size, states), self.dtype),
                 workspace.scratch("backward", (2, states), self.dtype),
@@ -76,7 +89,7 @@ class Decoder:
             paste_windows(outputs, 0, plan.kept[: len(part)] * self.outputs, coded.reshape(-1))
 
         workspace.run_all(work, workspace.divide(np.arange(rows * -(-steps // window)), 4, self.threads), self.threads)
-        return information[:, : steps - self.memory], coded
+        return information[:, : steps - tail], coded
 
 
 @functools.cache

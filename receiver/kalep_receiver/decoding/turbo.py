@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalep_receiver.decoding.decoder import Decoder
+from kalep_receiver.decoding.decoder import MAX_INPUT_LLR, Decoder
 from kalep_receiver.equalization.equalizer import KnownChannelStream
 from kalep_receiver.equalization.tuning import Tuning
 from kalep_receiver.lanes import workspace
@@ -19,7 +19,7 @@ Equalize = Callable[[np.ndarray, np.ndarray | None], np.ndarray]  # from block n
 
 DEFAULT_ITERATIONS = 8
 _ALPHAS = (0.9, 0.9)
-_MAX_DECODER_LLR = 20.0
+MAX_PRIOR_LLR = 20.0
 SETTLED_LLR = 18.0
 _BLOCKS_AT_ONCE = 32
 
@@ -37,22 +37,27 @@ def turbo_tuning(tuning: Tuning) -> Tuning:
     return dataclasses.replace(tuning, alphas=_ALPHAS if tuning.alphas is None else tuning.alphas, for_decoder=True)
 
 
-def _trust(dfe_loss_db: float, algorithm: str) -> float:
+def trust_in(dfe_loss_db: float | None, algorithm: str) -> float:
     """The largest equalizer LLR that the decoder believes.
 
     Under strong interference, algorithms that commit to decisions are sometimes sure and wrong. Unclipped, those
     LLRs lock errors in, and more iterations make matters worse.
     """
-    return 10.0 if algorithm in ("lmmse", "bcjr", "beam") else float(np.interp(dfe_loss_db, [1.0, 2.0], [10.0, 4.0]))
+    if algorithm in ("lmmse", "bcjr", "beam"):
+        return 10.0
+    return 4.0 if dfe_loss_db is None else float(np.interp(dfe_loss_db, [1.0, 2.0], [10.0, 4.0]))
 
 
 class TurboLoop:
     """A block is done once all its bits are sure, or an iteration changes none of its decisions."""
 
-    def __init__(self, code: BlockCode, iterations: int, dfe_loss_db: float, tuning: Tuning) -> None:
-        self.code, self.iterations, self.trust = code, iterations, _trust(dfe_loss_db, tuning.algorithm)
-        self._decoder = Decoder(code.encoder, np.float32, tuning.threads or workspace.available_threads())
-        self._deinterleaver = np.argsort(code.permutation)[: code.coded_bits]
+    def __init__(self, code: BlockCode, iterations: int, dfe_loss_db: float | None, tuning: Tuning) -> None:
+        self.code, self.iterations, self.trust = code, iterations, trust_in(dfe_loss_db, tuning.algorithm)
+        self._decoder = Decoder.for_code(code, tuning.threads or workspace.available_threads())
+        counts = np.bincount(code.sources, minlength=code.coded_bits)[: code.coded_bits]
+        order, firsts = np.argsort(code.sources, kind="stable"), np.cumsum(counts) - counts
+        self._copies = [(order.take(firsts + n, mode="clip"), counts > n) for n in range(counts.max())]
+        self._is_plain = bool((counts == 1).all())
 
     def run(self, equalize: Equalize, blocks: int) -> Decoded:
         code = self.code
@@ -71,7 +76,9 @@ class TurboLoop:
             sent = equalize(active, prior)
             if prior is None:
                 result.raw[active] = sent
-            coded = sent.take(self._deinterleaver, axis=1).clip(-self.trust, self.trust)
+            sent = sent.clip(-self.trust, self.trust)
+            totals = self._gather(sent)
+            coded = totals if self._is_plain else totals.clip(-MAX_INPUT_LLR, MAX_INPUT_LLR)
             information_odds, coded_odds = self._decoder.odds(coded)
             information = np.log(information_odds)
             unsettled = np.abs(information).min(axis=1) < SETTLED_LLR
@@ -81,12 +88,19 @@ class TurboLoop:
             active = active[unsettled]
             if not len(active):
                 return
-            prior = self._interleave(np.log(coded_odds[unsettled]) - coded[unsettled])
+            beliefs = np.full(
+                (len(active), self.code.coded_bits + 1), 2 * MAX_PRIOR_LLR, np.float32
+            )  # lastly of padding
+            np.log(coded_odds[unsettled], out=beliefs[:, :-1])
+            if not self._is_plain:
+                beliefs[:, :-1] += (totals - coded)[unsettled]
+            prior = (beliefs.take(self.code.sources, axis=1) - sent[unsettled]).clip(-MAX_PRIOR_LLR, MAX_PRIOR_LLR)
 
-    def _interleave(self, extrinsic: np.ndarray) -> np.ndarray:
-        padded = np.full((len(extrinsic), self.code.sent_bits), _MAX_DECODER_LLR, np.float32)
-        np.clip(extrinsic, -_MAX_DECODER_LLR, _MAX_DECODER_LLR, out=padded[:, : self.code.coded_bits])
-        return padded.take(self.code.permutation, axis=1)
+    def _gather(self, sent: np.ndarray) -> np.ndarray:
+        """For each coded bit, the sum over its copies."""
+        if self._is_plain:
+            return sent.take(self._copies[0][0], axis=1)
+        return np.sum([sent.take(places, axis=1) * exists for places, exists in self._copies], axis=0)
 
 
 class TurboStream(KnownChannelStream):

@@ -176,6 +176,20 @@ class Tracker:
         allowed = max(_SETTLED * segment.noise.density, 1e-3 * self._margin * segment.power)
         return bool(worst > 2 * allowed or (segment.noise.excess.any() and not had_excess))
 
+    def relearn(self, segment: Segment, prior: np.ndarray | None, llr: np.ndarray) -> None:
+        """Fit the model to what the decoder and the equalizer say.
+
+        The decoder's word is free of a symbol's own noise. The equalizer's is added as far as the two are sure.
+        """
+        symbols, decoded = segment.symbols, np.zeros_like(llr) if prior is None else prior
+        symbols.learn(decoded + llr)
+        if (share := 2 - 2 * symbols.doubt() / USELESS_DOUBT) < 1:
+            symbols.learn(decoded + max(share, 0) * llr)
+        if prior is not None or share > 0:
+            self.improve(segment)
+        else:
+            symbols.forget(0)
+
     def converge(self, segment: Segment, llr: np.ndarray | None) -> np.ndarray | None:
         """Decide and fit in turn. `llr` are the decisions that the segment holds; they are returned if they stand."""
         for _ in range(_MOST_ROUNDS):

@@ -1,5 +1,6 @@
 """Finds where frames start in an endless stream, and at what frequency."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,11 @@ class Sighting(NamedTuple):
     start: float  # the sample at which the strongest path has the preamble's first symbol
     frequency: float  # cycles a symbol
     is_sure: bool
+
+
+@functools.lru_cache(16)
+def _path_test(known: bytes, span: int) -> PathTest:
+    return PathTest(np.frombuffer(known, np.complex64), span)
 
 
 def _most_paths(samples: np.ndarray) -> int:
@@ -51,7 +57,6 @@ class Synchronizer:
             if phases == 2
             else np.ones(1, np.float32)
         )
-        self._tests: dict[bytes, PathTest] = {}
 
     def search(self, buffer: SampleBuffer, first: int, data_until: float) -> list[Sighting]:
         """From `first`, for one `stride`. Before `data_until`, the samples are known to hold random data."""
@@ -87,14 +92,16 @@ class Synchronizer:
         shares = {shift: self._test.shares(values, frequency) for shift, values in timings.items()}
         return np.max(list(shares.values()), axis=0), max(shares, key=lambda shift: shares[shift][0])
 
+    def matched(self, buffer: SampleBuffer, start: float, count: int) -> np.ndarray:
+        """These samples behind the matched filter, at about unit size."""
+        edge, first = len(self._pulse) // 2, round(start)
+        samples = buffer.between(first - edge, first + count + edge)
+        return np.convolve(samples / (np.abs(samples).max() or 1), self._pulse, "valid")
+
     def is_present(self, buffer: SampleBuffer, start: float, frequency: float, known: np.ndarray) -> bool:
         """Whether these symbols are there, where they are expected. Those that are 0 are not known."""
-        known = known[:_MAX_CHECKED]
-        if (test := self._tests.get(known.tobytes())) is None:
-            test = self._tests[known.tobytes()] = PathTest(known, self._span)
-        edge, first = len(self._pulse) // 2, round(start)
-        samples = buffer.between(first - edge, first + self._phases * len(known) + edge)
-        samples = np.convolve(samples / (np.abs(samples).max() or 1), self._pulse, "valid")
+        known = known[:_MAX_CHECKED].astype(np.complex64)
+        test, samples = _path_test(known.tobytes(), self._span), self.matched(buffer, start, self._phases * len(known))
         thresholds = test.thresholds(_EXPECTED, test.resists_data or not samples.imag.any())
         return any(
             (test.shares(samples[phase :: self._phases].copy(), frequency) > thresholds).any()

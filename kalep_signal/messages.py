@@ -1,0 +1,66 @@
+"""How a standard's bits become messages: the words around them, and their characters."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+CHARACTERS = ("bytes", "8n1")
+
+
+def word(value: int) -> np.ndarray:
+    """Its 32 bits, the most significant first."""
+    return np.unpackbits(np.array([value], ">u4").view(np.uint8))
+
+
+def find_word(bits: np.ndarray, wanted: np.ndarray) -> int | None:
+    place = bits.astype(np.uint8).tobytes().find(wanted.tobytes()) if len(wanted) else -1
+    return place if place >= 0 else None
+
+
+@dataclass(frozen=True, eq=False)
+class MessageFormat:
+    """With no end word, each frame is a message. Characters go least significant bit first.
+
+    >>> MessageFormat(characters="8n1").bits_of(b"A").tolist()
+    [0, 1, 0, 0, 0, 0, 0, 1, 0, 1]
+    """
+
+    start_word: np.ndarray = field(default_factory=lambda: np.empty(0, np.uint8))
+    end_word: np.ndarray = field(default_factory=lambda: np.empty(0, np.uint8))
+    flush_bits: int = 0  # zeros that follow the end word
+    characters: str = "bytes"
+    frame_bits: int = 0  # of each frame that is a message; it holds whole characters
+
+    @property
+    def ending(self) -> np.ndarray:
+        return np.pad(self.end_word, (0, self.flush_bits))
+
+    def bits_of(self, data: bytes) -> np.ndarray:
+        bits = np.unpackbits(np.frombuffer(data, np.uint8)[:, None], axis=1, bitorder="little")
+        return (np.pad(bits, ((0, 0), (1, 1)), constant_values=(0, 1)) if self.characters == "8n1" else bits).ravel()
+
+
+class CharacterReader:
+    """The bytes of one message, from its bits in pieces. `offset` is the place of the first among the sent ones."""
+
+    def __init__(self, characters: str, offset: int = 0) -> None:
+        self._is_framed, self._held = characters == "8n1", np.empty(0, np.uint8)
+        self._skipped = 0 if self._is_framed else -offset % 8
+
+    def process(self, bits: np.ndarray) -> bytes:
+        bits, self._skipped = np.concatenate([self._held, bits[self._skipped :]]), max(self._skipped - len(bits), 0)
+        starts, used = (
+            _find_characters(bits) if self._is_framed else (np.arange(0, len(bits) - 7, 8), len(bits) // 8 * 8)
+        )
+        self._held = bits[used:]
+        return np.packbits(bits[starts[:, None] + np.arange(8)], bitorder="little").tobytes()
+
+
+def _find_characters(bits: np.ndarray) -> tuple[np.ndarray, int]:
+    """Where the data of each character between a 0 and a 1 starts, and how many bits are done with."""
+    starts, free = [], 0
+    for start in np.flatnonzero(bits[:-9] < bits[9:]).tolist():
+        if start >= free:
+            starts.append(start + 1)
+            free = start + 10
+    return np.array(starts, int), max(free, len(bits) - 9)

@@ -1,0 +1,187 @@
+"""Finds the transmissions in a stream, tells their modes, and follows each to its end."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from kalep_receiver.conditioning.sampling import Sampler
+from kalep_receiver.conditioning.stream import Stream
+from kalep_receiver.continuous.cutting import Cut
+from kalep_receiver.continuous.openings import OpeningReader
+from kalep_receiver.continuous.pieces import Pieces
+from kalep_receiver.continuous.transmission import Transmission
+from kalep_receiver.continuous.trial import Trial
+from kalep_receiver.equalization.tuning import Tuning
+from kalep_receiver.estimation.inspection import PathHistory
+from kalep_receiver.estimation.knowledge import Opener
+from kalep_receiver.estimation.segment import Segment
+from kalep_receiver.synchronization.synchronizer import Sighting, Synchronizer
+from kalep_signal.waveform import Family, Opening
+
+log = logging.getLogger(__name__)
+
+_PATIENCE = 3  # pieces without signal, after which a transmission has ended
+_LOOK_BACK = 4096  # symbols
+_CONVINCING, _PLAUSIBLE = 40.0, 12.0  # the lead of a mode while more may come, and at the end
+
+
+@dataclass
+class _Followed:
+    opening: Opening
+    sighting: Sighting
+    pieces: Pieces
+    reader: Transmission | Trial
+    first_sample: int  # of its first frame
+    last_heard: float  # the sample up to which it was there
+    absent: int = 0
+
+
+class TransmissionFinder:
+    def __init__(
+        self,
+        stream: Stream,
+        family: Family,
+        span: int,
+        max_offset: float,
+        tuning: Tuning,
+        iterations: int,
+        announces: bool,
+    ) -> None:
+        self._stream, self._family, self._span, self._phases = stream, family, span, stream.phases
+        self._tuning, self._iterations, self._announces = tuning, iterations, announces
+        self._sampler = Sampler(stream.phases, stream.pulse.rolloff)
+        self._synchronizer = Synchronizer(family.anchor, stream.phases, stream.pulse.rolloff, span, max_offset)
+        self._openings = OpeningReader(family.openings, len(family.anchor), stream.phases, span)
+        self._repeats = not len(family.openings[0].symbols)  # each frame has the anchor
+        self.latest: Segment | None = None
+        self.paths = PathHistory()
+        self.reset()
+
+    def reset(self) -> None:
+        self._cursor = self._earliest = -self._phases * self._span
+        self._sightings: list[Sighting] = []
+        self._followed: _Followed | None = None
+
+    @property
+    def locked(self) -> bool:
+        return self._followed is not None and not self._followed.absent and self._followed.pieces.position > 0
+
+    def cuts(self) -> Iterator[tuple[Cut, int]]:
+        """What the samples so far complete, with the first sample of its transmission."""
+        stream = self._stream
+        while True:
+            if followed := self._followed:
+                until = followed.pieces.sighting_at(followed.pieces.stop).start
+                if not stream.holds(followed.pieces.reach) or not (self._repeats or self._search(until)):
+                    break
+                yield from ((cut, followed.first_sample) for cut in self._follow(followed, until))
+            elif self._search(np.inf) and self._sightings:
+                if not stream.holds(
+                    self._sightings[0].start + self._phases * (self._openings.length + 2 * self._span + 8)
+                ):
+                    break
+                self._acquire(self._sightings.pop(0))
+            else:
+                break
+        stream.drop_before(round(self._oldest_start()) - self._synchronizer.margin - self._phases * (_LOOK_BACK + 1024))
+
+    def _oldest_start(self) -> float:
+        starts = [each.start for each in self._sightings]
+        if followed := self._followed:
+            trial = followed.reader.start if isinstance(followed.reader, Trial) else None
+            starts.append(trial.start if trial else followed.last_heard)
+        return min(starts if followed and self._repeats else [*starts, self._cursor])
+
+    def _search(self, until: float) -> bool:
+        """Up to the first sighting or this sample. False if that needs more samples."""
+        stream, synchronizer = self._stream, self._synchronizer
+        while not self._sightings and self._cursor < until and not (stream.has_ended and self._cursor >= stream.end):
+            if not stream.holds(self._cursor + synchronizer.reach):
+                return False
+            self._sightings = [each for each in synchronizer.search(stream.samples, self._cursor, 0) if each.is_sure]
+            self._cursor += synchronizer.stride
+        return True
+
+    def _acquire(self, sighting: Sighting) -> None:
+        opening: Opening | None = self._family.openings[0]
+        if len(self._family.openings) > 1:
+            first, count = (
+                sighting.start - self._openings.reach,
+                self._phases * (self._openings.length + 2 * self._span),
+            )
+            samples = self._synchronizer.matched(self._stream.samples, first, count)
+            opening = self._openings.read(
+                samples * np.exp(-2j * np.pi * sighting.frequency / self._phases * np.arange(count))
+            )
+        if opening is None:
+            return
+        self._cursor, self._sightings = round(sighting.start) + self._phases * len(opening.symbols), []
+        if opening.modes:
+            self._begin(opening, self._first_frame(sighting, opening) if self._repeats else sighting)
+        elif self._announces:
+            log.warning("skipping a message at sample %d: kalep cannot receive %s", self._input(sighting), opening.name)
+
+    def _first_frame(self, sighting: Sighting, opening: Opening) -> Sighting:
+        """The search finds a strong frame, which need not be the first."""
+        frame, samples = opening.modes[0].frame, self._stream.samples
+        assert frame is not None
+        for _ in range(_LOOK_BACK // frame.length):
+            start = sighting.start - self._phases * frame.length
+            known = self._family.anchor[: frame.anchor.stop]
+            if start < self._earliest or not self._synchronizer.is_present(samples, start, sighting.frequency, known):
+                break
+            sighting = sighting._replace(start=start)
+        return sighting
+
+    def _begin(self, opening: Opening, sighting: Sighting) -> None:
+        mode = opening.modes[0]
+        assert mode.frame is not None
+        # A recording may start within a frame, whose later bits are still of use.
+        lead = (
+            mode.frame.length if self._repeats and 32 < sighting.start / self._phases < mode.frame.length <= 512 else 0
+        )
+        opener = Opener(mode.modulation, self._sampler, self._span)
+        pieces = Pieces(self._stream, self._synchronizer, opener, mode, opening.symbols, sighting, lead)
+        reader: Transmission | Trial
+        if len(opening.modes) > 1:
+            reader = Trial(opening.modes, self._tuning.threads)
+        else:
+            reader = Transmission(pieces, mode, self._tuning, self._iterations, is_joined=self._repeats)
+            if self._announces and mode.name:
+                log.info("receiving %s, from sample %d", mode.name, self._input(sighting))
+        self._followed = _Followed(opening, sighting, pieces, reader, self._input(pieces.sighting_at(0)), sighting.start)
+
+    def _follow(self, followed: _Followed, until: float) -> Iterator[Cut]:
+        pieces, reader, stream = followed.pieces, followed.reader, self._stream
+        start, opened = pieces.sighting_at(pieces.position), pieces.open()
+        segment, symbols = opened[0] if opened else None, range(pieces.position - pieces.low, pieces.stop - pieces.low)
+        if isinstance(reader, Trial):
+            data_symbols = pieces.data_before(pieces.stop) - pieces.data_before(pieces.position)
+            reader.add(start if pieces.position else followed.sighting, segment, symbols, data_symbols)
+        if segment:
+            self.latest, followed.last_heard = segment, until
+        if isinstance(reader, Transmission):
+            yield from reader.add(opened)
+        if segment:
+            self.paths.add(segment, symbols)
+        pieces.close(segment)
+        followed.absent = 0 if segment else followed.absent + 1
+
+        is_replaced = any(each.start < until for each in self._sightings)
+        has_ended = is_replaced or followed.absent >= _PATIENCE or (stream.has_ended and until >= stream.end)
+        if isinstance(reader, Trial):
+            if reader.start and (mode := reader.winner(_PLAUSIBLE if has_ended else _CONVINCING)):
+                return self._begin(followed.opening._replace(modes=(mode,)), reader.start)
+            if has_ended and self._announces:
+                log.warning("the signal from sample %d on fits no mode, or is idle", followed.first_sample)
+        elif has_ended := has_ended or reader.is_over:
+            yield from reader.finish()
+        if has_ended:
+            self._followed = None
+            if self._repeats:
+                self._cursor = self._earliest = round(followed.last_heard) - self._phases * self._span
+
+    def _input(self, sighting: Sighting) -> int:
+        return self._stream.input_sample(sighting.start)

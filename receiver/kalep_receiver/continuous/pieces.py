@@ -1,0 +1,128 @@
+"""Follows a transmission's channel in overlapping segments, each opened with what the last one knew."""
+
+import dataclasses
+
+import numpy as np
+
+from kalep_receiver.conditioning.stream import Stream
+from kalep_receiver.estimation.knowledge import Knowledge, Layout, Opener
+from kalep_receiver.estimation.segment import Segment
+from kalep_receiver.estimation.sums import block_powers
+from kalep_receiver.estimation.tracking import learn_from_known
+from kalep_receiver.synchronization.synchronizer import Sighting, Synchronizer
+from kalep_signal.waveform import Waveform
+
+_SYMBOLS = 2880  # of a piece, at most
+_MARGIN = 96
+_ANCHOR = 512
+_MAX_GAP = 256  # between probes that can carry the model on their own
+
+
+class Pieces:
+    """Symbols count from the first frame, so those of the `opening` lie below 0.
+
+    The next piece goes from `position` to `stop`, and its segment from `low`. The sighting is of the opening, or
+    without one of the frame that starts `lead` symbols in.
+    """
+
+    def __init__(
+        self,
+        stream: Stream,
+        synchronizer: Synchronizer,
+        opener: Opener,
+        waveform: Waveform,
+        opening: np.ndarray,
+        sighting: Sighting,
+        lead: int = 0,
+    ) -> None:
+        self._stream, self._synchronizer, self._opener, self._opening = stream, synchronizer, opener, opening
+        self._frame, self._bits = Layout.of(waveform), waveform.modulation.bits_per_symbol
+        length, self._places = len(self._frame.known), np.flatnonzero(self._frame.turns)
+        self.size = _SYMBOLS // length * length or -(-length // -(-length // _SYMBOLS))
+        known = np.flatnonzero(self._frame.turns == 0)
+        self.is_sparse = not len(known) or np.diff(known, append=known[0] + length).max() > _MAX_GAP
+        anchor = self._frame.anchor
+        self._anchor = (
+            range(min(len(opening), _ANCHOR)) if len(opening) else range(lead + anchor.start, lead + anchor.stop)
+        )
+        self._sighting = sighting._replace(start=sighting.start - stream.phases * lead)
+        self._knowledge: Knowledge | None = None
+        self._decided: np.ndarray | None = None  # the margin's symbols, where no probes tie a segment to the last
+        self._fading_pieces = 0
+        self.position = self.low = -len(opening)
+
+    @property
+    def stop(self) -> int:
+        return (self.position + self.size // 4) // self.size * self.size + self.size
+
+    def sighting_at(self, symbol: int) -> Sighting:
+        """Where the strongest path should have this symbol."""
+        phases, knowledge = self._stream.phases, self._knowledge
+        if knowledge is None:
+            return self._sighting._replace(start=self._sighting.start + phases * (symbol - self.low))
+        symbols = (symbol - self.low) * (1 + knowledge.clock.stretch) + int(knowledge.channel.powers.argmax())
+        return Sighting(knowledge.start + phases * symbols, knowledge.frequency, True)
+
+    @property
+    def reach(self) -> int:
+        """The sample up to which the next segment may read."""
+        return self._opener.reach(self.sighting_at(self.low).start, self.stop + _MARGIN - self.low)
+
+    def data_before(self, symbol: int) -> int:
+        frames, place = divmod(max(symbol, 0), len(self._frame.known))
+        return frames * len(self._places) + int(np.searchsorted(self._places, place))
+
+    @property
+    def bits(self) -> range:
+        return range(self._bits * self.data_before(self.position), self._bits * self.data_before(self.stop))
+
+    def open(self) -> tuple[Segment, Layout] | None:
+        """The next segment, fitted to its known symbols, unless the signal is not there."""
+        stream, layout, (start, frequency, _) = self._stream, self._layout(), self.sighting_at(self.position)
+        if self._knowledge is None:
+            segment = self._opener.fresh(stream, layout, start, frequency, self._synchronizer.resolution)
+            learn_from_known(segment, layout, is_fresh=True)
+            return segment, layout
+        inner = slice(self.position - self.low, self.stop - self.low)
+        if not (self.is_sparse or self._synchronizer.is_present(stream.samples, start, frequency, layout.known[inner])):
+            return None
+        segment, _ = self._opener.informed(stream, layout, self._knowledge)
+        if self.is_sparse and not _has_power(segment, inner):
+            return None
+        if self._fading_pieces > 1 and not self.is_sparse:  # the gains take up what the carrier does within a piece
+            segment.admit(0, len(layout.known))
+            segment.refine()
+        else:
+            learn_from_known(segment, layout, is_fresh=False)
+        return segment, layout
+
+    def close(self, segment: Segment | None) -> None:
+        """Go on to the next piece; past one without signal, by dead reckoning."""
+        low, self._decided = self.stop - _MARGIN, None
+        if segment:
+            self._knowledge = Knowledge.after(segment, low - self.low)
+            self._fading_pieces = self._fading_pieces + 1 if self._knowledge.channel.spread else 0
+            if self.is_sparse:
+                self._decided = segment.symbols.means[segment.symbols.lead + low - self.low :][:_MARGIN].copy()
+        elif knowledge := self._knowledge:
+            start = knowledge.start + self._stream.phases * (1 + knowledge.clock.stretch) * (low - self.low)
+            self._knowledge, self._fading_pieces = dataclasses.replace(knowledge, start=start), 0
+        self.low, self.position = low, self.stop
+
+    def _layout(self) -> Layout:
+        symbols = np.arange(self.low, self.stop + _MARGIN)
+        known, turns = (each.take(symbols, mode="wrap") for each in (self._frame.known, self._frame.turns))
+        known = known.astype(np.complex64)
+        if self.low < 0:
+            early = symbols < 0
+            known[early], turns[early] = self._opening.take(symbols[early], mode="wrap"), 0
+        if self._decided is not None:
+            known[:_MARGIN], turns[:_MARGIN] = self._decided, 0
+        later = range(int(np.argmax(np.append(turns, 1) != 0)) if self.is_sparse else _ANCHOR)
+        return Layout(known, turns, self._anchor if self._knowledge is None else later)
+
+
+def _has_power(segment: Segment, symbols: slice) -> bool:
+    """Whether the first part of these symbols has clearly more than noise."""
+    powers = block_powers(np.ascontiguousarray(segment.samples[:, symbols.start + segment.delay :][:, :256]))
+    return bool(powers.mean() > segment.dimensions * segment.noise.density + 0.1 * segment.power)

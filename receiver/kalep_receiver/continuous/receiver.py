@@ -1,0 +1,87 @@
+"""The estimating receiver for a family of continuous waveforms."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from kalep_receiver.conditioning.stream import Stream
+from kalep_receiver.continuous.cutting import Cut
+from kalep_receiver.continuous.finder import TransmissionFinder
+from kalep_receiver.equalization.tuning import Tuning
+from kalep_receiver.estimating import rehearse
+from kalep_receiver.estimation.inspection import inspect_segment, measure
+from kalep_receiver.lanes import workspace
+from kalep_receiver.metering.audit import Audit
+from kalep_receiver.results import Decisions, FrameRecord, Inspection, Place
+from kalep_signal.pulse import Pulse
+from kalep_signal.waveform import Family
+
+
+class ContinuousReceiver:
+    """Its methods return a list of decisions for each tuning. Bits are numbered over the messages that were found."""
+
+    acquires = True
+
+    def __init__(
+        self, family: Family, pulse: Pulse, span: int, max_offset: float, tunings: Sequence[Tuning], iterations: int
+    ) -> None:
+        self._likeliest, self._tunings = dataclasses.replace(family.openings[0].modes[0], pulse=pulse), tunings
+        self._streams = [Stream(pulse, max_offset, 256) for _ in tunings]
+        self._finders = [
+            TransmissionFinder(stream, family, span, max_offset, tuning, iterations, announces=number == 0)
+            for number, (stream, tuning) in enumerate(zip(self._streams, tunings, strict=True))
+        ]
+        self.audits: list[Audit | None] = [None] * len(tunings)
+        self.restart()
+
+    def reset(self, position: int = 0) -> None:
+        for stream, finder in zip(self._streams, self._finders, strict=True):
+            stream.reset(position)
+            finder.reset()
+
+    def restart(self) -> None:
+        """As if newly built."""
+        self.frames, self._bits = 0, [0] * len(self._tunings)
+        self._streams[0].pulses, self._finders[0].latest = 0, None
+        self._finders[0].paths.clear()
+        self.reset()
+
+    @property
+    def locked(self) -> bool:
+        return self._finders[0].locked
+
+    def warm_up(self) -> None:
+        """Load or compile the kernels of the likeliest mode, so that the first samples need not wait."""
+        rehearse(self._likeliest, self._tunings)
+        self.process(np.zeros(4096, np.float32))
+        self.restart()
+
+    def process(self, chunk: np.ndarray) -> list[list[Decisions]]:
+        for stream in self._streams:
+            stream.append(chunk)
+        return self._collect()
+
+    def flush(self, cut_off: bool = False) -> list[list[Decisions]]:
+        """`reset` must follow."""
+        for stream in self._streams:
+            if not stream.has_ended:
+                stream.finish()
+        return self._collect()
+
+    def inspect(self) -> Inspection | None:
+        finder = self._finders[0]
+        return inspect_segment(finder.latest, self._streams[0], finder.paths) if finder.latest else None
+
+    def _collect(self) -> list[list[Decisions]]:
+        with workspace.one_blas_thread():
+            return [[self._decisions(n, *each) for each in finder.cuts()] for n, finder in enumerate(self._finders)]
+
+    def _decisions(self, number: int, cut: Cut, first_sample: int) -> Decisions:
+        (offset, llr), first_bit, segment = cut.span, self._bits[number], self._finders[number].latest
+        self._bits[number] += len(llr)
+        records: tuple[FrameRecord, ...] = ()
+        if number == 0 and len(llr) and segment:
+            records = (FrameRecord.of(self.frames, first_bit, len(llr), llr, measure(segment, self._streams[0])),)
+            self.frames += 1
+        return Decisions(first_bit, llr, frames=records, place=Place(first_sample, offset, *cut[1:]))

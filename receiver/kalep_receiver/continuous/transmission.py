@@ -1,0 +1,74 @@
+"""One transmission in a known mode, from its pieces to its messages."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from kalep_receiver.continuous.cutting import Cut, Cutter
+from kalep_receiver.continuous.pieces import Pieces
+from kalep_receiver.decoding.running import Piece, RunningTurbo, Span
+from kalep_receiver.decoding.turbo import trust_in, turbo_tuning
+from kalep_receiver.equalization.tuning import Tuning
+from kalep_receiver.estimation.deciding import Decider
+from kalep_receiver.estimation.knowledge import Layout
+from kalep_receiver.estimation.segment import Segment
+from kalep_receiver.estimation.tracking import Tracker
+from kalep_signal.code import RunningCode
+from kalep_signal.messages import MessageFormat
+from kalep_signal.waveform import Waveform
+
+
+class Transmission:
+    def __init__(self, pieces: Pieces, waveform: Waveform, tuning: Tuning, iterations: int, is_joined: bool) -> None:
+        self._pieces, code, modulation = pieces, waveform.code, waveform.modulation
+        self._decider = Decider(modulation, turbo_tuning(tuning) if code else tuning)
+        self._tracker = Tracker(Decider(modulation, Tuning("beam", threads=tuning.threads, for_decoder=bool(code))))
+        self._trust, self._turbo = trust_in(None, tuning.algorithm), None
+        if isinstance(code, RunningCode):
+            self._turbo = RunningTurbo(code, iterations, self._trust, tuning.threads or 1, is_joined)
+        self._cutter, self._is_fresh = Cutter(waveform.message or MessageFormat(), is_joined), True
+        self._lost: list[range] = []  # pieces without signal, which count only if it comes back
+
+    @property
+    def is_over(self) -> bool:
+        return self._cutter.is_over
+
+    def add(self, opened: tuple[Segment, Layout] | None) -> Iterator[Cut]:
+        """The next piece."""
+        if opened is None:
+            self._lost.append(self._pieces.bits)
+            return
+        erased, self._lost = [Piece(bits, np.zeros(len(bits), np.float32)) for bits in self._lost], []
+        for piece in *erased, *([self._first_pass(*opened)] if self._pieces.bits else []):
+            if piece.bits:
+                yield from self._cutter.process(
+                    self._turbo.add(piece) if self._turbo else Span(piece.bits.start, piece.llr)
+                )
+        self._is_fresh = False
+
+    def finish(self) -> Iterator[Cut]:
+        span = self._turbo.flush(with_partial=True) if self._turbo and not self.is_over else None
+        yield from self._cutter.process(span, final=True)
+
+    def _first_pass(self, segment: Segment, layout: Layout) -> Piece:
+        """With a decoder and probes, the known symbols are enough to start from. Else the model needs decisions."""
+        pieces, tracker, length = self._pieces, self._tracker, segment.symbols.length
+        leans_on_probes = self._turbo is not None and not pieces.is_sparse
+        if not leans_on_probes:
+            tracker.converge(segment, tracker.advance(segment, layout, self._is_fresh))
+        latest = self._decider.decide(segment, 0, length)
+        if leans_on_probes:
+            tracker.relearn(segment, None, latest.clip(-self._trust, self._trust))
+        margin = (
+            segment.symbols.data_between(0, pieces.position - pieces.low).stop
+            * self._decider.modulation.bits_per_symbol
+        )
+        bits, heard = pieces.bits, range(pieces.bits.start - margin, pieces.bits.start - margin + len(latest))
+
+        def equalize(prior: np.ndarray) -> np.ndarray:
+            nonlocal latest
+            tracker.relearn(segment, prior, latest.clip(-self._trust, self._trust))
+            latest = self._decider.decide(segment, 0, length, prior)
+            return latest[margin:][: len(bits)]
+
+        return Piece(bits, latest[margin:][: len(bits)], heard, equalize)
