@@ -31,7 +31,9 @@ def _multiply_add(room: np.ndarray) -> None:
 def _share_of_peak(taps: int, peak: float) -> list[object]:
     """Counts the matrix work alone: N^2 + 2N to extend, and (N^2 + 3N) / 2 each to update and to eliminate."""
     signal, order = make_signal(10_000_000 // taps, taps=random_taps(taps), snr_db=10), taps - 1
-    detector = StreamEqualizer(signal.channel, signal.noise_var, link.waveform_of(signal.profile).modulation, Tuning()).detector
+    detector = StreamEqualizer(
+        signal.channel, signal.noise_var, link.waveform_of(signal.profile).modulation, Tuning()
+    ).detector
     visits = (detector.before + detector.window + detector.after + order) / detector.window
     operations = len(Tuning().alphas_for(detector.structure)) * visits * (2 * order**2 + 5 * order)
     rate = len(signal.samples) / race(timed(lambda: signal.equalize("ep")))[0][1]

@@ -21,19 +21,28 @@ def find_word(bits: np.ndarray, wanted: np.ndarray) -> int | None:
 class MessageFormat:
     """With no end word, each frame is a message. Characters go least significant bit first.
 
+    Where there is a start word, zeros outside a message are idle, and the words are sent only if they are needed to
+    tell the message's own zeros from those.
+
     >>> MessageFormat(characters="8n1").bits_of(b"A").tolist()
     [0, 1, 0, 0, 0, 0, 0, 1, 0, 1]
     """
 
     start_word: np.ndarray = field(default_factory=lambda: np.empty(0, np.uint8))
     end_word: np.ndarray = field(default_factory=lambda: np.empty(0, np.uint8))
+    lead_bits: int = 0  # zeros that come first; a start word takes the place of the last
     flush_bits: int = 0  # zeros that follow the end word
     characters: str = "bytes"
     frame_bits: int = 0  # of each frame that is a message; it holds whole characters
 
-    @property
-    def ending(self) -> np.ndarray:
-        return np.pad(self.end_word, (0, self.flush_bits))
+    def beginning(self, first_bits: np.ndarray) -> np.ndarray:
+        word = self.start_word[: 0 if first_bits[:8].any() else None]
+        return np.pad(word, (self.lead_bits - len(word), 0))
+
+    def ending(self, beginning: np.ndarray, last_bits: np.ndarray, count: int) -> np.ndarray:
+        """For a message of `count` bits."""
+        is_plain = len(self.start_word) and not beginning.any() and last_bits[-8:].any() and not count % 8
+        return np.pad(self.end_word[: 0 if is_plain else None], (0, self.flush_bits))
 
     def bits_of(self, data: bytes) -> np.ndarray:
         bits = np.unpackbits(np.frombuffer(data, np.uint8)[:, None], axis=1, bitorder="little")

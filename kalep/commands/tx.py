@@ -60,7 +60,7 @@ def main(invocation: Invocation) -> int:
                 transmitter.reset()
             else:
                 yield from transmitter.process(bits, size) if len(bits) else [np.empty(0, np.float32)]
-        if transmitter.has_bits or not sent.count:
+        if transmitter.bits or not sent.count:
             yield from transmitter.flush(size)
 
     def send() -> None:

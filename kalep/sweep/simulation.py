@@ -133,11 +133,11 @@ def _placed(plan: Plan, spans: list[Decisions], sent: np.ndarray) -> tuple[np.nd
     Of the bits that did not come out, every second one counts as wrong.
     """
     decided, is_heard = sent.ravel() ^ (np.arange(sent.size) % 2 == 0), np.zeros(sent.size, bool)
-    word = len(plan.waveform.message.start_word) if plan.waveform.message else 0
+    lead = plan.waveform.message.lead_bits if plan.waveform.message else 0
     for span in spans:
         assert span.place
         frames = round(float(_frames_before(plan, np.array([span.place.first_sample]))[0]))
-        places = frames * plan.unit_bits + span.place.offset - word + np.arange(len(span.llr))
+        places = frames * plan.unit_bits + span.place.offset - lead + np.arange(len(span.llr))
         inside = (places >= 0) & (places < sent.size)
         decided[places[inside]], is_heard[places[inside]] = span.llr[inside] < 0, True
     return decided.reshape(sent.shape), np.where(is_heard.reshape(sent.shape).any(axis=1), np.arange(len(sent)), -1)

@@ -15,7 +15,7 @@ from kalep_signal.waveforms.standard import HF_ENCODER, HF_PSK, HF_SETTINGS, Sta
 # For each bit rate: the bits of a symbol, how often a coded pair is sent, and the short interleaver's increment.
 _RATES = {2400: (3, 1, 4), 1200: (2, 1, 2), 600: (1, 1, 1), 300: (1, 2, 1), 150: (1, 4, 1), 75: (1, 8, 1)}
 _PSK = HF_PSK | {3: Modulation("psk8", eighth_turns("10236754"))}
-_MESSAGE = MessageFormat(word(0x03873C74), word(0x4B65A5B2), flush_bits=144)
+_WORDS = word(0x03873C74), word(0x4B65A5B2)
 
 
 def _sequence(first: Sequence[int], tap: int, count: int) -> np.ndarray:
@@ -34,7 +34,8 @@ def waveform(bit_rate: int, interleave: str) -> Waveform:
     order = Interleaver("convolutional", (32, increment * (12 if interleave == "long" else 1), 9)).order(entered)
     order = order[np.arange(entered) % 4 != 3] if bits == 3 else order  # every fourth row is punctured
     code = RunningCode(HF_ENCODER, entered // (2 * repeat), order // (2 * repeat) * 2 + order % 2)
-    return Waveform(_PSK[bits], code, frame, turns=turns, message=_MESSAGE, name=f"{bit_rate} bit/s, {interleave}")
+    message = MessageFormat(*_WORDS, lead_bits=max(code.steps, 32), flush_bits=144)
+    return Waveform(_PSK[bits], code, frame, turns=turns, message=message, name=f"{bit_rate} bit/s, {interleave}")
 
 
 def family(expected: Sequence[tuple[int, str]]) -> Family:

@@ -13,6 +13,7 @@ from kalep_signal.waveform import Waveform
 
 CHUNK_SAMPLES = 1 << 16
 
+_NO_BITS: np.ndarray = np.empty(0, np.uint8)
 _RUN_OUT = 144  # bits, after which a decoder is as sure of the last one as of any
 
 
@@ -30,14 +31,29 @@ class Transmitter:
         self.reset()
 
     def reset(self) -> None:
-        code, message = self.waveform.code, self.waveform.message
+        code = self.waveform.code
         self._encoder = RunningEncoder(code) if isinstance(code, RunningCode) else code
-        self._held: np.ndarray = message.start_word if message else np.empty(0, np.uint8)
-        self._position, self._has_begun, self.has_bits = 0, False, False
+        self._held = self._latest = _NO_BITS
+        self._beginning: np.ndarray | None = None if self.waveform.message else _NO_BITS
+        self.bits, self._position, self._has_begun = 0, 0, False
         self._shaper.reset()
 
     def process(self, bits: np.ndarray, chunk_samples: int = CHUNK_SAMPLES) -> Iterator[np.ndarray]:
-        self.has_bits |= len(bits) > 0
+        self.bits, self._latest = self.bits + len(bits), np.concatenate([self._latest, bits[-8:]])[-8:]
+        if self.bits < 8 and self._beginning is None:
+            self._held = self._latest
+            return iter(())
+        return self._send(bits, chunk_samples)
+
+    def _begin(self, bits: np.ndarray) -> np.ndarray:
+        if self._beginning is None and self.waveform.message:
+            self._beginning = self.waveform.message.beginning(np.concatenate([self._held, bits[:8]]))
+            self._held = np.concatenate([self._beginning, self._held])
+        assert self._beginning is not None
+        return self._beginning
+
+    def _send(self, bits: np.ndarray, chunk_samples: int) -> Iterator[np.ndarray]:
+        self._begin(bits)
         bits = np.concatenate([self._held, bits]) if len(self._held) else bits
         whole = len(bits) - len(bits) % self.waveform.unit_bits
         self._held = bits[whole:].copy()
@@ -49,10 +65,11 @@ class Transmitter:
     def flush(self, chunk_samples: int = CHUNK_SAMPLES) -> Iterator[np.ndarray]:
         """End the message, fill the last unit, empty the interleaver, and let the pulses ring out."""
         code, message, unit = self.waveform.code, self.waveform.message, self.waveform.unit_bits
-        ending = message.ending if message else filler(_RUN_OUT if isinstance(code, RunningCode) else 0)
+        ending = filler(_RUN_OUT if isinstance(code, RunningCode) else 0)
+        ending = message.ending(self._begin(_NO_BITS), self._latest, self.bits) if message else ending
         count = -(len(self._held) + len(ending)) % unit + (code.delay * unit if isinstance(code, RunningCode) else 0)
         rest = np.zeros(count, np.uint8) if message else filler(count, len(ending))
-        yield from self.process(np.concatenate([ending, rest]), chunk_samples)
+        yield from self._send(np.concatenate([ending, rest]), chunk_samples)
         yield self._shaper.flush() * self._gain
 
     def _symbols(self, bits: np.ndarray, size: int) -> Iterator[np.ndarray]:

@@ -151,7 +151,9 @@ class TransmissionFinder:
             reader = Transmission(pieces, mode, self._tuning, self._iterations, is_joined=self._repeats)
             if self._announces and mode.name:
                 log.info("receiving %s, from sample %d", mode.name, self._input(sighting))
-        self._followed = _Followed(opening, sighting, pieces, reader, self._input(pieces.sighting_at(0)), sighting.start)
+        self._followed = _Followed(
+            opening, sighting, pieces, reader, self._input(pieces.sighting_at(0)), sighting.start
+        )
 
     def _follow(self, followed: _Followed, until: float) -> Iterator[Cut]:
         pieces, reader, stream = followed.pieces, followed.reader, self._stream
