@@ -20,6 +20,7 @@ class Meter:
         self.counters = {name: BerCounter(self.code, compares=not profile.payload_out) for name in algorithms}
         self._wanted_bits = self.waveform.information_bits(profile.symbols or 2**62)
         self._decided_bits = [0] * len(algorithms)
+        self.symbol_rate = profile.symbol_rate
         self.samples = 0
         self._stream: str | None = None
         self._next = 0

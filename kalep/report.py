@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from kalep.monitor.paths import pack_paths
 from kalep_io.streams.faults import Faults
+from kalep_receiver.results import PATH_STEP
 from kalep_signal.code import BlockCode
 
 if TYPE_CHECKING:
@@ -70,6 +72,7 @@ class Reporter:
             "samples": meter.samples,
             "total_samples": self.total_samples,
             "symbols": meter.symbols,
+            "symbol_rate": meter.symbol_rate,
             "symbols_per_s": round(symbols / interval_s, 1) if interval_s else 0.0,
             **self._faults.totals(),
             **(self.payload.totals() if self.payload else {}),
@@ -84,6 +87,7 @@ class Reporter:
             "taps_per_symbol": inspection.taps_per_symbol,
             "before": _pairs(inspection.before[-_PLOTTED_POINTS:]),
             "after": _pairs(inspection.after[-_PLOTTED_POINTS:]),
+            "paths": pack_paths(inspection.paths, inspection.taps_per_symbol, PATH_STEP),
         }
 
 

@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from kalep.monitor.paths import MAX_DELAYS, MAX_ROWS, RANGE_DB
 from kalep.report import VERSION, Status
 
 MAX_MESSAGE_BYTES = 1 << 18
@@ -49,6 +50,11 @@ def _number(value: Any) -> float:
     return value
 
 
+def _positive(value: Any) -> float:
+    _expect(_number(value) > 1 / _MAX_MAGNITUDE, "above 0")
+    return value
+
+
 def _share(value: Any) -> float:
     _expect(0 <= _number(value) <= 1, "from 0 to 1")
     return value
@@ -73,6 +79,15 @@ def _pairs(value: Any) -> list[list[float]]:
     is_pair = isinstance(value, list) and [type(part) for part in value] == [list, list]
     _expect(is_pair and len(value[0]) == len(value[1]) <= _MAX_POINTS, f"up to {_MAX_POINTS} I values and as many Q")
     return [list(map(_number, part)) for part in value]
+
+
+def _levels(rows: Any) -> list[list[int]]:
+    is_table = isinstance(rows, list) and 0 < len(rows) <= MAX_ROWS and all(isinstance(row, list) for row in rows)
+    is_even = is_table and all(0 < len(row) == len(rows[0]) <= MAX_DELAYS for row in rows)
+    _expect(is_even, f"1 to {MAX_ROWS} rows of one length, from 1 to {MAX_DELAYS}")
+    is_in_range = all(type(level) is int and 0 <= level <= RANGE_DB for row in rows for level in row)
+    _expect(is_in_range, f"whole numbers from 0 to {RANGE_DB}")
+    return rows
 
 
 def _optional(check: Check) -> Check:
@@ -109,24 +124,28 @@ _COUNTS = {
     **_each("bits errors", _count),
     **_each("ber ber_low ber_high recent_ber recent_ber_low recent_ber_high", _optional(_share)),
     **_each("estimated_ber raw_ber block_error_rate", _optional(_share)),
-    **_each("unmatched_bits raw_bits raw_errors blocks block_errors", _optional(_count)),
+    **_each("unmatched_bits missed_bits raw_bits raw_errors blocks block_errors", _optional(_count)),
     "reference": _optional(_text),
 }
+_PATHS = _record({"db_below": _levels, "first_delay": _number, **_each("delay_step symbols_per_row", _positive)})
+_PLOTS = _record({**_each("taps before after", _pairs), "taps_per_symbol": _count, "paths": _optional(_PATHS)})
 _STATUS = _record(
     {
         "name": _text,
         "final": _switch,
-        **_each("algorithm lock", _optional(_text)),
+        **_each("link algorithm lock", _optional(_text)),
         **_COUNTS,
         **_each("seconds symbols_per_s", _number),
         **_each("snr_db frequency_offset doppler_spread", _optional(_number)),
+        "symbol_rate": _optional(_positive),
+        "clipped": _optional(_share),
         "conditioning": _optional(
             _record({**_each("dc coloured_noise", _switch), "tones": _numbers, "pulses": _count})
         ),
-        **_each("frames samples total_samples symbols", _optional(_count)),
+        **_each("frames missed_frames samples total_samples symbols", _optional(_count)),
         "lost_samples": _count,
         "faults": _by_name(_count),
         "equalizers": _by_name(_record(_COUNTS)),
-        "plots": _optional(_record({**_each("taps before after", _pairs), "taps_per_symbol": _count})),
+        "plots": _optional(_PLOTS),
     }
 )

@@ -9,6 +9,9 @@ from urllib.parse import urlsplit
 
 from tests.processes import wait_for
 
+PLOTS = {"taps": [[1, 0.5], [0, 0]], "taps_per_symbol": 1, "before": [[1], [0]], "after": [[1], [0]]}
+PATHS = {"db_below": [[0, 30], [3, 20], [9, 10]], "first_delay": 6, "delay_step": 0.5, "symbols_per_row": 240}
+
 
 class Answer(NamedTuple):
     status: int

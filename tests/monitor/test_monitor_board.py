@@ -8,9 +8,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from kalep.monitor.board import HISTORY_S, MAX_RECEIVERS, Board
 from kalep.monitor.message import MAX_MESSAGE_BYTES
 from kalep.monitor.routes import respond
-from tests.monitor.client import telemetry
-
-PLOTS = {"taps": [[1, 0.5], [0, 0]], "taps_per_symbol": 1, "before": [[1], [0]], "after": [[1], [0]]}
+from tests.monitor.client import PATHS, PLOTS, telemetry
 
 
 class Bench:
@@ -75,6 +73,15 @@ def test_counts_are_exact_past_32_bits():
     assert [bench.metrics[name].value for name in names] == [bits, errors, lost]
 
 
+def test_optional_fields_are_served_and_may_be_left_out():
+    bench, fields = Bench(), {"link": "qpsk", "symbol_rate": 2400, "missed_frames": 4, "clipped": 0.25}
+    status = bench.hear(telemetry({"missed_bits": 9}, plots=PLOTS | {"paths": PATHS}, **fields))
+    assert fields.items() <= status.items() and status["charts"]["plots"]["paths"] == PATHS
+    assert status["missed_bits"] == status["equalizers"]["ep"]["missed_bits"] == 9
+    status = bench.hear(telemetry(plots=PLOTS))
+    assert {status[key] for key in fields} == {None} and status["charts"]["plots"]["paths"] is None
+
+
 def test_any_name_survives_as_a_label():
     bench = Bench()
     bench.hear(telemetry(name='bänk "2"\\\n\udc80'))
@@ -94,6 +101,20 @@ def test_any_name_survives_as_a_label():
         pytest.param(telemetry(snr_db=float("nan")), "snr_db must be a finite number", id="nan"),
         pytest.param(telemetry(faults=dict.fromkeys(range(99), 1)), "at most", id="many causes"),
         pytest.param(telemetry(plots=PLOTS | {"taps": [[1], []]}), "plots taps must be", id="ragged"),
+        pytest.param(telemetry(symbol_rate=0), "symbol_rate must be above 0", id="no rate"),
+        pytest.param(telemetry(clipped=1.5), "clipped must be from 0 to 1", id="clipped"),
+        *(
+            pytest.param(telemetry(plots=PLOTS | {"paths": PATHS | {"db_below": rows}}), "db_below must be", id=name)
+            for name, rows in {
+                "no paths": [],
+                "flat paths": [0],
+                "ragged paths": [[0], [0, 0]],
+                "long paths": [[0]] * 121,
+                "wide paths": [[0] * 129],
+                "weak paths": [[31]],
+                "text in paths": [["0"]],
+            }.items()
+        ),
     ],
 )
 def test_malformed_telemetry_is_named_counted_and_ignored(message, reason, caplog):
@@ -108,9 +129,11 @@ _SCALARS = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max
 _VALUES = st.recursive(_SCALARS, lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.just("ep"), inner))
 
 
-@given(st.sampled_from([*json.loads(telemetry()), "plots", "faults", "lock", "snr_db", *PLOTS]), _VALUES)
+@given(
+    st.sampled_from([*json.loads(telemetry()), "plots", "faults", "lock", "snr_db", "paths", *PLOTS, *PATHS]), _VALUES
+)
 def test_any_value_in_any_field_is_either_served_or_counted(key, value):
     bench = Bench()
-    status = bench.hear(telemetry(**{"plots": PLOTS | {key: value}, key: value}))
+    status = bench.hear(telemetry(**{"plots": PLOTS | {"paths": PATHS | {key: value}, key: value}, key: value}))
     assert (status["state"], status["malformed_messages"]) in [("live", 0), ("waiting", 1)]
     assert bench.metrics["kalep_malformed_messages_total"].value == status["malformed_messages"]

@@ -36,7 +36,10 @@ def test_metrics_and_json_have_the_receivers_own_counts(kalep):
     assert metrics["kalep_lost_samples_total", None] == total["lost_samples"]
     assert metrics["kalep_malformed_messages_total", None] == 0
     del total["version"]
-    assert total.items() <= receivers(url)[0].items()
+    (served,) = receivers(url)
+    for algorithm, counts in total.pop("equalizers").items():
+        assert counts.items() <= served["equalizers"][algorithm].items()
+    assert total.items() <= served.items()
 
 
 def test_receivers_of_one_name_stay_apart(kalep, publisher):

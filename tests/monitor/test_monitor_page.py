@@ -3,11 +3,12 @@
 import json
 import signal
 
+import numpy as np
 import psutil
 import pytest
 
 from benchmarks import browser as chromium
-from tests.monitor.client import page_address, telemetry
+from tests.monitor.client import PATHS, PLOTS, page_address, telemetry
 from tests.processes import free_port, wait_for
 from tests.requirements import require
 
@@ -30,8 +31,15 @@ class Page:
     def wait_for_state(self, state):
         wait_for(lambda: self.text("#state") == state, PATIENCE_S)
 
+    def chart(self, name, expression):
+        return self.browser.execute_script(f"const chart = document.getElementById('{name}'); return {expression}")
+
     def ber_chart(self, expression):
-        return self.browser.execute_script(f"const chart = document.getElementById('history'); return {expression}")
+        return self.chart("history", expression)
+
+    def prefer(self, scheme):
+        features = [{"name": "prefers-color-scheme", "value": scheme}]
+        self.browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"features": features})
 
     def requested_urls(self):
         events = [json.loads(entry["message"])["message"] for entry in self.browser.get_log("performance")]
@@ -53,6 +61,14 @@ def page(browser):
     browser.get("about:blank")
 
 
+@pytest.fixture
+def tell(page, kalep, publisher):
+    """Opens the page of one receiver. tell(message, until) repeats that telemetry until the condition holds."""
+    sender, endpoint = publisher()
+    page.browser.get(page_address(kalep("monitor", "--input", endpoint, "--listen=127.0.0.1:0")))
+    return lambda message, until: wait_for(lambda: sender.send(message) or until(), PATIENCE_S)
+
+
 def test_it_follows_a_demo_through_a_stall(page, kalep):
     demo = kalep("demo", "--symbol-rate=1e5", "--snr-db=16", "--name", MARKUP)
     url = page_address(demo)
@@ -66,6 +82,7 @@ def test_it_follows_a_demo_through_a_stall(page, kalep):
     assert (page.text("#lock"), page.text("#losses")) == ("locked", "0")
     assert [row.split()[0] for row in page.text("#equalizers").splitlines()[1:]] == ["ep", "lmmse", "beam"]
     wait_for(lambda: page.count(".chart:has(.js-line)") == 5, PATIENCE_S)
+    assert page.text("#fading") == ""
     assert page.ber_chart("chart.layout.yaxis.type") == "log"
     assert page.ber_chart("chart.data.filter((trace) => trace.fill).length") == 3
     assert page.text("nav") == MARKUP and page.count("img, b") == 0
@@ -107,7 +124,7 @@ def test_it_marks_bounds_and_estimates_and_outlives_its_monitor(page, kalep, pub
     arguments = "monitor", "--input", f"{here},{there}", "--listen", f"127.0.0.1:{free_port()}"
     monitor = kalep(*arguments)
     page.browser.get(page_address(monitor))
-    sent_until(lambda: page.text("#ber") == "< 2.00e-2" and is_drawn("1px,5px"))
+    sent_until(lambda: page.text("#ber") == "0" and "< 2.00e-2" in page.text("#ber-note"))
     assert MARKUP in page.text("#losses-note") and page.count("img, b") == 0
     page.browser.find_element("css selector", "nav button:last-child").click()
     sent_until(lambda: page.text("#ber") == "≈ 3.0e-4 (estimate)" and is_drawn("dash"))
@@ -118,3 +135,61 @@ def test_it_marks_bounds_and_estimates_and_outlives_its_monitor(page, kalep, pub
     assert page.text("#state") == "Stale"
     kalep(*arguments)
     sent_until(lambda: page.text("#state") == "Live")
+
+
+def test_it_shows_the_two_paths_of_an_hf_demo_fading(page, kalep):
+    demo = kalep("demo", "--waveform=mil-188-110a", "--channel=hf-poor")
+    page.browser.get(page_address(demo))
+    wait_for(lambda: page.chart("paths", "chart.data?.[0].z.length >= 60"), PATIENCE_S)
+    heat = page.chart("paths", "chart.data[0]")
+    levels_db = np.array(heat["z"])
+    delays_ms, means_db = heat["dy"] * np.arange(levels_db.shape[1]), levels_db.mean(axis=0)
+    first = means_db.argmax()
+    second = np.where(abs(delays_ms - delays_ms[first]) > 1, means_db, -np.inf).argmax()
+    assert abs(delays_ms[second] - delays_ms[first]) == pytest.approx(2, abs=0.3)
+    assert np.ptp(levels_db[:, [first, second]], axis=0).min() > 6
+    assert (page.text("#state"), page.text("#lock"), page.count("#paths image")) == ("Live", "locked", 1)
+    assert page.browser.get_log("browser") == []
+    assert demo.stop() == 0
+
+
+def test_the_paths_come_and_go_in_the_units_that_are_known(page, tell):
+    fading, grid = PLOTS | {"paths": PATHS}, "['x0', 'dx', 'y0', 'dy'].map((key) => chart.data[0][key])"
+    tell(telemetry(plots=fading), lambda: "delay, symbols" in page.text("#fading"))
+    assert page.chart("paths", grid) == [-480, 240, 6, 0.5]
+    tell(telemetry(plots=fading, symbol_rate=2000), lambda: "delay, ms" in page.text("#fading"))
+    assert page.chart("paths", grid) == pytest.approx([-0.24, 0.12, 3, 0.25])
+    tell(telemetry(plots=PLOTS), lambda: page.text("#fading") == "")
+
+
+def test_no_errors_look_better_than_seven(page, tell):
+    def counts(errors, low, high):
+        rates = {"ber": errors / 1e6, "ber_low": low, "ber_high": high}
+        return {"bits": 10**6, "errors": errors, **rates, **{f"recent_{key}": rates[key] for key in rates}}
+
+    message = telemetry(equalizers={"ep": counts(0, 0, 3e-5), "lmmse": counts(7, 1e-6, 4e-5)})
+    tell(message, lambda: page.ber_chart("chart.data?.length"))
+    assert [row.split()[1] for row in page.text("#equalizers").splitlines()[1:]] == ["0", "7.00e-6"]
+    levels = page.ber_chart("chart.data.filter((trace) => trace.line.width === 2).map((trace) => trace.y[0])")
+    floor = page.ber_chart("chart.layout.yaxis.tickvals[chart.layout.yaxis.ticktext.indexOf('0')]")
+    assert levels == [floor, 7e-6] and floor < 7e-6
+
+
+def test_it_names_the_link_and_what_was_missed(page, tell):
+    missed = telemetry({"missed_bits": 9600}, link=MARKUP, missed_frames=4, clipped=0.031)
+    tell(missed, lambda: page.text("#link") == MARKUP)
+    assert page.count("img, b") == 0
+    assert page.text("#losses-note") == "4 frames missed · 9,600 bits missed · 3.1% clipped"
+    assert page.text("#equalizers").endswith("9,600")
+    tell(telemetry({"missed_bits": 0}, missed_frames=0, clipped=0), lambda: page.text("#link") == "")
+    assert page.text("#losses-note").strip() == "" and "missed" not in page.text("#equalizers")
+
+
+def test_the_page_and_its_charts_follow_the_colour_preference(page, tell):
+    message = telemetry(plots=PLOTS | {"paths": PATHS})
+    for scheme, card, grid in ("dark", "#171e28", "#2a3442"), ("light", "#ffffff", "#d9dfe7"):
+        page.prefer(scheme)
+        tell(message, lambda card=card: page.chart("paths", "chart.data?.[0].colorscale[0][1]") == card)
+        assert page.chart("taps", "chart.layout.xaxis.gridcolor") == grid
+        background = page.chart("fading", "getComputedStyle(chart).backgroundColor")
+        assert background == f"rgb{tuple(bytes.fromhex(card[1:]))}"

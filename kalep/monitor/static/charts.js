@@ -1,16 +1,15 @@
 // Draws as little as will do, because the browser may share its cores with the link.
 
 import * as figures from "./figures.js";
-import { colorOf } from "./format.js";
+import { colorOf, theme } from "./format.js";
 
 const EMPTY = { traces: [], x: { visible: false }, y: { visible: false } };
-const theme = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
-const [RULE, MUTED] = [theme("rule"), theme("muted")];
 
 const drawn = new Map(); // a chart's id, and what it shows; the longest undrawn comes first
+let drawnPaths = "";
 
 function axis({ title, ...rest }) {
-  const grid = { gridcolor: RULE, zerolinecolor: RULE, nticks: 6, ticklabelstandoff: 4 };
+  const grid = { gridcolor: theme("rule"), zerolinecolor: theme("rule"), nticks: 6, ticklabelstandoff: 4 };
   return { title: { text: title, font: { size: 11 } }, ...grid, ...rest };
 }
 
@@ -20,7 +19,7 @@ function draw(id, { traces, x, y }) {
     width: element.clientWidth,
     height: element.clientHeight,
     margin: { l: 46, r: 8, t: 10, b: 38 },
-    font: { family: "system-ui, sans-serif", size: 11, color: MUTED },
+    font: { family: "system-ui, sans-serif", size: 11, color: theme("muted") },
     paper_bgcolor: "transparent",
     plot_bgcolor: "transparent",
     showlegend: false,
@@ -33,15 +32,30 @@ function draw(id, { traces, x, y }) {
 function figuresOf({ equalizers = {}, charts: { history, plots } }) {
   return {
     history: history.length ? figures.history(history, Object.keys(equalizers)) : EMPTY,
-    before: plots ? figures.samples(plots.before, MUTED) : EMPTY,
+    before: plots ? figures.samples(plots.before, theme("muted")) : EMPTY,
     after: plots ? figures.samples(plots.after, colorOf(0)) : EMPTY,
     taps: plots ? figures.taps(plots.taps, plots.taps_per_symbol) : EMPTY,
     response: plots ? figures.response(plots.response) : EMPTY,
   };
 }
 
+/** The paths take no turns, since their history is only seconds long. */
+function showPaths({ symbol_rate, charts: { plots } }) {
+  const section = document.getElementById("fading");
+  if (section.hidden !== !plots?.paths) {
+    section.hidden = !plots?.paths;
+    forgetCharts(); // the others change size
+  }
+  if (section.hidden) return;
+  const figure = figures.paths(plots.paths, symbol_rate);
+  const content = JSON.stringify(figure);
+  if (content !== drawnPaths) draw("paths", figure);
+  drawnPaths = content;
+}
+
 /** Draws one chart a call: the BER every other time, and the rest in turn. Filling or clearing a chart never waits. */
 export function showCharts(receiver) {
+  showPaths(receiver);
   const wanted = figuresOf(receiver);
   const contentOf = (id) => (wanted[id] === EMPTY ? "" : JSON.stringify(wanted[id]));
   const queue = drawn.size ? [...drawn.keys()] : Object.keys(wanted);
@@ -55,4 +69,7 @@ export function showCharts(receiver) {
 }
 
 /** The next call of showCharts draws them all. */
-export const forgetCharts = () => drawn.clear();
+export function forgetCharts() {
+  drawn.clear();
+  drawnPaths = "";
+}

@@ -1,11 +1,12 @@
 // Each chart as Plotly traces and axes. They hold numbers only, because Plotly would read names as markup.
 
-import { colorOf } from "./format.js";
+import { colorOf, theme } from "./format.js";
 
 const GAP_S = 2.5;
 const LEAST_SPAN_S = 20;
 const LEAST_BER = 1e-12;
 const RESPONSE_RANGE_DB = 50;
+const PATHS_RANGE_DB = 30;
 
 const line = (x, y, color, style = {}) => ({ x, y, mode: "lines", line: { color, width: 2, ...style } });
 const largest = (values) => Math.max(...values.map(Math.abs)) || 1;
@@ -29,6 +30,7 @@ function stretchesOf(history, name) {
   return stretches;
 }
 
+/** A second without errors lies on the floor, below any with errors. Its band still reaches the upper bound. */
 function berTraces(stretches, color, floor) {
   const along = (parts, value) => parts.flatMap((points) => [...points.map(value), null]);
   const curve = (parts, value, style) => line(along(parts, (point) => point.time), along(parts, value), color, style);
@@ -38,15 +40,26 @@ function berTraces(stretches, color, floor) {
     ...points.map(({ time, high }) => ({ time, edge: high })),
     ...points.map(({ time, low }) => ({ time, edge: Math.max(low, floor) })).reverse(),
   ]);
-  const isLone = (point, place, points) => point.ber && !points[place - 1]?.ber && !points[place + 1]?.ber;
-  const lone = counted.flatMap((points) => points.filter(isLone));
+  const level = (point) => point.ber || floor;
+  const lone = counted.filter((points) => points.length === 1).flat();
   return [
     { ...curve(outlines, (point) => point.edge, { width: 0 }), fill: "toself", fillcolor: `${color}30` },
-    curve(counted, (point) => point.ber || null),
-    dots(lone.map((point) => point.time), lone.map((point) => point.ber), color, 5),
-    curve(counted, (point) => (point.ber ? null : point.high), { dash: "1px,5px" }),
+    curve(counted, level),
+    dots(lone.map((point) => point.time), lone.map(level), color, 5),
     curve(estimated, (point) => Math.max(point.ber, LEAST_BER), { dash: "dash" }),
   ].filter((trace) => trace.y.some(Boolean));
+}
+
+/** Powers of ten, with the floor labelled 0. */
+function berAxis(lowest) {
+  const step = lowest < -8 ? 2 : 1;
+  const powers = Array.from({ length: Math.floor(-lowest / step) }, (_, place) => -place * step);
+  return {
+    type: "log",
+    range: [1.03 * lowest, 0],
+    tickvals: [...powers, lowest].map((power) => 10 ** power),
+    ticktext: [...powers.map((power) => (power ? `10<sup>−${-power}</sup>` : "1")), "0"],
+  };
 }
 
 export function history(seconds, names) {
@@ -56,7 +69,7 @@ export function history(seconds, names) {
   return {
     traces: stretches.flatMap((each, place) => berTraces(each, colorOf(place), 10 ** lowest)),
     x: { title: "seconds from now", range: [Math.min(seconds[0][0], -LEAST_SPAN_S), 0] },
-    y: { type: "log", range: [lowest, 0], dtick: lowest < -8 ? 2 : 1, exponentformat: "power" },
+    y: berAxis(lowest),
   };
 }
 
@@ -79,6 +92,31 @@ export function taps([real, imaginary], perSymbol) {
     traces: [stems, dots(delays, heights, colorOf(4), heights.length > 32 ? 3 : 8)],
     x: { title: "delay, symbols", range: [-0.5, (delays.at(-1) ?? 0) + 0.5] },
     y: { title: isComplex ? "magnitude" : "", range: [1.15 * Math.min(0, ...heights), 1.15 * Math.max(0, ...heights)] },
+  };
+}
+
+/** Power by delay and time, with the latest row at time 0. */
+export function paths({ db_below, first_delay, delay_step, symbols_per_row }, symbolRate) {
+  const [timeUnit, timeScale] = symbolRate ? ["seconds", 1 / symbolRate] : ["symbols", 1];
+  const [delayUnit, delayScale] = symbolRate ? ["ms", 1000 / symbolRate] : ["symbols", 1];
+  const map = {
+    type: "heatmap",
+    z: db_below.map((row) => row.map((level) => -level)),
+    transpose: true,
+    x0: (1 - db_below.length) * symbols_per_row * timeScale,
+    dx: symbols_per_row * timeScale,
+    y0: first_delay * delayScale,
+    dy: delay_step * delayScale,
+    zmin: -PATHS_RANGE_DB,
+    zmax: 0,
+    zsmooth: "fast",
+    colorscale: [[0, theme("card")], [0.6, theme("heat-middle")], [1, theme("heat-top")]],
+    colorbar: { thickness: 8, outlinewidth: 0, dtick: 10, ypad: 0 },
+  };
+  return {
+    traces: [map],
+    x: { title: `${timeUnit} before the latest estimate`, showgrid: false, zeroline: false },
+    y: { title: `delay, ${delayUnit}`, showgrid: false, zeroline: false },
   };
 }
 

@@ -2,16 +2,18 @@
 
 export const NOTHING = "–";
 
-const COLORS = ["#5cb8ff", "#fbbf4d", "#4ade9b", "#f78fd0", "#b5a1ff", "#ff9470"];
+const SERIES = 6;
 const WHOLE = new Intl.NumberFormat("en");
 
-export const colorOf = (place) => COLORS[place % COLORS.length];
+/** A colour of style.css, as it is now: light or dark. */
+export const theme = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
+export const colorOf = (place) => theme(`series-${place % SERIES}`);
 export const count = (value) => (value == null ? NOTHING : WHOLE.format(value));
 export const share = (value) => (value == null ? NOTHING : value === 0 ? "0" : value.toExponential(2));
+export const percent = (value) => `${Number((100 * value).toPrecision(2))}%`;
 
-/** A counted rate, its upper bound while there are no errors, or else the estimate. */
+/** A counted rate, or else the estimate. */
 export function ber(counts, key = "ber") {
-  if (counts[key] === 0) return `< ${share(counts[`${key}_high`])}`;
   if (counts[key] != null || key !== "ber" || counts.estimated_ber == null) return share(counts[key]);
   return `≈ ${counts.estimated_ber.toExponential(1)} (estimate)`;
 }

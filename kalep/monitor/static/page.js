@@ -44,4 +44,5 @@ async function keepFresh() {
 }
 
 addEventListener("resize", forgetCharts);
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => choose(chosen));
 keepFresh();

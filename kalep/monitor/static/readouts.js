@@ -1,6 +1,6 @@
 // Everything on the page that is text. Telemetry gets in through textContent alone, so it can never be markup.
 
-import { NOTHING, ber, colorOf, count, duration, interval, rate, share } from "./format.js";
+import { NOTHING, ber, colorOf, count, duration, interval, percent, rate, share } from "./format.js";
 
 function write(element, text) {
   if (element.textContent !== text) element.textContent = text;
@@ -38,6 +38,7 @@ export function showChoices(receivers, chosen, choose) {
 
 export function showReceiver(receiver) {
   showState(...stateOf(receiver));
+  show("link", receiver.link ?? "");
   for (const [id, [value, note]] of Object.entries(tilesOf(receiver))) {
     show(id, value);
     show(`${id}-note`, note || "\u00a0");
@@ -57,18 +58,31 @@ function removed(conditioning) {
   return [dc && "DC removed", tones.length && `tones removed: ${tones.length}`, pulses && `pulses erased: ${count(pulses)}`, coloured_noise && "noise whitened"];
 }
 
+function missing({ missed_frames, missed_bits, unmatched_bits, clipped }) {
+  return [
+    missed_frames && `${count(missed_frames)} frames missed`,
+    missed_bits && `${count(missed_bits)} bits missed`,
+    unmatched_bits && `${count(unmatched_bits)} bits unmatched`,
+    clipped && `${percent(clipped)} clipped`,
+  ];
+}
+
 function tilesOf(receiver) {
   const { snr_db, frequency_offset, frames, seconds, restarts, malformed_messages } = receiver;
   const faults = Object.entries(receiver.faults ?? {}).map(([cause, times]) => `${count(times)} ${cause}`);
+  const bound = receiver.ber === 0 && receiver.ber_high != null && `< ${share(receiver.ber_high)} at 95%`;
   return {
-    ber: [ber(receiver), list(receiver.algorithm, receiver.samples && (receiver.reference ?? "no reference"))],
+    ber: [ber(receiver), list(bound, receiver.algorithm, receiver.samples && (receiver.reference ?? "no reference"))],
     snr: [snr_db == null ? NOTHING : `${snr_db.toFixed(1)} dB`, list(snr_db != null && "measured", ...removed(receiver.conditioning))],
     lock: [
       receiver.lock ?? NOTHING,
       list(frames != null && `${count(frames)} frames`, frequency_offset != null && `offset ${(100 * frequency_offset).toFixed(3)}%`),
     ],
     throughput: [rate(receiver.symbols_per_s), list(seconds && `running ${duration(seconds)}`, restarts && `restarts: ${restarts}`)],
-    losses: [count(receiver.lost_samples), list(...faults, malformed_messages && `${count(malformed_messages)} unreadable reports`)],
+    losses: [
+      count(receiver.lost_samples),
+      list(...missing(receiver), ...faults, malformed_messages && `${count(malformed_messages)} unreadable reports`),
+    ],
   };
 }
 
@@ -81,6 +95,7 @@ function showEqualizers({ equalizers = {}, blocks }) {
       : { "raw BER": (counts) => share(counts.raw_ber), BLER: (counts) => share(counts.block_error_rate) }),
     errors: (counts) => count(counts.errors),
     bits: (counts) => count(counts.bits),
+    ...(Object.values(equalizers).some((counts) => counts.missed_bits) && { missed: (counts) => count(counts.missed_bits) }),
   };
   const rows = [
     ["whole run", ...Object.keys(columns)],
