@@ -2,29 +2,17 @@
 
 import functools
 import itertools
-import json
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measuring import table
+from benchmarks.measuring import sweep, table
 
 _FIGURE = Path(__file__).parents[1] / "docs" / "figures" / "watterson.png"
 _SYMBOLS = 122_880
-_LINK = [
-    "--symbol-rate=2400",
-    "--samples-per-symbol=2",
-    "--path-delays-s=0,0.002",
-    "--fading=watterson",
-    "--preamble=128",
-    "--frame-data=6144",
-    "--probe=16",
-    "--probe-every=32",
-    "--threads=1",
-]
+_PATHS = {"symbol_rate": 2400, "samples_per_symbol": 2, "path_delays_s": "0,0.002", "fading": "watterson"}
+_FRAME = {"preamble": 128, "frame_data": 6144, "probe": 16, "probe_every": 32}
 _SPREADS_HZ = (0.5, 2, 5)
 # The bits of a symbol, and the SNR around which the BER passes 1e-3 without a code and with one.
 _MODULATIONS = {"qpsk": (2, 17, 7), "psk8": (3, 22, 11), "qam16": (4, 24, 13), "qam64": (6, 30, 18)}
@@ -32,11 +20,10 @@ _MODULATIONS = {"qpsk": (2, 17, 7), "psk8": (3, 22, 11), "qam16": (4, 24, 13), "
 Curve = tuple[np.ndarray, np.ndarray]
 
 
-def _sweep(*flags: str) -> Curve:
-    command = [sys.executable, "-m", "kalep", "sweep", *_LINK, *flags, "--min-errors=1e9", "--json"]
-    lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
-    points = sorted((row["snr_db"], row["ber"]) for row in map(json.loads, lines))
-    return np.array([level for level, _ in points]), np.array([ber for _, ber in points])
+def _curve(keys: dict[str, object], told: bool) -> Curve:
+    points = sweep(**_PATHS, **_FRAME, **keys, told=told, threads=1, min_errors=1e9)
+    levels, bers = np.array(sorted((point["snr_db"], point["ber"]) for point in points)).T
+    return levels, bers
 
 
 def _snr_at_1e_3(curve: Curve) -> float:
@@ -68,15 +55,14 @@ def main() -> None:
         ("none", "k7"), _MODULATIONS.items(), _SPREADS_HZ
     ):
         levels = middles[1] + np.arange(-3, 4, 1.5) if code == "k7" else middles[0] + np.arange(-3, 4, 3)
-        flags = [f"--modulation={modulation}", f"--code={code}", f"--doppler-spread-hz={spread}"]
-        flags += [f"--snr-db={','.join(map(str, levels))},40", f"--max-bits={_SYMBOLS * bits // (1 + (code == 'k7'))}"]
+        keys = {"modulation": modulation, "code": code, "doppler_spread_hz": spread}
+        keys |= {"snr_db": f"{','.join(map(str, levels))},40", "max_bits": _SYMBOLS * bits // (1 + (code == "k7"))}
         with ThreadPoolExecutor() as pool:
-            pair = list(pool.map(functools.partial(_sweep, *flags), ("--no-told", "--told")))
+            pair = list(pool.map(functools.partial(_curve, keys), (False, True)))
         curves[code, spread, modulation] = pair
         estimated, told = map(_snr_at_1e_3, pair)
         floors = [f"{bers[-1]:.1e}" for _, bers in pair]
         rows.append([modulation, code, f"{spread}", f"{told:.1f}", f"{estimated - told:.2f}", *floors])
-        print(*rows[-1], file=sys.stderr)
     header = ["", "code", "spread, Hz", "SNR for 1e-3, told", "loss, dB", "BER at 40 dB", "told"]
     table("two paths, 2 ms apart", header, rows)
     _draw(curves)

@@ -1,5 +1,8 @@
 """What the benchmarks share: signals, a stopwatch and tables."""
 
+import json
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeVar
@@ -10,7 +13,7 @@ import kalep
 from benchmarks import peer
 from kalep import link
 from kalep.path import channel_of, noise_of
-from kalep.profile import Profile
+from kalep.profile import Profile, flag_for
 from kalep_signal.prbs import Prbs
 
 Result = TypeVar("Result")
@@ -77,3 +80,13 @@ def table(title: str, header: Iterable[object], rows: Iterable[Iterable[object]]
     print(f"\n{title}\n\n| {' | '.join(columns)} |\n|{'---|' * len(columns)}")
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def sweep(**keys: object) -> list[dict]:
+    """The rows of `kalep sweep` with these keys as its flags."""
+    flags = [
+        flag_for(key if value else f"no_{key}") if isinstance(value, bool) else f"{flag_for(key)}={value}"
+        for key, value in keys.items()
+    ]
+    command = [sys.executable, "-m", "kalep", "sweep", *flags, "--json"]
+    return [json.loads(line) for line in subprocess.check_output(command, text=True).splitlines()]

@@ -77,6 +77,7 @@ class FrameFinder:
                 self.run *= attempt is not None or has_ended
             else:
                 attempt = self._acquire(self._sightings.pop(0), start)
+                attempt = attempt and (self._faded_before(attempt[0].segment) or attempt)
             if attempt and (result := self._accept(*attempt)):
                 yield result
         held = min([self._cursor, *(round(each.start) for each in self._sightings)])
@@ -115,6 +116,18 @@ class FrameFinder:
         has_signal = _snr(attempt[0].segment) * np.count_nonzero(self._layout.known) > _LEAST_ENERGY
         return attempt if has_signal and (sighting.is_sure or self._confirms(attempt[0])) else None
 
+    def _faded_before(self, found: Segment) -> Attempt | None:
+        """The frame before, if its probes show it though its anchor was too weak. The found one then follows it."""
+        if not found.channel.spread or np.count_nonzero(self._layout.known) < 2 * len(self._layout.anchor):
+            return None
+        earlier = Knowledge.after(found, -self._length)
+        strongest = earlier.start + self._phases * int(earlier.channel.powers.argmax())
+        first_free = self._data_until - self._phases * (self._layout.anchor.start + self._opener.lags)
+        if strongest < first_free or not self._is_there(strongest, earlier.frequency, may_have_faded=True):
+            return None
+        informed, misfit = self._opener.informed(self._stream, self._layout, earlier)
+        return self._frames.receive(informed, self._layout, self._following, False) if _fits(informed, misfit) else None
+
     def _open(self, start: float, frequency: float, whitener: np.ndarray) -> Segment:
         return self._opener.fresh(self._stream, self._layout, start, frequency, self._synchronizer.resolution, whitener)
 
@@ -152,8 +165,12 @@ class FrameFinder:
 
     def _confirms(self, outcome: Outcome) -> bool:
         """Whether the data fit far better than any symbols could fit noise."""
-        points = len(outcome.segment.symbols.modulation.points)
-        return outcome.is_good and bool(self._frames.code or _snr(outcome.segment) > 3.3 * points)
+        if not (code := self._frames.code):
+            return outcome.is_good and _snr(outcome.segment) > 3.3 * len(outcome.segment.symbols.modulation.points)
+        # By the first pass, because a model that has learned from the decoder agrees with it in any case.
+        assert outcome.raw is not None
+        agreements = np.tanh(outcome.raw.clip(-8, 8) / 2) * (1 - 2.0 * code.encode(outcome.llr < 0))
+        return outcome.is_good and np.log1p(agreements).sum() > 0.8 * np.log(2) * code.information_bits + 10
 
     def _accept(self, outcome: Outcome, start: Segment) -> FrameResult | None:
         segment, anchor, frames = outcome.segment, self._layout.anchor, self._frames

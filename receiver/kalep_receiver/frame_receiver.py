@@ -48,7 +48,7 @@ class FrameReceiver:
         learn_from_known(segment, layout, is_fresh)
         if segment.symbols.places[0] < layout.anchor.start:
             edges.recognize_lead(segment)
-        first = self.deciders[0]
+        first, spread = self.deciders[0], segment.channel.spread
         leads = first.tuning.algorithm in _TRACKING_ALGORITHMS and not is_fresh and not self.code
         llr = self.tracker.advance(segment, layout, is_fresh, first if leads else None)
         if (tail := edges.recognize_tail(segment, following)) is not self.tail:
@@ -63,6 +63,8 @@ class FrameReceiver:
                     outcome, segment = retried, other
             return outcome._replace(is_calm=is_calm), segment
         llr = self.tracker.converge(segment, llr)
+        if is_fresh and (restarted := self.tracker.restart(segment, layout, spread)) is not segment:
+            segment, llr = restarted, None
         outcome = self.finish(segment, 0, llr if leads and self.tracker.led else None)
         return outcome._replace(is_calm=llr is not None), segment
 

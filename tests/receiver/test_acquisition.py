@@ -78,6 +78,14 @@ def test_beam_and_the_turbo_loop_work_on_estimates():
 
 
 @pytest.mark.slow
+def test_a_rayleigh_sweep_is_within_1_db_of_theory(kalep):
+    link = "--channel=awgn", "--fading=rayleigh", "--doppler-spread=1e-3", "--preamble=64", "--frame-data=512"
+    point = kalep("sweep", *link, "--probe=16", "--probe-every=32", "--snr-db=15", "--max-bits=1e6", "--json").total()
+    lowest, highest = ((1 - (1 + 10 ** (-snr_db / 10)) ** -0.5) / 2 for snr_db in (16, 14))
+    assert lowest < point["ber"] < highest
+
+
+@pytest.mark.slow
 def test_qam16():
     link = IMPAIRED | {"taps": "2-0.4j,1.5+1.8j,1,1.2-1.3j,0.8+1.6j", "modulation": "qam16"}
     assert tally(symbols=96_000, snr_db=19, **link).ber < 2e-4

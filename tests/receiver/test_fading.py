@@ -87,3 +87,10 @@ def test_two_senders_30_db_apart_take_turns(gap):
     offsets = [senders[sender]["frequency_offset"] for sender in turns]
     assert [frame.frequency_offset for frame in got.frames] == pytest.approx(offsets, abs=1e-4)
     assert [frame.snr_db for frame in got.frames if frame.snr_db < 25] == pytest.approx([14] * 5, abs=1)
+
+
+def test_a_first_frame_whose_preamble_is_in_a_fade_is_found_from_the_next():
+    link = Link(3, probe=16, probe_every=50, code="k7", snr_db=15)
+    times = (np.arange(len(link.sent)) - link.sample_at(0, 64)) / 2
+    link.sent *= np.sin(np.pi * times / 1900) ** 2
+    assert not link.errors(link.samples()).any()

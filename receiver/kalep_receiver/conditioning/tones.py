@@ -14,6 +14,7 @@ MAX_TONES = 8
 _FLOOR_BINS = 64
 _PEAK = 30.0  # times the median of the bins around; noise passes that once in 1e9
 _LEAST_SHARE = 0.005  # of the residual's power; a weaker tone costs under 0.02 dB
+_STRONG_SHARE = 0.08
 
 
 class Tone(NamedTuple):
@@ -41,13 +42,21 @@ def follow(tones: tuple[Tone, ...], residual: np.ndarray, clock: Clock) -> tuple
     return tuple(found)
 
 
-def strongest(residual: np.ndarray, clock: Clock) -> Tone | None:
+def remove_strong(samples: np.ndarray) -> None:
+    """Where there is no model of the signal: only lines so strong that they can hardly be its own."""
+    for _ in range(MAX_TONES):
+        if not (tone := strongest(samples, Clock(0.0, 1.0), _STRONG_SHARE)):
+            return
+        add(samples, tone, Clock(0.0, 1.0), -1)
+
+
+def strongest(residual: np.ndarray, clock: Clock, least_share: float = _LEAST_SHARE) -> Tone | None:
     """The highest line in the spectrum, if there is one."""
     size = 1 << max(residual.size - 1, 4 * _FLOOR_BINS).bit_length()
     power = np.abs(fft.fft(residual.T.ravel(), size)) ** 2
     peak = int(power.argmax())
     around = np.sort(power.take(np.arange(peak - 2 * _FLOOR_BINS, peak + 2 * _FLOOR_BINS), mode="wrap"))
-    if not power[peak] > max(_PEAK * around[2 * _FLOOR_BINS], _LEAST_SHARE * residual.size * power.mean()):
+    if not power[peak] > max(_PEAK * around[2 * _FLOOR_BINS], least_share * residual.size * power.mean()):
         return None
     tone = Tone(((peak / size + 0.5) % 1 - 0.5) / clock.step, 0j)
     return refit(tone, residual, clock, rounds=3)

@@ -53,7 +53,8 @@ class Cutter:
 
     def _begin(self, held: Span, final: bool) -> bool:
         offset, llr = held
-        useful = np.flatnonzero(self._useful(llr))
+        # Zeros from before the first frame are what the transmitter's interleaver started with.
+        useful = np.flatnonzero(self._useful(llr) & ((llr < 0) | (offset + np.arange(len(llr)) >= 0)))
         if not len(useful) or (useful[0] > len(llr) - _KEPT and not final):
             self._drop(max(len(llr) - 2 * _KEPT, 0))
             return False

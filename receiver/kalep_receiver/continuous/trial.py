@@ -42,7 +42,11 @@ class Trial:
     def winner(self, lead: float) -> Waveform | None:
         """The mode whose log-likelihood has this lead, if one has."""
         scores = [
-            evidence(mode.code, np.concatenate([llrs[mode.modulation] for _, llrs in self._held]))
+            evidence(
+                mode.code,
+                np.concatenate([llrs[mode.modulation] for _, llrs in self._held]),
+                mode.modulation.bits_per_symbol,
+            )
             for mode in self._modes
             if isinstance(mode.code, RunningCode)
         ]
@@ -50,10 +54,10 @@ class Trial:
         return self._modes[best] if scores[best] > scores[second] + lead else None
 
 
-def evidence(code: RunningCode, llr: np.ndarray) -> float:
+def evidence(code: RunningCode, llr: np.ndarray, bits_per_symbol: int) -> float:
     """How much likelier the LLRs are under the code than as independent bits, summed over the windows that favour it.
 
-    Idle zeros belong to every code, so the independent bits may have any bias.
+    One symbol again and again belongs to many codes, so each bit of the independent symbols may have any bias.
     """
     llr, outputs = llr.clip(-_TRUST, _TRUST), len(code.encoder.polynomials)
     sources = code.sources_of(0, len(llr))
@@ -63,6 +67,7 @@ def evidence(code: RunningCode, llr: np.ndarray) -> float:
     odds, _ = Decoder.for_code(code, 1).odds(coded[None], np.ones(steps, bool))
     signs, means = 1.0 - 2 * encode_rows(code.encoder, (odds < 1).view(np.uint8))[0, sources], np.tanh(llr / 2)
     windows = sources // (outputs * _WINDOW)
-    biases = np.bincount(windows, means) / (np.bincount(windows, np.abs(means)) + 1e-9)
-    scores = np.bincount(windows, np.log1p(means * signs) - np.log1p(means * biases[windows])) - _WINDOW * np.log(2)
+    kinds = windows * bits_per_symbol + np.arange(len(llr)) % bits_per_symbol
+    biases = np.bincount(kinds, means) / (np.bincount(kinds, np.abs(means)) + 1e-9)
+    scores = np.bincount(windows, np.log1p(means * signs) - np.log1p(means * biases[kinds])) - _WINDOW * np.log(2)
     return float(scores.clip(0).sum())

@@ -1,10 +1,13 @@
 """Carries the model from a segment's anchor to its ends, never further at a time than it can predict."""
 
+import dataclasses
+
 import numpy as np
 
 from kalep_receiver.conditioning.levels import find_step
 from kalep_receiver.estimation import sums
 from kalep_receiver.estimation.deciding import Decider, margin_of
+from kalep_receiver.estimation.fading import FadingChannel
 from kalep_receiver.estimation.fixed import FixedChannel
 from kalep_receiver.estimation.jumps import find_jump
 from kalep_receiver.estimation.knowledge import Layout
@@ -17,6 +20,7 @@ USELESS_DOUBT = 0.25
 _LEAST_STRETCH = 16  # symbols
 _MOST_FAILURES = 24  # in a row
 _MOST_ROUNDS = 6
+_MOST_RESTARTS = 2
 _SURE_TURN = 10.0  # log-likelihood
 _SETTLED = 0.03  # of the noise: a change of the model that is not worth deciding again for
 
@@ -175,6 +179,24 @@ class Tracker:
         worst = np.convolve(moved, np.ones(16) / 16).max(initial=0)
         allowed = max(_SETTLED * segment.noise.density, 1e-3 * self._margin * segment.power)
         return bool(worst > 2 * allowed or (segment.noise.excess.any() and not had_excess))
+
+    def restart(self, segment: Segment, layout: Layout, spread: float) -> Segment:
+        """Wrong decisions under the first, poor shapes can hold on. So start again, with the shapes as they are now.
+
+        `spread` is the one that the known symbols gave, which no wrong decision has widened.
+        """
+        for _ in range(_MOST_RESTARTS):
+            if not (spread and isinstance(segment.channel, FadingChannel) and segment.noise.excess.any()):
+                break
+            other = segment.copy()
+            other.symbols.forget(0)
+            other.channel, other.noise = dataclasses.replace(segment.channel, spread=spread), segment.noise.trusting()
+            other.refine()
+            self.converge(other, self.advance(other, layout, is_fresh=False))
+            if other.noise.by_block(other.blocks).mean() > 0.95 * segment.noise.by_block(segment.blocks).mean():
+                break
+            segment = other
+        return segment
 
     def relearn(self, segment: Segment, prior: np.ndarray | None, llr: np.ndarray) -> None:
         """Fit the model to what the decoder and the equalizer say.

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from kalep_receiver.conditioning import tones
 from kalep_receiver.synchronization.correlator import MAX_CORRELATED, Correlator
 from kalep_receiver.synchronization.significance import PathTest
 from kalep_signal.pulse import root_raised_cosine
@@ -28,6 +29,12 @@ class Sighting(NamedTuple):
 @functools.lru_cache(16)
 def _path_test(known: bytes, span: int) -> PathTest:
     return PathTest(np.frombuffer(known, np.complex64), span)
+
+
+def _evened(samples: np.ndarray) -> np.ndarray:
+    """With loud stretches turned down. A few samples that hold all the energy, as at a burst's edge, fit anything."""
+    levels = np.add.reduceat(samples.real**2 + samples.imag**2, np.arange(0, len(samples), 8)) + np.float32(1e-30)
+    return samples * np.repeat(np.minimum(4 * np.sort(levels)[len(levels) // 2] / levels, 1) ** 0.5, 8)[: len(samples)]
 
 
 def _most_paths(samples: np.ndarray) -> int:
@@ -89,14 +96,16 @@ class Synchronizer:
 
         turn = np.complex64(np.exp(1j * np.pi * frequency))
         timings = {0.0: at(0)} | ({-0.5: at(0) + at(-1) * turn, 0.5: at(0) + at(1) / turn} if self._phases == 2 else {})
-        shares = {shift: self._test.shares(values, frequency) for shift, values in timings.items()}
+        shares = {shift: self._test.shares(_evened(values), frequency) for shift, values in timings.items()}
         return np.max(list(shares.values()), axis=0), max(shares, key=lambda shift: shares[shift][0])
 
     def matched(self, buffer: SampleBuffer, start: float, count: int) -> np.ndarray:
-        """These samples behind the matched filter, at about unit size."""
+        """These samples behind the matched filter, at about unit size and without strong tones."""
         edge, first = len(self._pulse) // 2, round(start)
         samples = buffer.between(first - edge, first + count + edge)
-        return np.convolve(samples / (np.abs(samples).max() or 1), self._pulse, "valid")
+        samples = np.convolve(samples / (np.abs(samples).max() or 1), self._pulse, "valid")
+        tones.remove_strong(samples[None])
+        return samples
 
     def is_present(self, buffer: SampleBuffer, start: float, frequency: float, known: np.ndarray) -> bool:
         """Whether these symbols are there, where they are expected. Those that are 0 are not known."""
