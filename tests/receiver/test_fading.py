@@ -92,5 +92,5 @@ def test_two_senders_30_db_apart_take_turns(gap):
 def test_a_first_frame_whose_preamble_is_in_a_fade_is_found_from_the_next():
     link = Link(3, probe=16, probe_every=50, code="k7", snr_db=15)
     times = (np.arange(len(link.sent)) - link.sample_at(0, 64)) / 2
-    link.sent *= np.sin(np.pi * times / 1900) ** 2
+    link.sent *= np.where(times < 950, np.sin(np.pi * times / 1900) ** 2, 1 - 0.3 * np.sin((times - 950) / 300) ** 2)
     assert not link.errors(link.samples()).any()

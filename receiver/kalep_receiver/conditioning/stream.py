@@ -1,6 +1,8 @@
 """The input as the estimating receivers read it: at baseband, at one or two samples a symbol, with pulses erased."""
 
+import copy
 import dataclasses
+from typing import Self
 
 import numpy as np
 
@@ -16,7 +18,7 @@ class Stream(Blanker):
         self.pulse, self.phases = pulse, 2 if pulse.samples_per_symbol > 1 else 1
         pulses = pulse, dataclasses.replace(pulse, carrier=0.0) if pulse.is_audio else pulse
         self._by_kind = [(each, build_decimator(each, max_offset)) for each in pulses]  # for real and complex samples
-        self._decimator = self._by_kind[0][1]
+        self._decimator, self._limit = self._by_kind[0][1], 2**62
         super().__init__(self.phases * shortest_burst)
 
     def reset(self, position: int = 0) -> None:
@@ -33,6 +35,16 @@ class Stream(Blanker):
     def finish(self) -> None:
         self.process(self._decimator.flush(), final=True)
         self.has_ended = True
+
+    @property
+    def end(self) -> int:
+        return min(self.samples.end, self._limit)
+
+    def until(self, position: float) -> Self:
+        """For reading: the stream as if it ended here."""
+        view = copy.copy(self)
+        view._limit = round(min(position, self._limit))
+        return view
 
     def holds(self, position: float) -> bool:
         """Whether all samples before this one that will ever come are there."""

@@ -157,7 +157,12 @@ class TransmissionFinder:
 
     def _follow(self, followed: _Followed, until: float) -> Iterator[Cut]:
         pieces, reader, stream = followed.pieces, followed.reader, self._stream
-        start, opened = pieces.sighting_at(pieces.position), pieces.open()
+        limit = min((each.start - self._phases * self._span for each in self._sightings), default=np.inf)
+        start, opened = pieces.sighting_at(pieces.position), pieces.open(limit)
+        if not opened and pieces.low == pieces.position:  # the sighting was false
+            self._followed, self._cursor = None, round(followed.sighting.start) + self._phases * self._span
+            self._earliest, self._sightings = self._cursor, []
+            return
         segment, symbols = opened[0] if opened else None, range(pieces.position - pieces.low, pieces.stop - pieces.low)
         if isinstance(reader, Trial):
             data_symbols = pieces.data_before(pieces.stop) - pieces.data_before(pieces.position)
@@ -171,8 +176,7 @@ class TransmissionFinder:
         pieces.close(segment)
         followed.absent = 0 if segment else followed.absent + 1
 
-        is_replaced = any(each.start < until for each in self._sightings)
-        has_ended = is_replaced or followed.absent >= _PATIENCE or (stream.has_ended and until >= stream.end)
+        has_ended = limit < until or followed.absent >= _PATIENCE or (stream.has_ended and until >= stream.end)
         if isinstance(reader, Trial):
             if reader.start and (mode := reader.winner(_PLAUSIBLE if has_ended else _CONVINCING)):
                 return self._begin(followed.opening._replace(modes=(mode,)), reader.start)

@@ -15,6 +15,7 @@ from kalep_signal.waveform import Waveform
 _SYMBOLS = 2880  # of a piece, at most
 _MARGIN = 96
 _ANCHOR = 512
+_LEAST_ENERGY = 8.0  # of an anchor over the noise, once tones are out
 _MAX_GAP = 256  # between probes that can carry the model on their own
 
 
@@ -76,11 +77,17 @@ class Pieces:
     def bits(self) -> range:
         return range(self._bits * self.data_before(self.position), self._bits * self.data_before(self.stop))
 
-    def open(self) -> tuple[Segment, Layout] | None:
-        """The next segment, fitted to its known symbols, unless the signal is not there."""
-        stream, layout, (start, frequency, _) = self._stream, self._layout(), self.sighting_at(self.position)
+    def open(self, limit: float) -> tuple[Segment, Layout] | None:
+        """The next segment, fitted to its known symbols, unless the signal is not there. Another starts at `limit`."""
+        stream, layout, (start, frequency, _) = (
+            self._stream.until(limit),
+            self._layout(),
+            self.sighting_at(self.position),
+        )
         if self._knowledge is None:
             segment = self._opener.fresh(stream, layout, start, frequency, self._synchronizer.resolution)
+            if segment.local_power() * len(layout.anchor) < _LEAST_ENERGY * segment.noise.density:
+                return None
             learn_from_known(segment, layout, is_fresh=True)
             return segment, layout
         inner = slice(self.position - self.low, self.stop - self.low)
