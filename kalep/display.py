@@ -96,14 +96,22 @@ class Display:
             print(_line(status), file=self._stream, flush=True)
 
 
-def _ber(counts: Status, key: str, interval: bool = True) -> str:
+def _ber(counts: Status, key: str, interval: bool = True, digits: int = 3) -> str:
     if counts.get(key) is None:
         estimate = counts.get("estimated_ber") if key == "ber" else None
         return "-" if estimate is None else f"~{_share(estimate)} (estimate)"
     low, high = counts[f"{key}_low"], counts[f"{key}_high"]
     if counts[key] == 0:
         return f"< {_share(high)}"
-    return f"{_share(counts[key], 3)} [{_share(low, 3)}, {_share(high, 3)}]" if interval else _share(counts[key])
+    return (
+        f"{_share(counts[key], digits)} [{_share(low, digits)}, {_share(high, digits)}]"
+        if interval
+        else _share(counts[key])
+    )
+
+
+def _count(value: int) -> str:
+    return f"{value:,}" if value < 10**7 else f"{value:.3e}".replace("e+0", "e").replace("e+", "e")
 
 
 def _share(value: float | None, digits: int = 2) -> str:
@@ -129,6 +137,9 @@ def _conditions(status: Status) -> str:
         parts += [f"{unit}: {', '.join(counts)}", f"{status['payload_bytes']} bytes"]
     elif status.get("samples"):
         parts.append(status["reference"] or "no reference")
+    if status.get("missed_bits"):
+        frames = f"{status['missed_frames']} frames and " if status.get("missed_frames") else ""
+        parts.append(f"{frames}{status['missed_bits']} bits missed")
     if status.get("unmatched_bits") and status["bits"]:
         parts.append(f"{status['unmatched_bits']} unmatched bits")
     return ", ".join(parts + [f"{count} {cause}" for cause, count in status["faults"].items()])
@@ -164,7 +175,7 @@ def _table(status: Status) -> "RenderableType":
     for title in "bits", "errors", "BER [95% interval]", "recent", *(("raw BER", "BLER") if coded else ()):
         table.add_column(title, justify="right")
     for name, counts in status["equalizers"].items():
-        cells = [name, f"{counts['bits']:,}", f"{counts['errors']:,}", _ber(counts, "ber")]
+        cells = [name, _count(counts["bits"]), _count(counts["errors"]), _ber(counts, "ber", digits=2)]
         cells.append(_ber(counts, "recent_ber", interval=False))
         cells += [_share(counts["raw_ber"]), _share(counts["block_error_rate"])] if coded else []
         table.add_row(*map(Text, cells), style="bold" if name == status["algorithm"] else None)

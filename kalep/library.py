@@ -94,13 +94,14 @@ class Receiver:
     """Samples in; LLRs, bits, frame records and bytes out. With a preamble it estimates the channel."""
 
     def __init__(self, profile: Profile) -> None:
-        profile = for_command(profile, "rx")
+        self._profile = profile = for_command(profile, "rx")
         self._block = link.receiver_of(profile, link.algorithms_of(profile)[:1])
         self._payload = reader_for(link.waveform_of(profile).message)
 
     def process(self, samples: ArrayLike) -> Reception:
         """What these samples complete. A chunk that is refused leaves the stream as it was."""
-        return self._collect(self._block.process(check_samples("samples", samples))[0], final=False)
+        checked = link.as_wired(check_samples("samples", samples), self._profile)
+        return self._collect(self._block.process(checked)[0], final=False)
 
     def flush(self) -> Reception:
         """End the stream and return the rest. The next sample starts a new one."""

@@ -4,6 +4,8 @@ import dataclasses
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from kalep.description import described, family_of
 from kalep.profile import Profile
 from kalep.profile.profile import given
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
     from kalep_receiver.estimating import EstimatingReceiver
     from kalep_receiver.known_channel import KnownChannelReceiver
 
+DEFAULT_CHANNEL = "proakis-c"
 AUDIO_RATE = 48000.0  # of a standard waveform, unless another is given
 
 
@@ -65,6 +68,20 @@ def pulse_of(profile: Profile) -> Pulse:
     if abs(carrier) > 0.5 and not is_audio:
         raise ValueError(f"--carrier-hz {profile.carrier_hz:g} lies beyond half the sample rate")
     return Pulse(spacing, profile.rolloff, carrier, is_audio)
+
+
+def as_wired(samples: np.ndarray, profile: Profile) -> np.ndarray:
+    return 1j * samples.conj() if profile.swap_iq and np.iscomplexobj(samples) else samples
+
+
+def name_of(profile: Profile, waveform: Waveform) -> str:
+    """A few words for the link."""
+    if profile.waveform:
+        return profile.waveform
+    code = profile.code and ",".join(f"{polynomial:o}" for polynomial in profile.code.polynomials)
+    told = "taps given" if profile.taps or profile.denominator else profile.channel or DEFAULT_CHANNEL
+    channel = "estimated channel" if waveform.frame else told
+    return f"{waveform.modulation.name}, {f'code {code}' if code else 'uncoded'}, {channel}"
 
 
 def gain_of(profile: Profile) -> float:

@@ -7,7 +7,10 @@ import numpy as np
 from kalep import link
 from kalep.profile import Profile
 from kalep_io.streams.wire import Chunk
+from kalep_receiver.metering.clipping import Clipping
 from kalep_receiver.metering.counter import BerCounter
+from kalep_receiver.metering.diagnosis import Diagnosis
+from kalep_receiver.metering.frame_counter import FrameCounter
 from kalep_receiver.results import Decisions
 
 
@@ -17,13 +20,37 @@ class Meter:
     def __init__(self, profile: Profile, algorithms: Sequence[str]) -> None:
         self.waveform, self.receiver = link.waveform_of(profile), link.receiver_of(profile, algorithms, audited=True)
         self.code = self.waveform.block_code
-        self.counters = {name: BerCounter(self.code, compares=not profile.payload_out) for name in algorithms}
+        self._profile, self.name = profile, link.name_of(profile, self.waveform)
+        self.counters = {name: self._counter() for name in algorithms}
+        self.clipping, self._diagnosis = Clipping(), Diagnosis(self.waveform.modulation, self.code)
         self._wanted_bits = self.waveform.information_bits(profile.symbols or 2**62)
         self._decided_bits = [0] * len(algorithms)
         self.symbol_rate = profile.symbol_rate
         self.samples = 0
         self._stream: str | None = None
         self._next = 0
+
+    def _counter(self) -> BerCounter | FrameCounter:
+        waveform, compares = self.waveform, not self._profile.payload_out
+        if waveform.frame is None or waveform.is_continuous:
+            return BerCounter(self.code, compares, in_place=not self.receiver.acquires)
+        samples = (len(waveform.lead_in) + waveform.frame.length) * waveform.pulse.samples_per_symbol
+        return FrameCounter(self.code, waveform.unit_bits, samples, compares)
+
+    @property
+    def advice(self) -> str | None:
+        """What is odd about the PRBS that the bits follow, or would follow."""
+        counter = next(iter(self.counters.values()))
+        reference, tally = counter.reference, counter.tally
+        if reference and tally.bits >= 1024 and (reference.is_complement or tally.errors > 0.75 * tally.bits):
+            counted = "and are counted so" if reference.is_complement else "so they count as errors"
+            return f"the bits follow PRBS{reference.order} inverted, {counted}; check the polarity"
+        return self._diagnosis.finding
+
+    def estimated_ber(self, name: str) -> float | None:
+        """What the LLRs predict, or what `beam` finds in a sample of the decisions if that is more."""
+        own, audit = self.counters[name].estimated_ber, self.receiver.audits[list(self.counters).index(name)]
+        return max(own, audit.estimated_ber) if audit and own is not None else own
 
     @property
     def symbols(self) -> int:
@@ -54,20 +81,26 @@ class Meter:
             self.receiver.reset(chunk.index)
         if is_new:
             for counter in self.counters.values():
-                counter.start(chunk.prbs, in_place=not self.receiver.acquires)
+                counter.start(chunk.prbs)
         self._stream, self._next = chunk.stream, chunk.index + len(chunk.samples)
         self.samples += len(chunk.samples)
-        yield from self._count(self.receiver.process(chunk.samples))
+        self.clipping.add(chunk.samples)
+        yield from self._count(self.receiver.process(link.as_wired(chunk.samples, self._profile)))
 
     def _count(self, results: list[list[Decisions]]) -> list[Decisions]:
-        first = []
+        first, starts = [], [record.first_sample for decisions in results[0] for record in decisions.frames]
         for number, (counter, spans) in enumerate(zip(self.counters.values(), results, strict=True)):
             for decisions in spans:
                 room = self._wanted_bits - self._decided_bits[number]
                 wanted, _ = decisions.split(room)
                 if len(wanted.llr):
                     self._decided_bits[number] += len(wanted.llr)
-                    counter.count(wanted)
+                    if isinstance(counter, FrameCounter):
+                        counter.count(wanted, starts)
+                    else:
+                        counter.count(wanted)
+                    if number == 0 and not (counter.locked or self._profile.payload_out):
+                        self._diagnosis.add(wanted)
                 if number == 0 and room and (len(wanted.llr) or decisions.frames or decisions.place):
                     frames = tuple(each for each in decisions.frames if each.first_bit < decisions.first_bit + room)
                     first.append(

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import TypeVar
 
 from kalep.description import described
-from kalep.link import gain_of, per_symbol, pulse_of
+from kalep.link import DEFAULT_CHANNEL, gain_of, per_symbol, pulse_of
 from kalep.profile import Profile, flag_for
 from kalep.profile.channel_options import HF_CHANNELS, MAX_PATH_DELAY
 from kalep.profile.presets import unless_given
@@ -17,7 +17,6 @@ from kalep_signal.channel import Channel, NoiseLevel
 
 Value = TypeVar("Value")
 
-DEFAULT_CHANNEL = "proakis-c"
 DEFAULT_SNR_DB = 18.0
 
 

@@ -14,13 +14,14 @@ from kalep_signal.code import BlockCode
 if TYPE_CHECKING:
     from kalep.commands.outputs import Payload
     from kalep.meter import Meter
-    from kalep_receiver.metering.counter import BerCounter
+    from kalep_receiver.metering.counter import Counter
     from kalep_receiver.metering.tally import Tally
     from kalep_receiver.results import Inspection
 
 VERSION = 1
 
 _RECENT_S = 1.0
+_MOST_DOUBT = 0.25  # LLRs that predict a higher BER say next to nothing
 _PLOTTED_POINTS = 400
 
 Status = dict[str, Any]
@@ -29,8 +30,8 @@ Status = dict[str, Any]
 class Reporter:
     """Until it is given a `meter`, it reports a run in which nothing has happened."""
 
-    def __init__(self, name: str, faults: Faults) -> None:
-        self._name, self._faults = name, faults
+    def __init__(self, name: str, faults: Faults, needs_prbs: bool = False) -> None:
+        self._name, self._faults, self._needs_prbs = name, faults, needs_prbs
         self.meter: Meter | None = None
         self.inspection: Inspection | None = None
         self.payload: Payload | None = None
@@ -54,18 +55,25 @@ class Reporter:
         then, symbols_then, tallies_then = self._history[0]
         symbols, interval_s = (meter.symbols, seconds) if final else (meter.symbols - symbols_then, now - then)
         equalizers = {
-            name: _counts(counter, counter.tally - tallies_then[name], meter.code)
+            name: _counts(counter, counter.tally - tallies_then[name], meter.code, meter.estimated_ber(name))
             for name, counter in meter.counters.items()
         }
         algorithm, inspection = next(iter(equalizers)), self.inspection
         is_locked = meter.receiver.locked and (meter.receiver.acquires or bool(inspection and not inspection.misfit))
-        is_locked = is_locked and not meter.counters[algorithm].is_at_chance
+        counter, snr_db = meter.counters[algorithm], inspection and inspection.snr_db
+        is_locked = is_locked and symbols > 0 and not counter.is_astray and counter.doubt < _MOST_DOUBT
+        is_locked = is_locked and (counter.locked or not self._needs_prbs)
+        if final and (mean_db := meter.receiver.snr_db.value) is not None:
+            snr_db = mean_db
         return status | {
             "algorithm": algorithm,
             **equalizers[algorithm],
             "lock": "locked" if is_locked else "searching",
             "frames": meter.receiver.frames,
-            "snr_db": inspection and round(inspection.snr_db, 2),
+            "missed_frames": counter.missed_frames,
+            "link": meter.name,
+            "clipped": meter.clipping.share,
+            "snr_db": snr_db and round(snr_db, 2),
             "frequency_offset": inspection and inspection.frequency_offset,
             "doppler_spread": inspection and inspection.doppler_spread,
             "conditioning": inspection and inspection.conditioning and inspection.conditioning._asdict(),
@@ -91,13 +99,14 @@ class Reporter:
         }
 
 
-def _counts(counter: "BerCounter", recent: "Tally", code: BlockCode | None) -> Status:
+def _counts(counter: "Counter", recent: "Tally", code: BlockCode | None, estimated_ber: float | None) -> Status:
     tally, reference = counter.tally, counter.reference
     counts: Status = {"bits": tally.bits, "errors": tally.errors, **_rate("ber", tally), **_rate("recent_ber", recent)}
     counts |= {
-        "estimated_ber": counter.estimated_ber,
-        "reference": f"PRBS{reference.order}" if reference and counter.locked else None,
+        "estimated_ber": estimated_ber,
+        "reference": reference.name if reference and counter.locked else None,
         "unmatched_bits": counter.unmatched_bits,
+        "missed_bits": counter.missed_bits,
     }
     if code:
         blocks = tally.bits // code.information_bits

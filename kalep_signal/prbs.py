@@ -9,6 +9,7 @@ import numpy as np
 TAPS = {7: 6, 9: 5, 11: 9, 15: 14, 23: 18, 31: 28}
 PRBS_ORDERS = tuple(TAPS)
 _INVERTED = (15, 23, 31)
+_FURTHEST_LEAD = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,25 @@ class Prbs:
     @property
     def order(self) -> int:
         return len(self.seed)
+
+    @property
+    def is_reversed(self) -> bool:
+        return self.tap != TAPS[self.order]
+
+    @property
+    def is_complement(self) -> bool:
+        """Of the sequence as O.150 has it."""
+        return self.inverted != (self.order in _INVERTED)
+
+    @property
+    def name(self) -> str:
+        return f"PRBS{self.order}{' inverted' * self.is_complement}"
+
+    def lead_of(self, other: "Prbs", position: int) -> int | None:
+        """By how many bits the other is ahead, if it is this sequence and not far."""
+        ahead = self.bits(position, min(2 ** (self.order - 1), _FURTHEST_LEAD) + 64).tobytes()
+        lead = ahead.find(other.bits(position, 64).tobytes())
+        return lead if lead >= 0 else None
 
     def bits(self, start: int, count: int) -> np.ndarray:
         """Bits `start` to `start + count`, one a byte."""

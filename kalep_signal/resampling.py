@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numba
 import numpy as np
 
+from kalep_signal.caching import cached
 from kalep_signal.sample_buffer import SampleBuffer
 
 
@@ -56,7 +57,8 @@ class Resampler:
         return out
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@cached
+@numba.njit(nogil=True, fastmath=True)
 def interpolate(planes: np.ndarray, times: np.ndarray, table: np.ndarray) -> np.ndarray:
     out = np.empty((len(times), len(planes)), np.float32)
     real, imag = planes[0], planes[-1]

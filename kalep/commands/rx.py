@@ -11,8 +11,9 @@ from kalep.commands.outputs import Outputs
 from kalep.commands.wiring import open_source, with_stated_rate
 from kalep.display import Display
 from kalep.profile import Profile
-from kalep.report import Reporter, Status
+from kalep.report import Reporter
 from kalep.telemetry import Publisher
+from kalep.verdict import failure, has_many_unmatched
 from kalep_io.streams.faults import Faults
 from kalep_io.streams.source import Source
 from kalep_receiver.results import Conditioning
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _REPORT_EVERY_S = 0.25
+_CLIPPED = 0.001
 
 
 def main(invocation: Invocation) -> int:
@@ -34,10 +36,14 @@ class _Session:
     def __init__(self, profile: Profile) -> None:
         self._profile, self._faults = profile, Faults()
         self.stop = running.Stop(profile.seconds, profile.heartbeat)
-        self._reporter, self._display = Reporter(profile.name, self._faults), Display(profile)
+        self._reporter, self._display = (
+            Reporter(profile.name, self._faults, profile.max_ber is not None),
+            Display(profile),
+        )
         self._publisher = Publisher(profile.telemetry) if profile.telemetry else None
-        self._inspected_samples, self._at_chance = 0, False
+        self._inspected_samples, self._is_astray = 0, False
         self._said: set[str] = set()
+        self._expects_prbs = profile.max_ber is not None
 
     def run(self) -> None:
         with contextlib.ExitStack() as stack:
@@ -50,6 +56,7 @@ class _Session:
             outputs = Outputs(profile, self.stop.is_overdue, stack)
             self._reporter.payload = outputs.payload
             meter.receiver.warm_up()
+            source.connect()
             self._reporter.meter, self._reporter.total_samples = meter, source.total_samples
 
             self._receive(source, meter, outputs)
@@ -78,8 +85,16 @@ class _Session:
                 return
 
     def _inspect(self, meter: "Meter") -> None:
-        was_at_chance, self._at_chance = self._at_chance, all(each.is_at_chance for each in meter.counters.values())
-        if self._at_chance and not was_at_chance:
+        counters = meter.counters.values()
+        self._expects_prbs |= any(each.announced for each in counters)
+        was_astray, self._is_astray = self._is_astray, all(each.is_astray and each.announced for each in counters)
+        if meter.clipping.share > _CLIPPED:
+            self._say_once(
+                "clipped", f"{meter.clipping.share:.1%} of the input is clipped; lower the gain", logging.WARNING
+            )
+        if advice := meter.advice:
+            self._say_once("prbs", advice, logging.WARNING)
+        elif self._is_astray and not was_astray:
             log.warning("the bits do not follow the stream's PRBS; check --code, --modulation, --preamble and the taps")
         audit = meter.receiver.audits[0]
         if audit and audit.favours_beam and "beam" not in meter.counters:
@@ -93,10 +108,10 @@ class _Session:
             if inspection.misfit and not (previous and previous.misfit):
                 log.warning("%s", inspection.misfit)
 
-    def _say_once(self, kind: str, note: str) -> None:
+    def _say_once(self, kind: str, note: str, level: int = logging.INFO) -> None:
         if kind not in self._said:
             self._said.add(kind)
-            log.info("%s", note)
+            log.log(level, "%s", note)
 
     def _report(self, final: bool) -> None:
         status = self._reporter.status(final)
@@ -108,12 +123,12 @@ class _Session:
         if failed and self._reporter.meter is None:
             return 1
         status = self._reporter.status(final=True)
-        if _has_many_unmatched(status):
+        if self._expects_prbs and has_many_unmatched(status):
             log.warning(
                 "%d bits followed no PRBS and were not counted; if one was sent, check the code, modulation and frame",
                 status["unmatched_bits"],
             )
-        if verdict := _verdict(status, self._profile.max_ber):
+        if verdict := failure(status, self._profile.max_ber):
             log.error("the run fails --max-ber: %s", verdict)
         self._report(final=True)
         if self._publisher:
@@ -134,21 +149,6 @@ def _conditioning_notes(done: Conditioning | None, symbol_rate: float | None) ->
         "coloured_noise": "the noise is coloured; whitening it",
     }
     return {kind: note for kind, note in notes.items() if getattr(done, kind)}
-
-
-def _has_many_unmatched(status: Status) -> bool:
-    return status.get("unmatched_bits", 0) > status["bits"] / 4
-
-
-def _verdict(status: Status, max_ber: float | None) -> str | None:
-    """Why the run fails the limit, if it does."""
-    if max_ber is None:
-        return None
-    if not status["bits"]:
-        return "no bits were counted"
-    if _has_many_unmatched(status):
-        return "over a fifth of the bits followed no PRBS"
-    return f"the BER of {status['ber']:.3g} is above {max_ber:g}" if status["ber"] > max_ber else None
 
 
 def _no_frame_advice(profile: Profile) -> str:

@@ -80,10 +80,10 @@ class FrameOptions:
     """Frames"""
 
     preamble: tuple[complex, ...] | None = option(None, values.known_symbols, "SYMBOLS", _LINK,
-        "Known symbols that start each frame: a count, a string of + and -, or a list of numbers.")
+        "Known symbols that start each frame: a count, + and -, bits (0,1,1 or 0x1ACF), numbers, or a file.")
     frame_data: int = option(2400, integer(1, 1 << 16), "N", _LINK, "Data symbols in a frame.")
     probe: tuple[complex, ...] | None = option(None, values.known_symbols, "SYMBOLS", _LINK,
-        "Known symbols that follow each run of data symbols.")
+        "Known symbols that follow each run of data symbols, written like --preamble.")
     probe_every: int | None = option(None, integer(1, 1 << 16), "N", _LINK, "Data symbols before each probe.")
     layout: tuple[complex, ...] | None = option(None, values.layout, "SYMBOLS", _LINK,
         "Or a whole frame: + and - are known symbols and . is data, as in 58*. ++-+ 58*.; or numbers, with 0 for data.")
@@ -105,6 +105,7 @@ class ReceiverOptions:
     span: int = option(20, integer(2, 64), "N", _RECEIVER, "The most symbols over which echoes may be spread.")
     max_frequency_offset: float = option(0.02, number(0, 0.2), "X", _RECEIVER,
         "How far to search for the carrier, as a fraction of the symbol rate.")
+    swap_iq: bool = option(False, switch, "", "rx", "Exchange I and Q first, which inverts the spectrum.")
     told: bool = option(False, switch, "", "sweep", "Tell the receiver of frames the true channel, as a yardstick.")
     iterations: int = option(8, integer(1, 100), "N", _RECEIVER, "The most turbo iterations for a block.")
     threads: int | None = option(None, integer(1, limits.MAX_THREADS), "N", _RECEIVER, "Default: one for each core.")

@@ -13,7 +13,7 @@ from kalep_receiver.frame_receiver import FrameReceiver
 from kalep_receiver.lanes import workspace
 from kalep_receiver.metering.audit import Audit
 from kalep_receiver.rehearsal import rehearsal
-from kalep_receiver.results import Decisions, FrameRecord, FrameResult, Inspection, Measurement
+from kalep_receiver.results import Decisions, FrameRecord, FrameResult, Inspection, Mean, Measurement
 from kalep_signal.waveform import Waveform
 
 
@@ -44,6 +44,7 @@ class EstimatingReceiver:
     def restart(self) -> None:
         """As if newly built."""
         self._seen: Measurement | None = None
+        self.snr_db = Mean()
         self.frames, self._stream.pulses, self._finder.latest = 0, 0, None
         self._finder.paths.clear()
         for audit in filter(None, self.audits):
@@ -83,6 +84,7 @@ class EstimatingReceiver:
             return [[] for _ in self._tunings]
         for result in results:
             self._audit(result)
+            self.snr_db.add(result.seen.snr_db, len(result.llr[0]))
         decisions = [
             [collect(results, number, self.frames, self._waveform.unit_bits)] for number in range(len(self._tunings))
         ]

@@ -37,7 +37,7 @@ class FrameReceiver:
         self.tracker = Tracker(
             Decider(modulation, Tuning("beam", threads=tunings[0].threads, for_decoder=bool(self.code)))
         )
-        self.loops = [TurboLoop(self.code, iterations, None, tuning) for tuning in tunings] if self.code else []
+        self.loops = [TurboLoop(self.code, iterations, tuning) for tuning in tunings] if self.code else []
         self.tail: np.ndarray | None = None  # what followed the last frame
 
     def receive(
@@ -84,8 +84,8 @@ class FrameReceiver:
             latest = decider.decide(segment, 0, length, None if priors is None else priors[0])
             return latest[None]
 
-        trust = self.loops[number].trust
-        decoded = self.loops[number].run(equalize, 1)
+        trust = decider.trust(segment)
+        decoded = self.loops[number].run(equalize, 1, trust)
         errors = expected_errors(decoded.llr[0])
         if (
             (is_good := errors < 0.5) and number == 0 and self._learns

@@ -11,7 +11,7 @@ from kalep_receiver.decoding.turbo import Decoded, TurboStream
 from kalep_receiver.equalization.equalizer import KnownChannelStream, StreamEqualizer
 from kalep_receiver.equalization.tuning import Tuning
 from kalep_receiver.metering.audit import Audit
-from kalep_receiver.results import Decisions, Inspection
+from kalep_receiver.results import Decisions, Inspection, Mean
 from kalep_signal.channel import Channel, NoiseLevel, is_complex_link, memory
 from kalep_signal.code import RunningCode
 from kalep_signal.waveform import Waveform
@@ -75,11 +75,13 @@ class KnownChannelReceiver:
                 self._streams.append(StreamEqualizer(*told, tuning, self._turns))
         self._inspector = KnownChannelStream(*told, Tuning("beam", threads=1), self._turns)
         self._margin = memory(channel, 1e-4) + 16
-        self.reset()
+        self.restart()
 
     def reset(self, position: int = 0) -> None:
         self._downconverter.reset(position)
         self._recent: np.ndarray = np.empty(0, np.float32)
+        self._origin = self._downconverter.position
+        self._next_look = self._origin + _INSPECTED_SYMBOLS
         for stream in self._streams:
             stream.reset(self._downconverter.position)
         self._expect_noise(self._always_complex)
@@ -88,6 +90,7 @@ class KnownChannelReceiver:
         """As if newly built."""
         for audit in filter(None, self.audits):
             audit.reset()
+        self.snr_db = Mean()
         self.reset()
 
     def _expect_noise(self, is_complex: bool) -> None:
@@ -113,12 +116,21 @@ class KnownChannelReceiver:
         if not np.iscomplexobj(chunk) or not chunk.imag.any():
             return self._equalize(chunk.real)
         first_complex = int(np.argmax(chunk.imag != 0))
-        earlier = self._equalize(chunk[:first_complex].real)
+        earlier = self._equalize(chunk[:first_complex].real, len(chunk) - first_complex)
         self._expect_noise(True)
         return [first + second for first, second in zip(earlier, self._equalize(chunk[first_complex:]), strict=True)]
 
-    def _equalize(self, chunk: np.ndarray) -> list[list[Decisions]]:
+    def _equalize(self, chunk: np.ndarray, later: int = 0) -> list[list[Decisions]]:
+        """`later` samples have been taken in after these."""
         kept = _INSPECTED_SYMBOLS + 2 * self._margin
+        end = self._downconverter.position - later
+        while self._next_look <= end:  # ever more rarely
+            stop, step = len(chunk) - (end - self._next_look), max(kept, (self._next_look - self._origin) // 32)
+            if look := self._inspect(
+                np.concatenate([self._recent, chunk[max(stop - kept, 0) : stop]])[-kept:], self._next_look
+            ):
+                self.snr_db.add(look.snr_db, step)
+            self._next_look += step
         self._recent = np.concatenate([self._recent, chunk[-kept:]])[-kept:]
         return [self._decisions(stream.position, stream.process(chunk)) for stream in self._streams]
 
@@ -135,11 +147,14 @@ class KnownChannelReceiver:
         return [Decisions(sent // result.raw.shape[1] * result.llr.shape[1], result.llr.ravel(), result.raw.ravel())]
 
     def inspect(self) -> Inspection | None:
-        """What is left of the latest samples once their likeliest symbols are taken out is noise, or misfit."""
-        samples, margin = self._recent, self._margin
+        return self._inspect(self._recent, self._downconverter.position)
+
+    def _inspect(self, samples: np.ndarray, end: int) -> Inspection | None:
+        """What is left of these samples once their likeliest symbols are taken out is noise, or misfit."""
+        margin = self._margin
         if len(samples) < 2 * margin + 64:
             return None
-        first = self._downconverter.position - len(samples)
+        first = end - len(samples)
         self._inspector.reset(first)
         self._inspector.store(samples)
         llr = self._inspector.detect(np.array([first]), len(samples))[0]

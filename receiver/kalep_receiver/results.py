@@ -130,3 +130,16 @@ class Inspection(NamedTuple):
     doppler_spread: float | None = None
     conditioning: Conditioning | None = None
     paths: np.ndarray | None = None  # under fading: the power at each delay, with a row for every `PATH_STEP` symbols
+
+
+@dataclass
+class Mean:
+    total: float = 0.0
+    weight: float = 0.0
+
+    def add(self, value: float, weight: float) -> None:
+        self.total, self.weight = self.total + value * weight, self.weight + weight
+
+    @property
+    def value(self) -> float | None:
+        return self.total / self.weight if self.weight else None

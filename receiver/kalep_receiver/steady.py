@@ -14,6 +14,7 @@ import numpy as np
 
 from kalep_receiver.conditioning.sampling import Sampler
 from kalep_receiver.conditioning.stream import Stream
+from kalep_receiver.decoding.turbo import trust_in
 from kalep_receiver.equalization.detector import Detector
 from kalep_receiver.equalization.fixed_channel import FixedChannel
 from kalep_receiver.equalization.tuning import Tuning
@@ -196,7 +197,8 @@ class SteadyRun:
 
         if not self._frames.loops or number < 0:
             return equalize(np.arange(len(rows)), None), None
-        decoded = self._frames.loops[number].run(equalize, len(rows))
+        trust = trust_in(detector.structure.dfe_loss_db, self._tunings[number].algorithm)
+        decoded = self._frames.loops[number].run(equalize, len(rows), trust)
         return decoded.llr, decoded.raw
 
     def _by_beam(self, row: np.ndarray) -> np.ndarray:

@@ -63,10 +63,7 @@ class TransmissionFinder:
         self._cursor = self._earliest = -self._phases * self._span
         self._sightings: list[Sighting] = []
         self._followed: _Followed | None = None
-
-    @property
-    def locked(self) -> bool:
-        return self._followed is not None and not self._followed.absent and self._followed.pieces.position > 0
+        self.locked = False
 
     def cuts(self) -> Iterator[tuple[Cut, int]]:
         """What the samples so far complete, with the first sample of its transmission."""
@@ -177,6 +174,7 @@ class TransmissionFinder:
         followed.absent = 0 if segment else followed.absent + 1
 
         has_ended = limit < until or followed.absent >= _PATIENCE or (stream.has_ended and until >= stream.end)
+        self.locked = bool(segment) and isinstance(reader, Transmission) and (stream.has_ended or not reader.is_over)
         if isinstance(reader, Trial):
             if reader.start and (mode := reader.winner(_PLAUSIBLE if has_ended else _CONVINCING)):
                 return self._begin(followed.opening._replace(modes=(mode,)), reader.start)

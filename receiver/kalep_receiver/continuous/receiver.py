@@ -13,7 +13,7 @@ from kalep_receiver.estimating import rehearse
 from kalep_receiver.estimation.inspection import inspect_segment, measure
 from kalep_receiver.lanes import workspace
 from kalep_receiver.metering.audit import Audit
-from kalep_receiver.results import Decisions, FrameRecord, Inspection, Place
+from kalep_receiver.results import Decisions, FrameRecord, Inspection, Mean, Place
 from kalep_signal.pulse import Pulse
 from kalep_signal.waveform import Family
 
@@ -42,7 +42,7 @@ class ContinuousReceiver:
 
     def restart(self) -> None:
         """As if newly built."""
-        self.frames, self._bits = 0, [0] * len(self._tunings)
+        self.frames, self._bits, self.snr_db = 0, [0] * len(self._tunings), Mean()
         self._streams[0].pulses, self._finders[0].latest = 0, None
         self._finders[0].paths.clear()
         self.reset()
@@ -84,4 +84,5 @@ class ContinuousReceiver:
         if number == 0 and len(llr) and segment:
             records = (FrameRecord.of(self.frames, first_bit, len(llr), llr, measure(segment, self._streams[0])),)
             self.frames += 1
+            self.snr_db.add(records[0].snr_db, len(llr))
         return Decisions(first_bit, llr, frames=records, place=Place(first_sample, offset, *cut[1:]))

@@ -7,7 +7,7 @@ import numpy as np
 from kalep_receiver.continuous.cutting import Cut, Cutter
 from kalep_receiver.continuous.pieces import Pieces
 from kalep_receiver.decoding.running import Piece, RunningTurbo, Span
-from kalep_receiver.decoding.turbo import trust_in, turbo_tuning
+from kalep_receiver.decoding.turbo import turbo_tuning
 from kalep_receiver.equalization.tuning import Tuning
 from kalep_receiver.estimation.deciding import Decider
 from kalep_receiver.estimation.knowledge import Layout
@@ -23,9 +23,9 @@ class Transmission:
         self._pieces, code, modulation = pieces, waveform.code, waveform.modulation
         self._decider = Decider(modulation, turbo_tuning(tuning) if code else tuning)
         self._tracker = Tracker(Decider(modulation, Tuning("beam", threads=tuning.threads, for_decoder=bool(code))))
-        self._trust, self._turbo = trust_in(None, tuning.algorithm), None
+        self._turbo: RunningTurbo | None = None
         if isinstance(code, RunningCode):
-            self._turbo = RunningTurbo(code, iterations, self._trust, tuning.threads or 1, is_joined)
+            self._turbo = RunningTurbo(code, iterations, tuning.threads or 1, is_joined)
         self._cutter, self._is_fresh = Cutter(waveform.message or MessageFormat(), is_joined), True
         self._lost: list[range] = []  # pieces without signal, which count only if it comes back
 
@@ -56,9 +56,9 @@ class Transmission:
         leans_on_probes = self._turbo is not None and not pieces.is_sparse
         if not leans_on_probes:
             tracker.converge(segment, tracker.advance(segment, layout, self._is_fresh))
-        latest = self._decider.decide(segment, 0, length)
+        latest, trust = self._decider.decide(segment, 0, length), self._decider.trust(segment)
         if leans_on_probes:
-            tracker.relearn(segment, None, latest.clip(-self._trust, self._trust))
+            tracker.relearn(segment, None, latest.clip(-trust, trust))
         margin = (
             segment.symbols.data_between(0, pieces.position - pieces.low).stop
             * self._decider.modulation.bits_per_symbol
@@ -67,8 +67,8 @@ class Transmission:
 
         def equalize(prior: np.ndarray) -> np.ndarray:
             nonlocal latest
-            tracker.relearn(segment, prior, latest.clip(-self._trust, self._trust))
+            tracker.relearn(segment, prior, latest.clip(-trust, trust))
             latest = self._decider.decide(segment, 0, length, prior)
             return latest[margin:][: len(bits)]
 
-        return Piece(bits, latest[margin:][: len(bits)], heard, equalize)
+        return Piece(bits, latest[margin:][: len(bits)], trust, heard, equalize)

@@ -21,6 +21,7 @@ class Piece:
 
     bits: range
     llr: np.ndarray  # without priors
+    trust: float = 0.0  # the largest LLR that the decoder believes
     heard: range = range(0)
     equalize: Callable[[np.ndarray], np.ndarray] | None = None
 
@@ -33,10 +34,8 @@ class Span(NamedTuple):
 class RunningTurbo:
     """It starts with this period. Unless the stream `is_joined` there, all before it were zeros."""
 
-    def __init__(
-        self, code: RunningCode, iterations: int, trust: float, threads: int, is_joined: bool, period: int = 0
-    ) -> None:
-        self._code, self._iterations, self._trust, self._is_joined = code, iterations, trust, is_joined
+    def __init__(self, code: RunningCode, iterations: int, threads: int, is_joined: bool, period: int = 0) -> None:
+        self._code, self._iterations, self._is_joined = code, iterations, is_joined
         self._decoder = Decoder.for_code(code, threads)
         self._outputs = self._decoder.outputs
         self._sent, self._priors = (SampleBuffer(period * code.sent_bits) for _ in range(2))
@@ -50,7 +49,7 @@ class RunningTurbo:
         return self._pieces[0].bits.start if self._pieces else self._sent.end
 
     def add(self, piece: Piece) -> Span | None:
-        self._sent.append(piece.llr.clip(-self._trust, self._trust))
+        self._sent.append(piece.llr.clip(-piece.trust, piece.trust))
         self._priors.append(np.zeros(len(piece.llr), np.float32))
         self._pieces.append(piece)
         stop = self._whole_steps() - self._decoder.overlap
@@ -102,7 +101,7 @@ class RunningTurbo:
         for piece in self._pieces:
             if piece.equalize:
                 llr = piece.equalize(self._priors.between(piece.heard.start, piece.heard.stop))
-                sent[piece.bits.start - first : piece.bits.stop - first] = llr.clip(-self._trust, self._trust)
+                sent[piece.bits.start - first : piece.bits.stop - first] = llr.clip(-piece.trust, piece.trust)
 
     def _retire(self, is_needed: np.ndarray) -> None:
         """A piece is done once all its bits were whole, though the decoder may still read them."""

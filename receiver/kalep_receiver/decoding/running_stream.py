@@ -35,9 +35,9 @@ class RunningStream(KnownChannelStream):
         super().reset(position)
         self._period = -(-position // self._length)
         self._first_bit, self.position = self._period * self._code.information_bits, self._period * self._length
-        trust = trust_in(self.detector.structure.dfe_loss_db, self.tuning.algorithm)
+        self._trust = trust_in(self.detector.structure.dfe_loss_db, self.tuning.algorithm)
         threads = self.tuning.threads or workspace.available_threads()
-        self._turbo = RunningTurbo(self._code, self._iterations, trust, threads, position > 0, self._period)
+        self._turbo = RunningTurbo(self._code, self._iterations, threads, position > 0, self._period)
 
     def process(self, chunk: np.ndarray) -> list[Span]:
         self.store(chunk)
@@ -53,7 +53,7 @@ class RunningStream(KnownChannelStream):
         while (self._period + 1) * self._length <= end:
             bits = range(self._period * size, (self._period + 1) * size)
             equalize, self._period = functools.partial(self._equalize, self._period), self._period + 1
-            spans.append(self._turbo.add(Piece(bits, equalize(None), bits, equalize)))
+            spans.append(self._turbo.add(Piece(bits, equalize(None), self._trust, bits, equalize)))
         self.advance(self._turbo.first_open_bit // size * self._length - self.position)
         return spans
 

@@ -37,29 +37,27 @@ def turbo_tuning(tuning: Tuning) -> Tuning:
     return dataclasses.replace(tuning, alphas=_ALPHAS if tuning.alphas is None else tuning.alphas, for_decoder=True)
 
 
-def trust_in(dfe_loss_db: float | None, algorithm: str) -> float:
+def trust_in(dfe_loss_db: float, algorithm: str) -> float:
     """The largest equalizer LLR that the decoder believes.
 
     Under strong interference, algorithms that commit to decisions are sometimes sure and wrong. Unclipped, those
     LLRs lock errors in, and more iterations make matters worse.
     """
-    if algorithm in ("lmmse", "bcjr", "beam"):
-        return 10.0
-    return 4.0 if dfe_loss_db is None else float(np.interp(dfe_loss_db, [1.0, 2.0], [10.0, 4.0]))
+    return 10.0 if algorithm in ("lmmse", "bcjr", "beam") else float(np.interp(dfe_loss_db, [1.0, 2.0], [10.0, 4.0]))
 
 
 class TurboLoop:
     """A block is done once all its bits are sure, or an iteration changes none of its decisions."""
 
-    def __init__(self, code: BlockCode, iterations: int, dfe_loss_db: float | None, tuning: Tuning) -> None:
-        self.code, self.iterations, self.trust = code, iterations, trust_in(dfe_loss_db, tuning.algorithm)
+    def __init__(self, code: BlockCode, iterations: int, tuning: Tuning) -> None:
+        self.code, self.iterations = code, iterations
         self._decoder = Decoder.for_code(code, tuning.threads or workspace.available_threads())
         counts = np.bincount(code.sources, minlength=code.coded_bits)[: code.coded_bits]
         order, firsts = np.argsort(code.sources, kind="stable"), np.cumsum(counts) - counts
         self._copies = [(order.take(firsts + n, mode="clip"), counts > n) for n in range(counts.max())]
         self._is_plain = bool((counts == 1).all())
 
-    def run(self, equalize: Equalize, blocks: int) -> Decoded:
+    def run(self, equalize: Equalize, blocks: int, trust: float) -> Decoded:
         code = self.code
         result = Decoded(
             np.empty((blocks, code.information_bits), np.float32),
@@ -67,16 +65,16 @@ class TurboLoop:
             np.zeros(blocks, int),
         )
         for first in range(0, blocks, _BLOCKS_AT_ONCE):
-            self._iterate(equalize, np.arange(first, min(first + _BLOCKS_AT_ONCE, blocks)), result)
+            self._iterate(equalize, np.arange(first, min(first + _BLOCKS_AT_ONCE, blocks)), trust, result)
         return result
 
-    def _iterate(self, equalize: Equalize, active: np.ndarray, result: Decoded) -> None:
+    def _iterate(self, equalize: Equalize, active: np.ndarray, trust: float, result: Decoded) -> None:
         prior = None
         for iteration in range(1, self.iterations + 1):
             sent = equalize(active, prior)
             if prior is None:
                 result.raw[active] = sent
-            sent = sent.clip(-self.trust, self.trust)
+            sent = sent.clip(-trust, trust)
             totals = self._gather(sent)
             coded = totals if self._is_plain else totals.clip(-MAX_INPUT_LLR, MAX_INPUT_LLR)
             information_odds, coded_odds = self._decoder.odds(coded)
@@ -118,7 +116,8 @@ class TurboStream(KnownChannelStream):
     ) -> None:
         self.block_symbols = code.sent_bits // modulation.bits_per_symbol
         super().__init__(channel, noise_var, modulation, turbo_tuning(tuning), turns)
-        self._loop = TurboLoop(code, iterations, self.detector.structure.dfe_loss_db, tuning)
+        self._loop = TurboLoop(code, iterations, tuning)
+        self._trust = trust_in(self.detector.structure.dfe_loss_db, tuning.algorithm)
 
     def reset(self, position: int = 0) -> None:
         super().reset(position)
@@ -138,6 +137,8 @@ class TurboStream(KnownChannelStream):
         length = self.block_symbols
         starts = np.arange(self.position, end - length + 1, length)
         window = even_window(length, self.detector.window)
-        decoded = self._loop.run(lambda blocks, prior: self.detect(starts[blocks], length, prior, window), len(starts))
+        decoded = self._loop.run(
+            lambda blocks, prior: self.detect(starts[blocks], length, prior, window), len(starts), self._trust
+        )
         self.advance(len(starts) * length)
         return decoded

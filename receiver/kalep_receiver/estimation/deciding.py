@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 
+from kalep_receiver.decoding.turbo import trust_in
 from kalep_receiver.equalization.changing_channel import ChangingChannel, describe_symbols
 from kalep_receiver.equalization.detector import Detector
 from kalep_receiver.equalization.normal_equations import Structure
@@ -23,6 +24,12 @@ def margin_of(modulation: Modulation) -> float:
     """The power of an error that takes a symbol half way to its neighbour."""
     distances = np.abs(modulation.points[:, None] - modulation.points)
     return float(distances[distances > 0].min()) ** 2 / 4
+
+
+def _feedback_loss_db(taps: np.ndarray, density: float) -> float:
+    """The mean over some (phase, lag) arrays of taps."""
+    gains = 1 + np.sum(np.abs(np.fft.fft(taps, 64 * -(-taps.shape[2] // 64))) ** 2, axis=1) / density
+    return float(10 * np.mean(np.log10(gains.mean(axis=1)) - np.log10(gains).mean(axis=1)))
 
 
 class Decider:
@@ -59,6 +66,12 @@ class Decider:
         llr = detector.detect(channel, np.array([start]), length, prior, min(window, length)).llr[0]
         return llr if is_dense else llr.reshape(-1, bits)[places - start].ravel()
 
+    def trust(self, segment: Segment) -> float:
+        """The largest of its LLRs that a decoder should believe."""
+        shapes, gains = segment.channel.shapes, segment.channel.gains
+        taps = shapes if gains is None else np.tensordot(gains[:: len(gains) // 8], shapes, 1)
+        return trust_in(_feedback_loss_db(taps, segment.noise.density), self.tuning.algorithm)
+
     def negligible(self, density: float, power: float) -> float:
         """The power of the echoes that an equalizer may ignore."""
         return max(_LEFT_OUT * density, 1e-3 * self._margin * power)
@@ -93,6 +106,5 @@ class Decider:
         """What decision feedback would lose, in the few grades by which a detector's defaults go."""
         if len(shapes) > 1:
             return 2.5
-        gain = 1 + np.sum(np.abs(np.fft.fft(shapes[0], 64 * -(-shapes.shape[2] // 64))) ** 2, axis=0) / density
-        loss_db = 10 * (np.log10(gain.mean()) - np.log10(gain).mean())
+        loss_db = _feedback_loss_db(shapes, density)
         return 0.5 if loss_db < 1.2 else 2.0 if loss_db < 2.2 else 5.0 if loss_db < 8 else 9.0

@@ -17,10 +17,17 @@ class Audit:
     def reset(self) -> None:
         self._credit = float(_FIRST_SYMBOLS)
         self.bits, self.errors, self.beam_errors = 0, 0.0, 0.0
+        self._passed = self._represented = 0  # symbols: all, and those up to the last that was audited
+        self._weighted = 0.0
+
+    @property
+    def estimated_ber(self) -> float:
+        """Each audited stretch stands for all the symbols since the one before."""
+        return self._weighted / max(self._represented, 1)
 
     def due(self, symbols: int, whole: bool = False) -> int:
         """How many of the symbols that were just decided to audit. If `whole`, all or none."""
-        self._credit += symbols * _SHARE
+        self._credit, self._passed = self._credit + symbols * _SHARE, self._passed + symbols
         count = min(symbols, int(self._credit)) if self._credit >= (symbols if whole else _LEAST_SYMBOLS) else 0
         self._credit -= count
         return count
@@ -29,7 +36,9 @@ class Audit:
         differing = beam_llr[(llr[: len(beam_llr)] < 0) != (beam_llr < 0)]
         doubts = expected_errors(beam_llr)
         self.bits, self.beam_errors = self.bits + len(beam_llr), self.beam_errors + doubts
-        self.errors += doubts + len(differing) - 2 * expected_errors(differing)
+        self.errors += (errors := doubts + len(differing) - 2 * expected_errors(differing))
+        self._weighted += errors / max(len(beam_llr), 1) * (self._passed - self._represented)
+        self._represented = self._passed
 
     @property
     def favours_beam(self) -> bool:

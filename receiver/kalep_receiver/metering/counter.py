@@ -1,4 +1,6 @@
-"""Counts errors against a PRBS. This is the only part of the receiver that knows what was sent."""
+"""Counts errors against a PRBS. Only the counters know what was sent."""
+
+import dataclasses
 
 import numpy as np
 
@@ -14,51 +16,89 @@ _CHANCE_RATE = 0.45
 _MANY_BITS = 1 << 15  # of so many LLRs, every seventh gives as good an estimate
 
 
-class BerCounter:
-    """Told the PRBS, it counts every bit. Otherwise it finds the PRBS, and holds back bits that stop matching.
+class Counter:
+    """What all ways of counting share. Unless it `compares`, the bits are the user's own, and it only estimates."""
 
-    If the match resumes at the same place, those were errors, and they count. If it resumes elsewhere or never,
-    samples slipped or the signal ended, and they are left out as `unmatched_bits`.
-    """
+    missed_frames: int | None = None
 
-    def __init__(self, code: BlockCode | None, compares: bool = True) -> None:
-        """Unless it `compares`, the bits are the user's own, and it only estimates their BER."""
+    def __init__(self, code: BlockCode | None, compares: bool) -> None:
         self._code, self._compares = code, compares
         self._batch = code.information_bits if code else BATCH_BITS
-        self._unit = self._batch * -(-BATCH_BITS // self._batch)
-        # A slip may hide in the last unit that matches, or in the first after it. It cannot inside a code block.
-        self._doubt = 0 if code else 1
-        self.tally, self.raw_tally, self.unmatched_bits = Tally(), Tally(), 0
-        self._decided, self._expected_errors = 0, 0.0
-        self._held = Decisions(0, np.empty(0, np.float32))
+        self.tally, self.raw_tally, self.unmatched_bits, self.missed_bits = Tally(), Tally(), 0, 0
+        self._decided, self._expected_errors, self.doubt = 0, 0.0, 0.0
         self.reference: Prbs | None = None
-        self._told = self.locked = False
+        self.announced: int | None = None
+        self.locked = False
 
     @property
     def estimated_ber(self) -> float | None:
-        """What the LLRs themselves predict."""
+        """What the LLRs themselves predict. `doubt` is that for the latest bits."""
         return self._expected_errors / self._decided if self._decided else None
 
     @property
-    def is_at_chance(self) -> bool:
-        """The bits do not follow the PRBS that the stream claims to carry."""
-        return self._told and not self.locked and self.tally.bits > 0
+    def is_astray(self) -> bool:
+        """The bits do not follow the PRBS that the stream claims to carry, or has carried."""
+        return bool(self.announced or self.reference) and not self.locked and self.tally.bits + self.unmatched_bits > 0
 
-    def start(self, prbs_order: int | None, in_place: bool = True) -> None:
-        """A new stream begins, perhaps with this PRBS. Unless its bits are numbered `in_place`, that is only a hint."""
+    def start(self, prbs_order: int | None) -> None:
+        """A new stream begins, perhaps with this PRBS."""
         self.finish()
         self.reference = Prbs.standard(prbs_order) if prbs_order else None
-        self._told, self.locked = prbs_order is not None and in_place, False
+        self.announced, self.locked = prbs_order, False
 
-    def count(self, decisions: Decisions) -> None:
+    def finish(self) -> None:
+        raise NotImplementedError
+
+    def _estimate(self, decisions: Decisions) -> None:
         count = len(decisions.llr)
         sample = decisions.llr[:: 7 if count > _MANY_BITS else 1]
-        self._expected_errors += expected_errors(sample) * count / max(len(sample), 1)
-        self._decided += count
+        self.doubt = expected_errors(sample) / max(len(sample), 1)
+        self._expected_errors, self._decided = self._expected_errors + self.doubt * count, self._decided + count
+
+    def _as_announced(self, found: Prbs) -> Prbs:
+        """Where the sender has named its PRBS, inverted bits are errors."""
+        is_standard = found.order == self.announced and not found.is_reversed
+        return dataclasses.replace(found, inverted=Prbs.standard(found.order).inverted) if is_standard else found
+
+    def _add(self, decisions: Decisions, sent: np.ndarray | None = None) -> Tally:
+        assert self.reference is not None
+        sent = self.reference.bits(decisions.first_bit, len(decisions.llr)) if sent is None else sent
+        tally = Tally.of(_bits(decisions.llr) != sent, self._batch)
+        self.tally += tally
+        if self._code and decisions.raw is not None:
+            self.raw_tally += Tally.of(_bits(decisions.raw) != self._code.encode(sent))
+        return tally
+
+
+class BerCounter(Counter):
+    """Told the PRBS, it counts every bit. Otherwise it finds the PRBS, and holds back bits that stop matching.
+
+    If the match resumes at the same place, those were errors, and they count. If it resumes elsewhere or never,
+    samples slipped or the signal ended, and they are left out as `unmatched_bits`. What it skipped was missed.
+    """
+
+    def __init__(self, code: BlockCode | None, compares: bool = True, in_place: bool = True) -> None:
+        """Unless the bits are numbered `in_place`, an announced PRBS is only a hint."""
+        super().__init__(code, compares)
+        self._in_place, self._unit = in_place, self._batch * -(-BATCH_BITS // self._batch)
+        # A slip may hide in the last unit that matches, or in the first after it. It cannot inside a code block.
+        self._doubt = 0 if code else 1
+        self._held = Decisions(0, np.empty(0, np.float32))
+        self._next: int | None = None
+
+    def start(self, prbs_order: int | None) -> None:
+        super().start(prbs_order)
+        self._next = None
+
+    def count(self, decisions: Decisions) -> None:
+        self._estimate(decisions)
+        if self._next is not None:
+            self.missed_bits += max(decisions.first_bit - self._next, 0)
+        self._next = decisions.first_bit + len(decisions.llr)
         if not self._compares:
             return
-        if self._told:
-            self.locked = self._add(decisions).errors < _CHANCE_RATE * count
+        if self.announced and self._in_place:
+            self.locked = self._add(decisions).errors < _CHANCE_RATE * len(decisions.llr)
             return
         if decisions.first_bit != self._held.first_bit + len(self._held.llr):
             self.finish()
@@ -87,6 +127,7 @@ class BerCounter:
         newest = max(len(self._held.llr) - size, 0)
         for start in sorted({min((int(old.argmin()) + self._doubt) * self._unit, newest), newest}):
             found = find_prbs(_bits(self._held.llr[start : start + size]), self._held.first_bit + start)
+            found = found and self._as_announced(found)
             new = self._matching_units(found, len(old))
             # A PRBS comes close to a shifted copy of itself now and then, so a lone match counts for little.
             gains = np.cumsum(np.where(new | old, new.astype(int) - old, -0.25)[: _reach(new)][::-1])[::-1]
@@ -95,6 +136,8 @@ class BerCounter:
                 counted = self._release(_reach(old[:change]) - self._doubt)
                 resume = change + self._doubt * (self.reference is not None or change > 0)
                 self._discard((resume - counted) * self._unit)
+                if found and self.reference and self.tally.bits:
+                    self.missed_bits += self.reference.lead_of(found, self._held.first_bit) or 0
                 self.reference = found
                 return new[resume:]
         return None
@@ -122,15 +165,6 @@ class BerCounter:
     def _discard(self, bits: int) -> None:
         dropped, self._held = self._held.split(bits)
         self.unmatched_bits += len(dropped.llr)
-
-    def _add(self, decisions: Decisions) -> Tally:
-        assert self.reference is not None
-        sent = self.reference.bits(decisions.first_bit, len(decisions.llr))
-        tally = Tally.of(_bits(decisions.llr) != sent, self._batch)
-        self.tally += tally
-        if self._code and decisions.raw is not None:
-            self.raw_tally += Tally.of(_bits(decisions.raw) != self._code.encode(sent))
-        return tally
 
 
 def _reach(matches: np.ndarray) -> int:

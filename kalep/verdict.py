@@ -1,0 +1,27 @@
+"""Whether a run passes `--max-ber`."""
+
+from kalep.report import Status
+
+_EDGE_BITS = 1024  # without frames, those that the start and the end of a PRBS may leave unmatched
+
+
+def has_many_unmatched(status: Status) -> bool:
+    return bool(status.get("unmatched_bits", 0) > status["bits"] / 4)
+
+
+def failure(status: Status, max_ber: float | None) -> str | None:
+    """Why the run fails the limit, if it does. Half of the bits that were missed or unmatched count as wrong."""
+    if max_ber is None:
+        return None
+    if not status["bits"]:
+        return "no bits were counted"
+    if has_many_unmatched(status):
+        return "over a fifth of the bits followed no PRBS"
+    if status["ber"] > max_ber:
+        return f"the BER of {status['ber']:.3g} is above {max_ber:g}"
+    unmatched = max(status["unmatched_bits"] - _EDGE_BITS * (status["missed_frames"] is None), 0)
+    uncounted = status["missed_bits"] + unmatched
+    if (ber := (status["errors"] + uncounted / 2) / (status["bits"] + uncounted)) > max_ber:
+        lost = f"{status['missed_bits']} missed and {status['unmatched_bits']} unmatched bits"
+        return f"with {lost} taken as half wrong, the BER of {ber:.3g} is above {max_ber:g}"
+    return None
