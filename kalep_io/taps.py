@@ -7,6 +7,7 @@ be read in two ways, because wrong taps show only as a poor error rate.
 import cmath
 import csv
 import io
+import logging
 import math
 import numbers
 import os
@@ -19,6 +20,8 @@ import numpy as np
 
 from kalep_io.recordings import npy
 from kalep_io.text import decode_text, read_small_file
+
+logger = logging.getLogger(__name__)
 
 MAX_TAPS = 4096
 _MAX_CELLS = 16 * MAX_TAPS
@@ -131,6 +134,8 @@ def _from_text(text: str) -> list[complex]:
             headings += comment if not lines else []  # numpy.savetxt writes its header as a comment.
         elif not lines and _is_heading(content):
             headings.append(content)
+            if re.search(r"[ =:][+-]?\d++[ij]?[\s,;\"]*+$", content):  # "Channel 2" is a title, but "about 1" a value.
+                logger.warning("line %d: %s is skipped as a title, with its number", number, reprlib.repr(content))
         else:
             lines.append(_Cell(f"line {number}", content))
     return _from_lines(lines, headings)
@@ -163,6 +168,8 @@ def _from_lines(lines: list[_Cell], headings: Sequence[str] = ()) -> list[comple
             return _from_columns(rows, roles)
         if width == 1 and heading.strip().lower() in _COLUMN_NAMES["index"]:
             raise rows[0][0].error("is in a column of indices; add a column of taps, or name this one tap")
+        if width == 1 and heading.strip().lower() in ("imag", "imaginary"):
+            raise rows[0][0].error("is in a column of imaginary parts; add the column of real parts")
     if len(rows) == 1:
         if len(rows[0]) == 2 and headings and re.fullmatch(r"[^,;\t\d]++[,;\t][^,;\t\d]++", headings[-1]):
             raise _join(rows[0]).error("stands under an unknown header; name the columns real,imag or remove it")

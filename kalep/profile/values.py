@@ -1,5 +1,6 @@
 """Parsers for an option's value, which is a flag's text or a TOML value. Each error says what would be valid."""
 
+import logging
 import math
 import os
 import re
@@ -9,10 +10,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from kalep_io.taps import parse_taps
+from kalep_io.text import read_text
 from kalep_signal.code import NAMED_CODES, Encoder
 from kalep_signal.framing import MAX_FRAME_SYMBOLS, MAX_KNOWN_SYMBOLS, generated_symbols
 from kalep_signal.interleaving import PUNCTURES, Interleaver
 from kalep_signal.modulation import MODULATIONS, Modulation
+
+log = logging.getLogger(__name__)
 
 Value = TypeVar("Value")
 
@@ -165,16 +169,68 @@ def code(value: Any) -> Encoder | None:
 
 
 def known_symbols(value: Any) -> tuple[complex, ...]:
-    """A count of generated symbols, a string of + and -, or a list of numbers."""
-    if isinstance(value, str) and re.fullmatch(r"[-+\s]+", value):
-        symbols: tuple[complex, ...] = tuple(1.0 if sign == "+" else -1.0 for sign in value if not sign.isspace())
-    elif math.isnan(_as_float(value)):
-        symbols = coefficients(value)
-    else:
-        return generated_symbols(integer(1, MAX_KNOWN_SYMBOLS)(value))
+    """A count of generated symbols; or signs, bits or a list of numbers, or a file of those. Bit 0 is +1.
+
+    >>> known_symbols("+--+") == known_symbols("0,1,1,0") == known_symbols("0b0110") == known_symbols("0x6")
+    True
+    """
+    if _is_count(value):
+        return generated_symbols(_symbol_count(value))
+    symbols = _spelled_symbols(_text_or_content(value)) or coefficients(value)
+    if 0 in symbols and set(symbols) <= {0, 1}:
+        symbols = tuple(-1.0 if bit else 1.0 for bit in symbols)
     if not 1 <= len(symbols) <= MAX_KNOWN_SYMBOLS or not 0.1 <= max(map(abs, symbols)) <= 10:
         raise _refuse(f"1 to {MAX_KNOWN_SYMBOLS} symbols of about unit size", value)
     return symbols
+
+
+def _is_count(value: Any) -> bool:
+    """Any single number, but for typed bits that are neither a valid count nor a round one, such as 10000."""
+    count = _as_float(value)
+    may_be_bits = isinstance(value, str) and re.fullmatch(r"(?!10{0,6}$)[01][01_]+", value.strip())
+    return 1 <= count <= MAX_KNOWN_SYMBOLS or not (math.isnan(count) or may_be_bits)
+
+
+def _symbol_count(value: Any) -> int:
+    try:
+        count = integer(1, MAX_KNOWN_SYMBOLS)(value)
+    except ValueError:
+        raise _refuse(
+            f'a count from 1 to {MAX_KNOWN_SYMBOLS}, or bits as text, like "0b0110" or "0x1ACF"', value
+        ) from None
+    if re.fullmatch(r"0[01]+", digits := str(value).strip()):
+        log.warning("%s is taken as a count of %d known symbols; for bits, write 0b%s", digits, count, digits)
+    return count
+
+
+def _text_or_content(value: Any) -> str:
+    """What was typed, or what the text file of that name holds apart from comments."""
+    if not isinstance(value, str):
+        return ""
+    if _spelled_symbols(value) or not os.path.isfile(path := os.path.expanduser(value)):
+        return value
+    try:
+        return re.sub(r"(?m)^%.*|(?<!\S)#(?!\S{1,20}[!?]).*", "", read_text(path))
+    except ValueError:  # It may be a .npy file. If not, the reader of lists says what is wrong.
+        return ""
+
+
+def _spelled_symbols(text: str) -> tuple[complex, ...]:
+    """The symbols of a string of signs, of bits, or of hexadecimal digits with the highest bit first. Else none."""
+    text = text.strip().lower().replace("\u2212", "-")
+    if re.fullmatch(r"[-+\s]+", text):
+        bits = text.replace("+", "0").replace("-", "1")
+    elif re.fullmatch(r"0x[0-9a-f]++(?:[\s,]++0x[0-9a-f]++|[\s_]++[0-9a-f]++)*+", text):
+        # Among bytes, 0xA may have lost the zero of 0x0A.
+        words = re.findall(r"[0-9a-f]+", text.replace("0x", ""))
+        if len(set(map(len, words))) > 1:
+            raise _refuse("hexadecimal groups of one length, like 0x0A,0xCF", text)
+        bits = "".join(f"{int(digit, 16):04b}" for digit in "".join(words))
+    elif re.fullmatch(r"(?:0b[01]|[01]{2})[01\s_]*", text):
+        bits = text.removeprefix("0b")
+    else:
+        return ()
+    return tuple(1.0 if bit == "0" else -1.0 for bit in bits if bit in "01")
 
 
 def layout(value: Any) -> tuple[complex, ...]:
@@ -206,6 +262,10 @@ def puncture(value: Any) -> str:
     pattern = re.sub(r"[\s,]", "", value) if isinstance(value, str) else ""
     if pattern not in PUNCTURES and not (re.fullmatch(r"[01]{1,256}", pattern) and "1" in pattern):
         raise _refuse(f'{", ".join(PUNCTURES)}, or a pattern as text, like "1110"', value)
+    # Tables give a row for each polynomial, as in 101,110, which is not the order of the coded bits.
+    groups = re.findall(r"[01]+", value)
+    if pattern not in PUNCTURES and (1 < len(groups) < len(pattern) or "\n" in value.strip()):
+        raise _refuse('one run of digits in the order of the coded bits, like "110110" for the rows 101 and 110', value)
     return pattern
 
 

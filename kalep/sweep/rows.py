@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from decimal import Decimal
 from typing import Any
 
 from kalep.sweep.plan import Plan
@@ -11,6 +12,8 @@ from kalep_receiver.equalization.limits import ALGORITHMS
 from kalep_receiver.metering.tally import Tally
 
 VERSIONS = (1, 2)  # a plain link's rows are of version 1
+
+_SCIENTIFIC = re.compile(r"-?\d([.,]\d{1,30})?[eE][+-]?\d{1,2}")
 
 Row = dict[str, Any]
 
@@ -37,23 +40,43 @@ def row_of(plan: Plan, point: Point, counts: Counts) -> Row:
 def parse_row(plan: Plan, row: Mapping[str, Any]) -> tuple[Point, Counts]:
     """The inverse of `row_of`, for values that may have become text. It refuses a row of any other sweep."""
     if not {"version", "settings"} <= row.keys():
-        raise ValueError("this is not a result of kalep sweep")
-    if str(row["version"]).strip().removesuffix(".0") not in map(str, VERSIONS):
+        raise ValueError("this is not a result of kalep sweep: it has no version or no settings")
+    if _whole_number(_cell(row, "version")) not in VERSIONS:
         raise ValueError(f"format version {row['version']!r:.20} is unknown; this kalep reads versions 1 and 2")
     check_same(plan, str(row["settings"]))
     algorithm = str(row.get("algorithm")).strip().lower()
     if algorithm not in ALGORITHMS:
         raise ValueError(f"algorithm must be one of {', '.join(ALGORITHMS)}, not {algorithm!r:.40}")
-    point, counts = Point(algorithm, _level(row)), _counts(plan, row)
+    point, counts = Point(algorithm, _level(plan, row)), _counts(plan, row)
     if unknown := row.keys() - row_of(plan, point, counts).keys():
         raise ValueError(f"column {min(unknown)!r:.40} is not kalep's, and would be lost")
     return point, counts
 
 
-def _level(row: Mapping[str, Any]) -> float:
-    if not re.fullmatch(r"-?\d{1,3}([.,]\d+)?", text := str(row.get("snr_db", "")).strip()):
+def _cell(row: Mapping[str, Any], name: str) -> str:
+    return str(row.get(name, "")).strip()
+
+
+def _decimal(text: str) -> Decimal | None:
+    is_number = re.fullmatch(r"-?\d{1,3}([.,]\d{1,30})?", text) or _SCIENTIFIC.fullmatch(text)
+    return Decimal(text.replace(",", ".")) if is_number else None
+
+
+def _last_place(number: Decimal) -> float:
+    """What one step of the last written digit is worth: 100 in 1.64E+04."""
+    return 10.0 ** int(number.as_tuple().exponent)
+
+
+def _level(plan: Plan, row: Mapping[str, Any]) -> float:
+    level = _decimal(text := _cell(row, "snr_db"))
+    if level is None or abs(level) >= 1000:
         raise ValueError(f"snr_db must be a plain number, not {text!r:.40}")
-    return round_level(float(text.replace(",", ".")))
+    # 1.23E+01 may have been 12.25. The other level of the row can show that.
+    if _SCIENTIFIC.fullmatch(text) and (ebn0_db := _decimal(_cell(row, "ebn0_db"))) is not None:
+        mismatch_db = abs(float(level) - plan.snr_over_ebn0_db - float(ebn0_db))
+        if mismatch_db > _last_place(ebn0_db) / 2 + 1e-5:
+            raise ValueError(f"snr_db {text!r} does not fit ebn0_db, so it has lost digits; save it with all of them")
+    return round_level(float(level))
 
 
 def _counts(plan: Plan, row: Mapping[str, Any]) -> Counts:
@@ -72,7 +95,20 @@ def _counts(plan: Plan, row: Mapping[str, Any]) -> Counts:
 
 
 def _count(row: Mapping[str, Any], name: str) -> int:
-    """1.23E+11 has lost digits, and 16.000 may or may not be thousands, so neither is guessed at."""
-    if not (match := re.fullmatch(r"(\d{1,30})([.,]00?)?", text := str(row.get(name, "")).strip())):
-        raise ValueError(f"{name} must be a whole number in plain digits, not {text!r:.40}")
-    return int(match[1])
+    if (count := _whole_number(text := _cell(row, name))) is None:
+        raise ValueError(f"{name} must be a whole number with all its digits, not {text!r:.40}")
+    return count
+
+
+def _whole_number(text: str) -> int | None:
+    """1.23E+11 has lost digits, and 16.000 may or may not be thousands, so neither is guessed at.
+
+    >>> _whole_number("1.00E+01"), _whole_number("1,6384E+04"), _whole_number("1.64E+04")
+    (10, 16384, None)
+    """
+    if match := re.fullmatch(r"(\d{1,30})([.,]00?)?", text):
+        return int(match[1])
+    number = _decimal(text) if _SCIENTIFIC.fullmatch(text) else None
+    if number is None or number < 0 or _last_place(number) > 1 or number != int(number):
+        return None
+    return int(number)

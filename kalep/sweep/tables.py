@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -15,7 +16,9 @@ class TableFormat(NamedTuple):
 
 
 def _read_csv(text: str) -> Iterator[tuple[int, Row]]:
-    """Also as a spreadsheet saves it: with other separators, padded cells and empty rows."""
+    """Also as a spreadsheet saves it: with other separators, a sep= line, padded cells and empty rows."""
+    # The header shows the separator even where a sep= line has outlived a change of it.
+    text = re.sub(r'\A(\s*+)"?sep=.?"?[,;\t| ]*+(?=\n)', r"\1", text, flags=re.IGNORECASE)
     separator = max(",;\t|", key=text.lstrip().partition("\n")[0].count)
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     lines = (cells for cells in reader if "".join(cells).strip())

@@ -13,6 +13,7 @@ class Coding:
     width: int  # bytes a number
     is_complex: bool
     byte_order: str = "<"
+    zero_level: float | None = None  # the stored integer that means 0, where it is not the usual one
 
     @classmethod
     def of_numbers(cls, dtype: np.dtype, is_complex: bool) -> "Coding":
@@ -36,8 +37,8 @@ class Coding:
         """Turn samples into bytes, rounding and clipping to fit an integer."""
         numbers = self._interleave(samples)
         if self.kind != "f":
-            scaled = np.rint(np.nan_to_num(numbers.clip(-1, 1)) * self._full_scale)
-            numbers = np.minimum(scaled, self._full_scale - 1) + self._zero
+            levels = np.rint(np.nan_to_num(numbers.clip(-1, 1)) * self._full_scale + self._zero)
+            numbers = levels.clip(np.iinfo(self._dtype).min, np.iinfo(self._dtype).max)
         return numbers.astype(self._dtype, copy=False).tobytes()
 
     def clips(self, samples: np.ndarray) -> bool:
@@ -52,7 +53,9 @@ class Coding:
         return 1 << (8 * self.width - 1)
 
     @property
-    def _zero(self) -> int:
+    def _zero(self) -> float:
+        if self.zero_level is not None:
+            return self.zero_level
         return self._full_scale if self.kind == "u" else 0
 
     def _interleave(self, samples: np.ndarray) -> np.ndarray:

@@ -1,11 +1,14 @@
 """The formats, and how to tell which one a file has."""
 
 import os
+import re
 
 from kalep_io.recordings.raw import CODINGS
+from kalep_io.recordings.source import Source
 
 RAW_FORMATS = tuple(CODINGS)
-FORMATS = (*RAW_FORMATS, "wav", "npy", "sigmf")
+COMPRESSED_FORMATS = ("flac", "ogg", "mp3")
+FORMATS = (*RAW_FORMATS, "wav", *COMPRESSED_FORMATS, "npy", "sigmf")
 
 SIGMF_META = ".sigmf-meta"
 SIGMF_DATA = ".sigmf-data"
@@ -21,14 +24,27 @@ _SUFFIXES = {
     "cs8": (".cs8", ".sc8", ".ci8"),
     "cu8": (".cu8",),
     "wav": (".wav", ".wave"),
+    "flac": (".flac",),
+    "ogg": (".ogg", ".oga", ".opus"),
+    "mp3": (".mp3",),
     "npy": (".npy",),
     "sigmf": (SIGMF_META, SIGMF_DATA, SIGMF_ARCHIVE, *SIGMF_COMPRESSED, SIGMF_COLLECTION),
 }
-_MAGIC = {"wav": (8, b"WAVE"), "npy": (0, b"\x93NUMPY"), "sigmf": (257, b"ustar")}  # position and bytes
+# An MP3 file with no tag starts with too few fixed bits to be told from raw samples.
+_MAGIC = {
+    "wav": rb".{8}WAVE",
+    "flac": rb"fLaC",
+    "ogg": rb"OggS",
+    "mp3": rb"ID3[\2-\4]\0",
+    "npy": rb"\x93NUMPY",
+    "sigmf": rb".{257}ustar",
+}
+_PIPE_MAGIC_BYTES = 12  # enough for all that a pipe can carry
+_GQRX_NAME = re.compile(r"gqrx_\d{8}_\d{6}_\d+_(?P<rate_hz>[1-9]\d{0,11})_fc\b.*\.raw$", re.IGNORECASE)
 
 
-def format_of(path: str, format: str | None = None) -> str:
-    """Return `format` if it is given, or else what the file's suffix or first bytes say.
+def format_of(path: str, format: str | None = None, pipe: Source | None = None) -> str:
+    """Return `format` if it is given, or else what the name says, or the first bytes of the file or of `pipe`.
 
     >>> format_of("CAPTURE.CFILE")
     'cf32'
@@ -37,20 +53,34 @@ def format_of(path: str, format: str | None = None) -> str:
         if format.lower() not in FORMATS:
             raise ValueError(f"--format must be one of {', '.join(FORMATS)}, not {format!r}")
         return format.lower()
-    if found := _by_suffix(path) or _by_content(path):
+    if found := format_by_name(path) or (_by_magic(pipe.peek(_PIPE_MAGIC_BYTES)) if pipe else _by_content(path)):
         return found
     name = "standard input or output" if path == "-" else path
     raise ValueError(f"cannot tell the format of {name}; give --format, one of {', '.join(FORMATS)}")
 
 
-def _by_suffix(path: str) -> str | None:
+def rate_in_name(path: str) -> float | None:
+    """The sample rate of a gqrx recording, which is named by its date, time, frequency and rate.
+
+    >>> rate_in_name("gqrx_20250301_081500_7040000_96000_fc.raw")
+    96000.0
+    """
+    match = _GQRX_NAME.search(os.path.basename(path))
+    return float(match["rate_hz"]) if match else None
+
+
+def format_by_name(path: str) -> str | None:
+    if rate_in_name(path):
+        return "cf32"
     return next((format for format, suffixes in _SUFFIXES.items() if path.lower().endswith(suffixes)), None)
 
 
 def _by_content(path: str) -> str | None:
-    # A look into a pipe would use up its first samples.
     if path == "-" or not os.path.isfile(path):
         return "sigmf" if os.path.isfile(path + SIGMF_META) else None
     with open(path, "rb") as file:
-        start = file.read(512)
-    return next((format for format, (position, magic) in _MAGIC.items() if start.startswith(magic, position)), None)
+        return _by_magic(file.read(512))
+
+
+def _by_magic(start: bytes) -> str | None:
+    return next((format for format, magic in _MAGIC.items() if re.match(magic, start, re.DOTALL)), None)

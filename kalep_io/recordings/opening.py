@@ -2,10 +2,12 @@
 
 import math
 import os
+import sys
+from contextlib import ExitStack
 
-from kalep_io.recordings import npy, raw, wav
+from kalep_io.recordings import compressed, npy, raw, wav
 from kalep_io.recordings.errors import naming
-from kalep_io.recordings.formats import SIGMF_META, format_of
+from kalep_io.recordings.formats import COMPRESSED_FORMATS, SIGMF_META, format_by_name, format_of, rate_in_name
 from kalep_io.recordings.layout import Layout
 from kalep_io.recordings.reader import Reader
 from kalep_io.recordings.source import Source, open_source
@@ -16,17 +18,21 @@ def open_reader(path: str, format: str | None = None) -> Reader:
     """Open a recording, or standard input for "-". Bad content raises ValueError, naming the file and the cause."""
     if path != "-" and not os.path.exists(path + SIGMF_META):
         os.stat(path)  # A mistyped name is reported as that, not as an unknown format.
-    format = format_of(path, format)
     name = "standard input" if path == "-" else path
-    with naming(name):
-        if format == "sigmf":
-            return _open_sigmf(path)
-        source = open_source(path)
-        try:
-            return Reader(name, source, _read_layout(source, format))
-        except BaseException:
-            source.close()
-            raise
+    with ExitStack() as on_failure:
+        source = None
+        if format is None and format_by_name(path) is None and _is_pipe(path):
+            source = open_source(path)  # once only, or its first bytes would be lost
+            on_failure.callback(source.close)
+        format = format_of(path, format, source)
+        with naming(name):
+            if format == "sigmf":
+                return _open_sigmf(path)
+            source = source or open_source(path)
+            on_failure.callback(source.close)
+            reader = Reader(name, *_open_samples(source, format, path))
+        on_failure.pop_all()
+        return reader
 
 
 def open_writer(path: str, format: str | None = None, sample_rate_hz: float | None = None) -> Writer:
@@ -35,6 +41,8 @@ def open_writer(path: str, format: str | None = None, sample_rate_hz: float | No
     with naming("standard output" if path == "-" else path):
         if sample_rate_hz is not None and not 0 < sample_rate_hz < math.inf:
             raise ValueError(f"the sample rate must be a positive number, not {sample_rate_hz}")
+        if format in COMPRESSED_FORMATS:
+            raise ValueError(f"{format} is read but not written; write a .wav file, and convert that")
         if format == "wav":
             return wav.WavWriter(path, sample_rate_hz)
         if format == "npy":
@@ -46,12 +54,20 @@ def open_writer(path: str, format: str | None = None, sample_rate_hz: float | No
         return Writer(path, raw.CODINGS[format])
 
 
-def _read_layout(source: Source, format: str) -> Layout:
+def _is_pipe(path: str) -> bool:
+    if path == "-":
+        return not sys.stdin.isatty()
+    return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+
+
+def _open_samples(source: Source, format: str, path: str) -> tuple[Source, Layout]:
     if format == "wav":
-        return wav.read_layout(source)
+        return wav.open_samples(source)
+    if format in COMPRESSED_FORMATS:
+        return compressed.open_decoded(source, format)
     if format == "npy":
-        return npy.read_layout(source)
-    return Layout(raw.CODINGS[format])
+        return source, npy.read_layout(source)
+    return source, Layout(raw.CODINGS[format], sample_rate_hz=rate_in_name(path) if format == "cf32" else None)
 
 
 def _open_sigmf(path: str) -> Reader:

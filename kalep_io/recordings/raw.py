@@ -10,7 +10,7 @@ CODINGS = {
     "s16": Coding("i", 2, is_complex=False),
     "cs16": Coding("i", 2, is_complex=True),
     "cs8": Coding("i", 1, is_complex=True),
-    "cu8": Coding("u", 1, is_complex=True),
+    "cu8": Coding("u", 1, is_complex=True, zero_level=127.4),  # as an RTL-SDR has it
 }
 
 
@@ -22,7 +22,7 @@ def item_size(format: str) -> int:
 def decode(data: bytes | memoryview, format: str) -> np.ndarray:
     """Return the samples as a new float32 or complex64 array. Integer full scale is 1.0.
 
-    >>> decode(bytes([192, 0]), "cu8").tolist()
+    >>> decode(bytes([64, 128]), "cs8").tolist()
     [(0.5-1j)]
     """
     length, size = memoryview(data).nbytes, item_size(format)

@@ -100,12 +100,15 @@ class Reader:
 
     def _finish(self, cut_short: bool) -> None:
         self._segments.clear()
-        if cut_short or self._partial_sample:
-            where = "before the end that it declares" if cut_short else "in the middle of a sample"
-            logger.warning("%s is truncated: it stops %s; read %d samples", self.name, where, self._samples_read)
-        elif self._expected_sha512 and self._checksum.hexdigest() != self._expected_sha512.lower():
-            logger.warning(
-                "%s is truncated or changed: it does not match its checksum; read %d samples",
-                self.name,
-                self._samples_read,
-            )
+        if flaw := self._source.flaw or self._describe_end(cut_short):
+            logger.warning("%s %s; read %d samples", self.name, flaw, self._samples_read)
+
+    def _describe_end(self, cut_short: bool) -> str | None:
+        if cut_short:
+            return "is truncated: it stops before the end that it declares"
+        if self._partial_sample:
+            return "is truncated: it stops in the middle of a sample"
+        if self._expected_sha512 and self._checksum.hexdigest() != self._expected_sha512.lower():
+            return "is truncated or changed: it does not match its checksum"
+        # A recording that declares no size has met its end, and a terminal would wait if asked again.
+        return None if self._bytes_left is None else self._source.describe_unread()

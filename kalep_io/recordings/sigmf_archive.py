@@ -14,7 +14,7 @@ from sigmf import SigMFFile
 
 from kalep_io.recordings.errors import one_line
 from kalep_io.recordings.formats import SIGMF_DATA, SIGMF_META
-from kalep_io.recordings.sigmf_metadata import MAX_METADATA_BYTES, dataset_name, parse_metadata
+from kalep_io.recordings.sigmf_metadata import MAX_METADATA_BYTES, check_has_samples, dataset_name, parse_metadata
 from kalep_io.recordings.source import Source
 
 
@@ -37,6 +37,7 @@ def open_archive(path: str) -> tuple[SigMFFile, Source]:
         metadata = parse_metadata(text)
         folder, name = posixpath.split(meta_name)
         data_name = posixpath.join(folder, dataset_name(metadata) or name[: -len(SIGMF_META)] + SIGMF_DATA)
+        check_has_samples(metadata, data_name in members)
         if data_name not in members:
             raise ValueError(f"the SigMF archive lacks its samples, {data_name!r}")
         with _unpacking():

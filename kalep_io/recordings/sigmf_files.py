@@ -11,7 +11,7 @@ from sigmf import SigMFFile
 from kalep_io.recordings.errors import naming
 from kalep_io.recordings.formats import SIGMF_ARCHIVE, SIGMF_COLLECTION, SIGMF_COMPRESSED, SIGMF_DATA, SIGMF_META
 from kalep_io.recordings.sigmf_archive import open_archive
-from kalep_io.recordings.sigmf_metadata import MAX_METADATA_BYTES, dataset_name, parse_metadata
+from kalep_io.recordings.sigmf_metadata import MAX_METADATA_BYTES, check_has_samples, dataset_name, parse_metadata
 from kalep_io.recordings.source import Source, open_source
 from kalep_io.recordings.writer import Writer
 
@@ -32,6 +32,7 @@ def open_recording(path: str) -> tuple[SigMFFile, Source]:
         metadata = parse_metadata(file.read(MAX_METADATA_BYTES + 1))
     if name := dataset_name(metadata):
         data_path = os.path.join(os.path.dirname(meta_path) or os.curdir, name)
+    check_has_samples(metadata, os.path.exists(data_path))
     return metadata, open_source(data_path)
 
 
@@ -111,7 +112,9 @@ class _ArchiveWriter(_DatasetWriter):
     def _member_header(self, suffix: str, size: int) -> bytes:
         member = tarfile.TarInfo(f"{self._stem}/{self._stem}{suffix}")
         member.size, member.mtime = size, int(time.time())
-        return member.tobuf(tarfile.GNU_FORMAT)  # Only this format's header keeps its length past 8 GiB.
+        # Always there and of one width, so that the header keeps its length past 8 GiB.
+        member.pax_headers = {"size": f"{size:019d}"}
+        return member.tobuf(tarfile.PAX_FORMAT)
 
 
 def _padding(size: int) -> bytes:

@@ -52,8 +52,6 @@ def parse_metadata(data: bytes) -> SigMFFile:
     except Exception as error:  # It comes from whichever schema validator the library uses.
         place = "".join(f"{step}: " for step in getattr(error, "path", ()))
         raise ValueError(f"invalid SigMF metadata: {place}{one_line(getattr(error, 'message', error))}") from None
-    if fields.get("core:metadata_only"):
-        raise ValueError("the SigMF recording has no samples: core:metadata_only is set")
     if (channels := fields.get("core:num_channels", 1)) != 1:
         raise ValueError(f"core:num_channels is {channels}; save the channel to receive as a recording of its own")
     return metadata
@@ -65,6 +63,12 @@ def dataset_name(metadata: SigMFFile) -> str | None:
     if name is not None and (re.search(r"[/\\]", name) or not name.isprintable()):
         raise ValueError(f"core:dataset must name a file beside the metadata, not {one_line(repr(name))}")
     return name
+
+
+def check_has_samples(metadata: SigMFFile, dataset_exists: bool) -> None:
+    """SigMF has a reader ignore core:metadata_only where core:dataset names a file that is there."""
+    if metadata.get_global_field("core:metadata_only") and not (dataset_name(metadata) and dataset_exists):
+        raise ValueError("the SigMF recording has no samples: core:metadata_only is set")
 
 
 def layout_of(metadata: SigMFFile, dataset_bytes: int | None) -> Layout:

@@ -4,8 +4,9 @@ import logging
 import struct
 
 from kalep_io.recordings.coding import Coding
-from kalep_io.recordings.layout import Layout, Segment
+from kalep_io.recordings.layout import Layout
 from kalep_io.recordings.source import Source
+from kalep_io.recordings.wav_data import TO_THE_END, ends_after, join_data, unwrapped_size
 from kalep_io.recordings.writer import Writer
 
 logger = logging.getLogger(__name__)
@@ -15,11 +16,12 @@ _KINDS = {(_PCM, 1): "u", (_PCM, 2): "i", (_PCM, 3): "i", (_PCM, 4): "i", (_FLOA
 _BYTE_ORDERS = {b"RIFF": "<", b"RF64": "<", b"BW64": "<", b"RIFX": ">"}
 _MAX_32_BITS = 0xFFFF_FFFF  # as a size: unknown, or given in the ds64 chunk
 _SMALLEST_PLACEHOLDER = 0x7FFF_0000  # Programs that write to a pipe declare 2 GiB or more, and carry on past it.
+_LARGEST_PLACEHOLDER = 0x8000_0000  # but for those just under 4 GiB
 _MAX_CHUNKS = 1000
 
 
-def read_layout(source: Source) -> Layout:
-    """Read the header, and leave `source` at the first sample."""
+def open_samples(source: Source) -> tuple[Source, Layout]:
+    """Read the header, and return the bytes of the samples and their layout."""
     start = source.read_header(12)
     if start[:4] not in _BYTE_ORDERS or start[8:] != b"WAVE":
         raise ValueError("not a WAV file; if it holds raw samples, give their --format")
@@ -39,11 +41,23 @@ def read_layout(source: Source) -> Layout:
 
     coding, rate_hz = _parse_format(chunks.get(b"fmt ", b""), order)
     (riff_size,) = struct.unpack_from(f"{order}I", start, 4)
-    if size == _MAX_32_BITS and len(chunks.get(b"ds64", b"")) >= 16:
+    has_64_bit_sizes = size == _MAX_32_BITS and len(chunks.get(b"ds64", b"")) >= 16
+    if has_64_bit_sizes:
         riff_size, size = struct.unpack_from("<QQ", chunks[b"ds64"])
     never_filled_in = size == 0 and not position < riff_size + 8 < _MAX_32_BITS
-    is_placeholder = size == _MAX_32_BITS or (source.remaining is None and size >= _SMALLEST_PLACEHOLDER)
-    return Layout(coding, (Segment(None if never_filled_in or is_placeholder else size),), float(rate_hz) or None)
+    if never_filled_in or size >= TO_THE_END or _is_placeholder(source, order, size):
+        size = TO_THE_END
+    elif not has_64_bit_sizes:
+        size = unwrapped_size(source, size)
+    return join_data(source, order, size), Layout(coding, sample_rate_hz=float(rate_hz) or None)
+
+
+def _is_placeholder(source: Source, order: str, size: int) -> bool:
+    """Whether the size was written before the length was known, into a pipe that may since have been saved."""
+    if source.remaining is None:
+        return size >= _SMALLEST_PLACEHOLDER
+    is_usual = _SMALLEST_PLACEHOLDER <= size <= _LARGEST_PLACEHOLDER or 0xFFFF_0000 <= size <= _MAX_32_BITS
+    return is_usual and not ends_after(source, order, size)
 
 
 def _parse_format(chunk: bytes, order: str) -> tuple[Coding, int]:

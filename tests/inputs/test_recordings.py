@@ -20,7 +20,7 @@ from kalep_io.recordings import RAW_FORMATS, decode, encode, format_of, item_siz
 REAL = np.arange(-50, 50, dtype=np.float32) / 64  # exact in 8 bits
 COMPLEX = (REAL + 0.5j * np.sign(REAL[::-1])).astype(np.complex64)
 COLUMNS = COMPLEX.view(np.float32).reshape(-1, 2)
-SUFFIXES = ["cf32", "cs16", "cs8", "cu8", "wav", "npy", "sigmf-meta", "sigmf"]
+SUFFIXES = ["cf32", "cs16", "cs8", "wav", "npy", "sigmf-meta", "sigmf"]
 
 
 def read_all(path, format=None, max_samples=37):
@@ -70,9 +70,9 @@ def pipe_to_stdin(monkeypatch):
     [
         ("cf32", struct.pack("<ff", 0.5, -1), 0.5 - 1j),
         ("f32", struct.pack("<f", 0.5), 0.5),
+        ("s16", struct.pack("<h", -16384), -0.5),
         ("cs16", struct.pack("<hh", 16384, -32768), 0.5 - 1j),
         ("cs8", struct.pack("bb", 64, -128), 0.5 - 1j),
-        ("cu8", bytes([192, 0]), 0.5 - 1j),
     ],
 )
 def test_raw_samples_by_hand(format, data, sample):
@@ -81,6 +81,31 @@ def test_raw_samples_by_hand(format, data, sample):
     assert encode(np.array([sample]), format) == data
     with pytest.raises(ValueError, match=f"{len(data) + 1} bytes .* {item_size(format)} bytes each"):
         decode(data + b"x", format)
+
+
+def test_cu8_has_the_zero_of_an_rtl_sdr():
+    assert decode(bytes([127, 128, 0, 255]), "cu8") * 128 == pytest.approx([-0.4 + 0.6j, -127.4 + 127.6j], abs=1e-4)
+    assert list(encode(np.array([0.2j / 128, 2 - 2j]), "cu8")) == [127, 128, 255, 0]
+
+
+def test_mono_s16_by_its_suffix(tmp_path):
+    path = write_all(tmp_path / "a.s16", REAL)
+    np.testing.assert_array_equal(np.fromfile(path, "<i2"), REAL * 32768)
+    np.testing.assert_array_equal(read_all(path), REAL)
+
+
+@pytest.mark.parametrize(("ending", "format"), [(".raw", None), (" (1).RAW", None), (".raw", "cf32")])
+def test_a_gqrx_name_gives_the_format_and_the_rate(tmp_path, ending, format):
+    COMPLEX.tofile(path := tmp_path / f"gqrx_20250301_081500_7040000_96000_fc{ending}")
+    with open_reader(str(path), format) as reader:
+        assert reader.sample_rate_hz == 96_000
+    np.testing.assert_array_equal(read_all(path, format), COMPLEX)
+
+
+def test_a_second_array_in_a_npy_file_is_warned_of(tmp_path, caplog):
+    (tmp_path / "a.npy").write_bytes(2 * npy_bytes(COMPLEX))
+    np.testing.assert_array_equal(read_all(tmp_path / "a.npy"), COMPLEX)
+    assert "928 bytes after the end" in caplog.text
 
 
 @given(st.sampled_from(RAW_FORMATS), st.binary())
@@ -96,7 +121,7 @@ def test_format_by_flag_suffix_and_content(tmp_path):
         path = write_all(tmp_path / f"a.{suffix}", COMPLEX).rename(tmp_path / "a.bin")
         assert format_of(str(path)) == suffix
         np.testing.assert_array_equal(read_all(path), COMPLEX)
-    for path, format in [("-", None), ("a.iq", None), ("a.wav", "mp3")]:
+    for path, format in [("-", None), ("a.iq", None), ("a.wav", "aac")]:
         with pytest.raises(ValueError, match="--format"):
             format_of(path, format)
     with pytest.raises(FileNotFoundError, match=r"absent\.iq"):
@@ -116,7 +141,7 @@ def test_a_file_with_no_writes_is_valid(tmp_path, suffix):
     assert len(read_all(write_all(tmp_path / f"a.{suffix}"))) == 0
 
 
-@pytest.mark.parametrize(("suffix", "cut"), [("cf32", 3), ("cu8", 1), ("wav", 3), ("wav", 8), ("npy", 3), ("npy", 8)])
+@pytest.mark.parametrize(("suffix", "cut"), [("cf32", 3), ("cs8", 1), ("wav", 3), ("wav", 8), ("npy", 3), ("npy", 8)])
 def test_a_truncated_file_is_read_up_to_the_cut(tmp_path, caplog, suffix, cut):
     path = write_all(tmp_path / f"a.{suffix}", COMPLEX)
     path.write_bytes(path.read_bytes()[:-cut])
@@ -227,11 +252,11 @@ def test_a_damaged_file_is_read_or_refused(tmp_path_factory, suffix, position, d
 
 
 def test_a_pipe_gives_what_has_arrived_and_keeps_a_partial_sample(pipe_to_stdin):
-    with open_reader("-", "cu8") as reader:
+    with open_reader("-", "cs8") as reader:
         assert reader.total_samples is None
-        pipe_to_stdin.write(bytes([192, 128, 0]))
+        pipe_to_stdin.write(bytes([64, 0, 128]))
         assert reader.read(1000) == (0, 0.5)
-        pipe_to_stdin.write(bytes([64]))
+        pipe_to_stdin.write(bytes([192]))
         assert reader.read(1000) == (1, -1 - 0.5j)
         pipe_to_stdin.close()
         assert reader.read(1000) is None
@@ -246,10 +271,19 @@ def test_standard_output_feeds_standard_input(pipe_to_stdin, monkeypatch, caplog
     assert not caplog.records
 
 
-def test_npy_from_standard_input(pipe_to_stdin):
+@pytest.mark.parametrize("content", [npy_bytes(REAL), wav_bytes(REAL.tobytes(), 3, 32)], ids=["npy", "wav"])
+@pytest.mark.parametrize("by_name", [False, True])
+def test_a_pipe_is_known_by_its_header(pipe_to_stdin, content, by_name):
     with pipe_to_stdin:
-        pipe_to_stdin.write(npy_bytes(COMPLEX))
-    np.testing.assert_array_equal(read_all("-", "npy"), COMPLEX)
+        pipe_to_stdin.write(content)
+    np.testing.assert_array_equal(read_all(f"/dev/fd/{sys.stdin.fileno()}" if by_name else "-"), REAL)
+
+
+@pytest.mark.parametrize(("start", "cause"), [(b"", "give --format"), (b"fLaC", "needs a file.*sox")])
+def test_other_pipes_are_refused(pipe_to_stdin, start, cause):
+    pipe_to_stdin.write(start + bytes(12))
+    with pytest.raises(ValueError, match=f"standard input.*{cause}"):
+        open_reader("-")
 
 
 def test_clipping_warns_once(tmp_path, caplog):
@@ -261,7 +295,7 @@ def test_clipping_warns_once(tmp_path, caplog):
     assert "--gain-db" in warning
 
 
-@pytest.mark.parametrize("suffix", ["f32", "wav", "npy", "sigmf"])
+@pytest.mark.parametrize("suffix", ["f32", "s16", "wav", "npy", "sigmf"])
 def test_complex_samples_do_not_go_into_a_real_file(tmp_path, suffix):
     with pytest.raises(ValueError, match=rf"a\.{suffix}: complex samples"):
         write_all(tmp_path / f"a.{suffix}", REAL, COMPLEX)

@@ -171,3 +171,26 @@ def test_any_metadata_is_read_or_refused(tmp_path_factory, fields, captures):
     else:
         with open_reader(str(path)) as reader:
             assert indices == sorted(set(indices)) and len(indices) == reader.total_samples
+
+
+def test_metadata_only_is_ignored_beside_a_named_dataset(tmp_path):
+    path = save(tmp_path, dataset="b.dat", metadata_only=True)
+    with pytest.raises(ValueError, match="core:metadata_only"):
+        read_all(path)
+    (tmp_path / "b.dat").write_bytes(DATA)
+    assert read_all(path) == read_all(pack(tmp_path / "a.sigmf", path, tmp_path / "b.dat")) == WHOLE
+
+
+@pytest.mark.parametrize("hole_bytes", [0, 2**33])
+def test_an_archive_is_a_posix_tar_file_at_any_size(tmp_path, hole_bytes):
+    path = tmp_path / "a.sigmf"
+    with open_writer(str(path)) as writer:
+        writer.write(SAMPLES)
+        writer._file.seek(hole_bytes, 1)
+        writer._data_bytes += hole_bytes
+        writer.write(SAMPLES)
+    with tarfile.open(path) as archive, path.open("rb") as file:
+        assert file.read(265)[257:] == tarfile.POSIX_MAGIC
+        data, _ = archive.getmembers()
+        assert (data.size, archive.extractfile(data).read(len(DATA))) == (hole_bytes + 2 * len(DATA), DATA)
+    path.unlink()

@@ -192,3 +192,12 @@ def test_any_text_gives_finite_taps_or_one_line_of_error(parse_file, text, in_fi
         assert "\n" not in str(error)
     else:
         assert taps and all(map(cmath.isfinite, taps))
+
+
+def test_no_value_is_lost_to_a_title_without_a_word(tmp_path, caplog):
+    (path := tmp_path / "taps.csv").write_text("about 1\n0.5\n")
+    assert parse_taps(str(path)) == (0.5,)
+    assert "line 1: 'about 1' is skipped" in caplog.text
+    path.write_text("imag\n0\n0.5\n")
+    with pytest.raises(ValueError, match="imaginary parts"):
+        parse_taps(str(path))

@@ -114,3 +114,9 @@ def test_any_damage_is_harmless_or_refused_in_one_line(read, first, length, repl
         read(CLEAN.encode()[:first] + replacement + CLEAN.encode()[first + length :])
     except ValueError as error:
         assert "link.toml" in str(error) and "\n" not in str(error)
+
+
+def test_a_puncturing_matrix_is_not_taken_for_a_pattern(read):
+    assert read('code = "k7"\npuncture = "1,1,1,0"').puncture == "1110"
+    with pytest.raises(ValueError, match="order of the coded bits"):
+        read('code = "k7"\npuncture = "101,110"')

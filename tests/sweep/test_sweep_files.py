@@ -64,8 +64,12 @@ def test_version_1_files_open_and_their_batches_still_line_up(tmp_path, name, se
         CLEAN.replace(",", "\t").encode("utf-16"),
         CLEAN.replace("\n", ",,\n") + ",,,,\n\n",
         with_cell("bits", "16384.0"),
+        with_cell("bits", "1.6384E+04").replace(",64,", ",6.40E+01,").replace(",1\r", ",1.00E+00\r"),
+        with_cell("snr_db", "1,25E+01"),
+        "sep=;\r\n" + CLEAN.replace(",", ";"),
+        '"sep=,",,\n' + CLEAN,
     ],
-    ids=["mark and CRLF", "semicolons and decimal commas", "UTF-16 and tabs", "padding", "count as a float"],
+    ids=["mark and CRLF", "decimal commas", "UTF-16", "padding", "float", "E counts", "E level", "sep", "padded sep"],
 )
 def test_a_file_saved_by_a_spreadsheet_resumes(tmp_path, content):
     clean = opened(written(tmp_path, CLEAN, "clean.csv")).counts
@@ -79,7 +83,9 @@ REFUSED = {
     "with defaults, not alphas=0.5": (CLEAN, {"alphas": "0.5"}),
     "with code=none, not code=171,133": (CLEAN, {"code": "k7"}),
     "line 2: format version '3' is unknown": (with_cell("version", 3), {}),
-    "bits must be a whole number in plain digits, not '1.64E": (with_cell("bits", "1.64E+04"), {}),
+    "bits must be a whole number with all its digits, not '1.64E": (with_cell("bits", "1.64E+04"), {}),
+    "line 3: errors must be a whole number": ("sep=,\n" + with_cell("errors", "1.25E+00"), {}),
+    "snr_db '1.3E.01' does not fit ebn0_db": (with_cell("snr_db", "1.3E+01"), {}),
     "snr_db must be a plain number": (with_cell("snr_db", "nan"), {}),
     "algorithm must be one of": (with_cell("algorithm", "=1+1"), {}),
     "the counts contradict each other": (with_cell("errors", 10**9), {}),
