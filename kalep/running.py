@@ -13,7 +13,7 @@ from typing import NoReturn
 
 log = logging.getLogger(__name__)
 
-SUPERVISOR_VARIABLE = "KALEP_SUPERVISOR_PID"
+SUPERVISOR_VARIABLE = "KALEP_SUPERVISED"  # standard input is then a pipe that the supervisor holds open
 INTERRUPTED = 128 + signal.SIGTERM  # tells a supervisor that its child did not end by itself
 
 _GRACE_S = 0.7
@@ -86,6 +86,8 @@ def run(work: Callable[[], None], conclude: Callable[[bool], int], stop: Stop, g
 
     for number in signal.SIGINT, signal.SIGTERM:
         signal.signal(number, lambda *_: stop.signal())
+    if SUPERVISOR_VARIABLE in os.environ:
+        _stop_with_supervisor(stop)
     _watch(lambda: guarded(work), stop, grace_s)
     _watch(lambda: guarded(finish), stop, _LIMIT_S)
     if stop.signalled and SUPERVISOR_VARIABLE in os.environ:
@@ -99,9 +101,16 @@ def _watch(step: Callable[[], None], stop: Stop, patience_s: float) -> None:
     thread.start()
     while thread.is_alive() and time.monotonic() < stop.signalled_at + patience_s:
         thread.join(0.05)
-        if _is_orphaned():
-            stop.signal()
 
 
-def _is_orphaned() -> bool:
-    return os.environ.get(SUPERVISOR_VARIABLE, str(os.getppid())) != str(os.getppid())
+def _stop_with_supervisor(stop: Stop) -> None:
+    """Every system closes a dead process's pipes, whereas Windows goes on naming it as the parent."""
+    lifeline = os.dup(0)
+    with open(os.devnull, "rb") as nothing:  # whatever else touches standard input must not wait on the pipe
+        os.dup2(nothing.fileno(), 0)
+
+    def wait() -> None:
+        os.read(lifeline, 1)
+        stop.signal()
+
+    threading.Thread(target=wait, daemon=True).start()

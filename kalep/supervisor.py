@@ -1,17 +1,19 @@
 """Child `kalep` processes: fail if one fails, and leave none behind."""
 
 import os
-import selectors
+import queue
 import signal
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
-from typing import Self
+from typing import IO, Self
 
 from kalep.running import INTERRUPTED, SUPERVISOR_VARIABLE
 
 _PATIENCE_S = 1.4
+_QUEUE_LINES = 256
 
 
 class Supervisor:
@@ -19,7 +21,9 @@ class Supervisor:
 
     def __init__(self) -> None:
         self._children: dict[str, subprocess.Popen[bytes]] = {}
-        self._pipes = selectors.DefaultSelector()
+        # A thread reads each pipe, because Windows cannot wait on several. An empty line is a pipe's end.
+        self._lines: queue.Queue[tuple[IO[bytes], bytes]] = queue.Queue(_QUEUE_LINES)
+        self._open_pipes: dict[IO[bytes], subprocess.Popen[bytes]] = {}
         self._kill_at: float | None = None
 
     def __enter__(self) -> Self:
@@ -38,15 +42,16 @@ class Supervisor:
         # In a session of its own a child does not get the terminal's Ctrl-C, and so ends only when told to.
         child = self._children[command] = subprocess.Popen(
             [sys.executable, "-P", "-m", "kalep", command, *arguments],
-            stdin=subprocess.DEVNULL,
+            stdin=subprocess.PIPE,  # the child stops when this closes, even if we are killed
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
-            env=os.environ | {SUPERVISOR_VARIABLE: str(os.getpid())},
+            env=os.environ | {SUPERVISOR_VARIABLE: "1"},
             start_new_session=True,
         )
         assert child.stdout and child.stderr
-        self._pipes.register(child.stdout, selectors.EVENT_READ, (command, bytearray()))
-        self._pipes.register(child.stderr, selectors.EVENT_READ, (None, bytearray()))
+        for pipe in child.stdout, child.stderr:
+            self._open_pipes[pipe] = child
+            threading.Thread(target=self._collect, args=(pipe,), daemon=True).start()
 
     def lines_of(self, command: str, should_stop: Callable[[], bool]) -> Iterator[str]:
         """That child's output until it ends. If another fails meanwhile, all are ended and this raises."""
@@ -60,7 +65,8 @@ class Supervisor:
             elif time.monotonic() > self._kill_at:
                 child.kill()
             yield from self._read(command, 0.02)
-        yield from self._read(command, 0)
+        while any(owner.returncode is not None for owner in self._open_pipes.values()):  # their last words
+            yield from self._read(command, 0.02)
         if failure:
             raise ValueError(failure)
 
@@ -73,20 +79,31 @@ class Supervisor:
             return f"kalep {command} died: {signal.strsignal(-status)}"
         return f"kalep {command} " + ("was stopped" if status == INTERRUPTED else f"failed with status {status}")
 
+    def _collect(self, pipe: IO[bytes]) -> None:
+        with pipe:
+            for line in pipe:
+                if line.endswith(b"\n"):  # a child that is killed may leave half a line
+                    self._lines.put((pipe, line))
+        self._lines.put((pipe, b""))
+
     def _read(self, command: str, timeout_s: float) -> Iterator[str]:
-        for key, _ in self._pipes.select(timeout_s):
-            (owner, pending), data = key.data, os.read(key.fd, 1 << 16)
-            if not data:
-                self._pipes.unregister(key.fileobj)
-            *lines, pending[:] = (pending + data).split(b"\n")
-            for line in (line.decode(errors="replace") for line in lines):
-                if owner is None:
-                    print(line, file=sys.stderr, flush=True)
-                elif owner == command:
-                    yield line
+        try:
+            pipe, line = self._lines.get(timeout=timeout_s)
+        except queue.Empty:
+            return
+        text = line.decode(errors="replace").rstrip("\r\n")
+        if not line:
+            del self._open_pipes[pipe]
+        elif pipe is self._open_pipes[pipe].stderr:
+            print(text, file=sys.stderr, flush=True)
+        elif pipe is self._children[command].stdout:
+            yield text
 
     def _terminate(self) -> None:
         if self._kill_at is None:
             self._kill_at = time.monotonic() + _PATIENCE_S
             for child in self._children.values():
-                child.terminate()
+                assert child.stdin
+                child.stdin.close()
+                if sys.platform != "win32":  # there it kills, and the totals would be lost
+                    child.terminate()

@@ -3,7 +3,9 @@
 The header has no length field, so the only way to the items is to walk over every tag's serialized values (PMTs).
 """
 
+import math
 import struct
+from typing import NamedTuple
 
 MAGIC = b"\xf0\x5f"
 MAX_DEPTH = 64
@@ -17,6 +19,21 @@ _SYMBOL, _PAIR, _VECTOR, _DICT, _UNIFORM_VECTOR, _TUPLE = 0x02, 0x07, 0x08, 0x09
 _SCALAR_SIZES = {0x00: 0, 0x01: 0, 0x03: 4, 0x04: 8, 0x05: 16, 0x06: 0, 0x0B: 8, 0x0D: 8}
 # u8, s8, u16, s16, u32, s32, u64, s64, f32, f64, c32, c64
 _ELEMENT_SIZES = (1, 1, 2, 2, 4, 4, 8, 8, 4, 8, 8, 16)
+
+_TIME_KEY, _RATE_KEY = b"\x02\x00\x07rx_time", b"\x02\x00\x07rx_rate"
+# What comes before the uint64 of whole seconds: a tuple of two, as from a USRP, or a pair. A double follows it.
+_TIME_STARTS = (b"\x0c\x00\x00\x00\x02\x0b", b"\x07\x0b")
+_TIME = struct.Struct(">QBd")
+_DOUBLE = 0x04
+_RATE_TYPES = {_DOUBLE: ">d", 0x03: ">i", 0x0B: ">Q", 0x0D: ">q"}
+
+
+class Stamp(NamedTuple):
+    """What a radio's `rx_time` and `rx_rate` tags say at one item."""
+
+    offset: int
+    time: tuple[int, float] | None = None  # whole seconds, and their fraction
+    rate_hz: float | None = None
 
 
 def pack_tagged(offset: int, payload: bytes) -> bytes:
@@ -33,6 +50,12 @@ def unpack_tagged(message: bytes | memoryview) -> tuple[int, memoryview]:
     >>> offset, bytes(payload)
     (4096, b'items')
     """
+    offset, _, payload = unpack_stamped(message)
+    return offset, payload
+
+
+def unpack_stamped(message: bytes | memoryview) -> tuple[int, list[Stamp], memoryview]:
+    """Like `unpack_tagged`, with the message's stamps in the order of their items."""
     if not message:
         raise ValueError("an empty message has no GNU Radio tag header")
     view = memoryview(message).cast("B")
@@ -42,10 +65,29 @@ def unpack_tagged(message: bytes | memoryview) -> tuple[int, memoryview]:
     _, version, offset, tag_count = _HEADER.unpack(cursor.take(_HEADER.size))
     if version != _VERSION:
         raise ValueError(f"the GNU Radio tag header has version {version}; only version {_VERSION} is known")
+    stamps: dict[int, Stamp] = {}
     for _ in range(tag_count):
-        cursor.take(8)  # the tag's own offset
-        cursor.skip_values(3)  # key, value, source
-    return offset, view[cursor.position :]
+        at = int.from_bytes(cursor.take(8), "little")
+        key, value, _source = cursor.take_value(), cursor.take_value(), cursor.take_value()
+        if key == _TIME_KEY and (time := _time_in(value)):
+            stamps[at] = stamps.get(at, Stamp(at))._replace(time=time)
+        elif key == _RATE_KEY and (rate_hz := _rate_in(value)):
+            stamps[at] = stamps.get(at, Stamp(at))._replace(rate_hz=rate_hz)
+    return offset, [stamps[at] for at in sorted(stamps)], view[cursor.position :]
+
+
+def _time_in(value: memoryview) -> tuple[int, float] | None:
+    if value[: -_TIME.size] not in _TIME_STARTS:
+        return None
+    seconds, kind, fraction = _TIME.unpack(value[-_TIME.size :])
+    return (seconds, fraction) if kind == _DOUBLE and math.isfinite(fraction) else None
+
+
+def _rate_in(value: memoryview) -> float | None:
+    if value[0] not in _RATE_TYPES:
+        return None
+    [rate_hz] = struct.unpack(_RATE_TYPES[value[0]], value[1:])
+    return float(rate_hz) if 0 < rate_hz < 2**52 else None
 
 
 class _Cursor:
@@ -63,6 +105,11 @@ class _Cursor:
                 f"the GNU Radio tag header is truncated: it needs {self.position} bytes or more, "
                 f"and the message has {len(self._message)}"
             )
+        return self._message[start : self.position]
+
+    def take_value(self) -> memoryview:
+        start = self.position
+        self.skip_values(1)
         return self._message[start : self.position]
 
     def skip_values(self, count: int, depth: int = 0) -> None:

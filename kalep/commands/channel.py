@@ -43,6 +43,14 @@ class _Path:
             yield Chunk(self._expected[0], self._emulator.position, self._emulator.flush(), end=True)
 
 
+def _warm_up(profile: Profile) -> None:
+    """Compile what real and complex samples need, on an emulator of its own so that the stream's noise is untouched."""
+    emulator = emulator_of(profile)
+    for kind in np.float32, np.complex64:
+        emulator.process(np.zeros(256, kind))
+        emulator.flush()
+
+
 def main(invocation: Invocation) -> int:
     faults, passed = Faults(), Throughput()
     stop = running.Stop(invocation.profile.seconds, invocation.profile.heartbeat)
@@ -56,6 +64,8 @@ def main(invocation: Invocation) -> int:
             rate_hz = source.sample_rate_hz or link.sample_rate_of(profile)
             sink = open_sink(profile, profile.output or CHANNEL_ENDPOINT, sample_format, stop.is_overdue, rate_hz)
             stack.callback(sink.close)
+            _warm_up(profile)
+            source.connect()
             advance = stack.enter_context(progress_bar(source.total_samples))
             stop.start_clock()
             while not stop.is_due():

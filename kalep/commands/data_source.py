@@ -1,12 +1,14 @@
 """The bits that `kalep tx` sends: a PRBS, or the user's bytes."""
 
 import os
-import select
+import queue
+import stat
 import sys
 from collections.abc import Iterator
 
 import numpy as np
 
+from kalep_io.streams.read_ahead import ReadAhead
 from kalep_signal.code import RunningCode
 from kalep_signal.prbs import Prbs
 from kalep_signal.waveform import Waveform
@@ -14,6 +16,7 @@ from kalep_transmitter.payload import PacketEncoder, encoder_for
 
 _READ_BYTES = 1 << 14
 _PATIENCE_S = 0.1
+_GLANCE_S = 0.002  # lets the reading thread hand over what the pipe already holds
 _PUSH_SYMBOLS = 2048  # more than a receiver holds back beyond a unit
 
 
@@ -33,7 +36,9 @@ def _held_symbols(waveform: Waveform) -> int:
 
 class PayloadSource:
     def __init__(self, path: str) -> None:
-        self._file = open(sys.stdin.fileno() if path == "-" else path, "rb", buffering=0)  # noqa: SIM115
+        self._file = open(sys.stdin.fileno() if path == "-" else path, "rb", buffering=0, closefd=path != "-")  # noqa: SIM115
+        is_file = stat.S_ISREG(os.fstat(self._file.fileno()).st_mode)
+        self._pipe = None if is_file else ReadAhead(self._read)
         self.bytes, self.is_sent = 0, False
 
     def bits(self, waveform: Waveform, is_live: bool, idle_symbols: int) -> Iterator[np.ndarray | None]:
@@ -46,8 +51,8 @@ class PayloadSource:
         idle_symbols *= isinstance(encoder, PacketEncoder)
         with self._file:
             while True:
-                if select.select([self._file], [], [], 0 if idle_symbols else _PATIENCE_S)[0]:
-                    if not (data := os.read(self._file.fileno(), _READ_BYTES)):
+                if (data := self._take(_GLANCE_S if idle_symbols else _PATIENCE_S)) is not None:
+                    if not data:
                         break
                     self.bytes, is_holding = self.bytes + len(data), True
                     yield encoder.process(data)
@@ -61,3 +66,13 @@ class PayloadSource:
                     yield None
         yield encoder.flush()
         self.is_sent = True
+
+    def _take(self, timeout_s: float) -> bytes | None:
+        """None while a pipe is silent, and no bytes at the end."""
+        try:
+            return self._pipe.take(timeout_s) if self._pipe else self._read()
+        except queue.Empty:
+            return None
+
+    def _read(self) -> bytes:
+        return os.read(self._file.fileno(), _READ_BYTES)

@@ -12,7 +12,7 @@ log = logging.getLogger(__name__)
 
 
 def open_source(profile: Profile, default: str, faults: Faults) -> source.Source:
-    socket = SocketSettings(profile.input_socket, profile.bind_input, profile.key, profile.tags)
+    socket = SocketSettings(profile.input_socket, profile.bind_input, profile.key, profile.tags, profile.sample_rate)
     return source.open_source(profile.input or default, profile.input_format or profile.format, socket, faults)
 
 

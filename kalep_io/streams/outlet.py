@@ -20,6 +20,9 @@ class Outlet:
         self._prefix = [key.encode()] if key and kind == "pub" else []
         self._context = zmq.Context()
         self._socket = self._context.socket(_SOCKET_TYPES[kind])
+        # A socket that connects would keep its queue when the peer leaves, and wait for good to deliver it. A
+        # subscriber leaves on the first end frame, so a publisher's queue must go with the connection.
+        self._socket.immediate = kind == "pub"
         self._peers = Peers(self._socket)
         self._subscribed = False
         self._published: list[zmq.MessageTracker] = []  # the messages that some subscriber's queue still holds

@@ -5,8 +5,13 @@ from dataclasses import dataclass
 
 import zmq
 
+from kalep_io.streams.ipc_path import obstacle_at
+
 QUEUE_MESSAGES = 16
 POLL_MS = 50
+
+_PROBE_EVERY_S = 5
+_PROBES = 6
 
 
 def is_endpoint(where: str) -> bool:
@@ -24,20 +29,34 @@ def attach(socket: zmq.Socket, endpoint: str, bind: bool) -> None:
     socket.sndhwm = socket.rcvhwm = QUEUE_MESSAGES
     socket.linger = 0
     socket.ipv6 = "[" in endpoint
-    if not _is_well_formed(endpoint):
-        socket.close()
-        raise ValueError(f"{endpoint!r} is no endpoint; write tcp://HOST:PORT or ipc://PATH")
+    _probe_silent_peers(socket)
     try:
+        check_endpoint(endpoint, bind)
         (socket.bind if bind else socket.connect)(endpoint.replace("//localhost:", "//127.0.0.1:"))
+    except ValueError:
+        socket.close()
+        raise
     except zmq.ZMQError as error:
         socket.close()
         raise ValueError(f"cannot {'bind' if bind else 'connect to'} {endpoint}: {_explain(error)}") from None
 
 
-def _is_well_formed(endpoint: str) -> bool:
-    """ZeroMQ would take port 99999 for port 34463."""
+def check_endpoint(endpoint: str, bind: bool) -> None:
+    """Refuse what ZeroMQ would let pass: it takes port 99999 for port 34463, and binds a path that is in use."""
     port = endpoint.rpartition(":")[2]
-    return endpoint.startswith("ipc://") or (endpoint.startswith("tcp://") and port.isdecimal() and int(port) < 2**16)
+    if endpoint.startswith("ipc://"):
+        if bind and (obstacle := obstacle_at(endpoint.removeprefix("ipc://"))):
+            raise ValueError(f"cannot bind {endpoint}: {obstacle}")
+    elif not (endpoint.startswith("tcp://") and port.isdecimal() and int(port) < 2**16):
+        raise ValueError(f"{endpoint!r} is no endpoint; write tcp://HOST:PORT or ipc://PATH")
+
+
+def _probe_silent_peers(socket: zmq.Socket) -> None:
+    """A machine that loses power closes no connection. The kernel answers TCP's probes, so a busy peer is safe."""
+    socket.tcp_keepalive = 1
+    socket.tcp_keepalive_idle = socket.tcp_keepalive_intvl = _PROBE_EVERY_S
+    socket.tcp_keepalive_cnt = _PROBES
+    socket.connect_timeout = 1000 * _PROBE_EVERY_S  # or the kernel's attempts grow a minute apart
 
 
 def _explain(error: zmq.ZMQError) -> str:
@@ -58,3 +77,4 @@ class SocketSettings:
     bind: bool
     key: str | None = None
     tags: bool = False  # raw messages have GNU Radio's tag header
+    rate_hz: float | None = None  # the sample rate that the user states, by which time tags are read

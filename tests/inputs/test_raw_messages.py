@@ -20,7 +20,7 @@ def tagged(offset, payload=b"", tag_count=0, version=1):
 def read(messages, tags, sample_format="cf32"):
     faults = Faults()
     reader = RawMessages(sample_format, tags, faults)
-    return [reader.unpack(memoryview(message)) for message in messages], faults.by_cause
+    return [chunk for message in messages for chunk in reader.unpack(memoryview(message))], faults.by_cause
 
 
 @pytest.mark.parametrize("tags", [False, True])

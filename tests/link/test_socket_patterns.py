@@ -13,6 +13,7 @@ from kalep.commands.wiring import open_sink, open_source
 from kalep.profile import Profile
 from kalep_io.streams.faults import Faults
 from kalep_io.streams.inlet import Inlet
+from kalep_io.streams.outlet import Outlet
 from kalep_io.streams.wire import Chunk
 from tests.processes import free_endpoint, wait_for
 
@@ -39,6 +40,7 @@ def test_a_reader_that_is_busy_when_the_stream_ends_gets_its_end(endpoint, sende
     sending = threading.Thread(target=send, daemon=True)
     sending.start()
     with contextlib.closing(open_source(profile, endpoint, faults)) as source:
+        source.connect()
         sending.join(0.1)
         chunks = wait_for(source.read, 10)
         sending.join(0.1)
@@ -49,6 +51,18 @@ def test_a_reader_that_is_busy_when_the_stream_ends_gets_its_end(endpoint, sende
     assert not sending.is_alive()
     assert sum(len(chunk.samples) for chunk in chunks) + faults.lost_samples == CHUNKS * size
     assert sender == "pub" or not faults.by_cause
+
+
+def test_a_publisher_that_connects_does_not_wait_for_a_subscriber_that_has_left(endpoint):
+    deadline = time.monotonic() + 10
+    with contextlib.closing(Outlet(endpoint, "pub", False, None, lambda: time.monotonic() > deadline)) as outlet:
+        with contextlib.closing(Inlet(endpoint, "sub", bind=True, key=None)) as inlet:
+            sending = threading.Thread(target=outlet.send, args=(b"samples",))
+            sending.start()
+            assert wait_for(lambda: inlet.receive(10), 10) == b"samples"
+            sending.join()
+        assert outlet.send_last(b"end")
+    assert time.monotonic() < deadline
 
 
 def test_a_requester_asks_once_and_again_after_a_restart(peer):
