@@ -5,7 +5,7 @@ import os
 import sys
 
 DEFAULT = ("equalizers", "scaling", "llrs", "coding", "acquisition", "link")
-ON_REQUEST = ("windows", "fading", "hf", "soak")
+ON_REQUEST = ("windows", "fading", "hf", "blind", "soak")
 
 if __name__ == "__main__":
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pmt
 from gnuradio import blocks, digital, fec, gr, trellis
+from gnuradio.filter import firdes
 
 BLOCK_SYMBOLS = 10000
 
@@ -35,6 +36,24 @@ def viterbi(samples: np.ndarray, taps: np.ndarray) -> tuple[np.ndarray, float]:
     machine, table = channel_trellis(taps)
     block = trellis.viterbi_combined_fb(machine, BLOCK_SYMBOLS, -1, -1, 1, table.tolist(), digital.TRELLIS_EUCLIDEAN)
     return run([blocks.vector_source_f(samples)], block, blocks.vector_sink_b(1, len(samples)))
+
+
+def cma_chain(samples: np.ndarray) -> tuple[np.ndarray, float]:
+    """QPSK at two samples a symbol: Symbol Sync behind the matched filter, a CMA equalizer, and a Costas loop."""
+    points, pulse = digital.psk_constellation(4).base(), firdes.root_raised_cosine(32, 64, 1, 0.35, 32 * 23)
+    stages = [
+        blocks.vector_source_c(samples / np.sqrt(np.mean(np.abs(samples) ** 2))),
+        digital.symbol_sync_cc(digital.TED_GARDNER, 2, 0.01, 1, 1, 0.02, 2, points, digital.IR_PFB_MF, 32, pulse),
+        digital.linear_equalizer(21, 2, digital.adaptive_algorithm_cma(points, 1e-3, 1).base(), True, [], ""),
+        digital.costas_loop_cc(0.02, 4),
+        sink := blocks.vector_sink_c(1, len(samples)),
+    ]
+    graph = gr.top_block()
+    graph.connect(*stages)
+    started = time.perf_counter()
+    graph.run()
+    seconds = time.perf_counter() - started
+    return np.array(sink.data(), np.complex64).view(np.float32) < 0, seconds
 
 
 def siso(samples: np.ndarray, taps: np.ndarray, noise_var: np.ndarray) -> tuple[np.ndarray, float]:

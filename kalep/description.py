@@ -29,12 +29,21 @@ def described(profile: Profile) -> Waveform:
         _refuse(profile, ("bit_rate", "interleave", "characters"), "needs a --waveform")
         modulation, frame = Modulation.of(profile.modulation).normalized(), _frame(profile)
         code = _code(profile, modulation.bits_per_symbol, frame)
-        waveform = Waveform(modulation, code, frame, turns=_turns(profile, frame))
+        waveform = Waveform(modulation, code, frame, turns=_turns(profile, frame), is_differential=profile.differential)
         if profile.preamble_once:
             turns = turns_of(profile.rotation_deg)
             opening = np.array(profile.preamble)
             opening = opening if turns is None else opening * np.resize(turns, len(opening))
             waveform = dataclasses.replace(waveform, opening=opening)
+    is_psk = len(waveform.modulation.symmetries()) == len(waveform.modulation.points)
+    if profile.differential and (waveform.frame or waveform.code or not is_psk):
+        raise ValueError("--differential is for uncoded bpsk, qpsk or psk8 without frames")
+    if profile.channel == "blind" and (waveform.frame or waveform.turns is not None):
+        raise ValueError("--channel blind is for signals without frames, rotation or scrambler")
+    if profile.channel == "blind" and waveform.code and (profile.code_tail or profile.interleaver != "none"):
+        raise ValueError(
+            "--channel blind finds only a code that runs on in order; give --no-code-tail --interleaver none"
+        )
     if waveform.is_continuous and profile.burst_gap:
         raise ValueError("--burst-gap needs frames that stand alone, each with its preamble and its code's tail")
     return waveform

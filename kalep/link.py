@@ -32,11 +32,10 @@ def receiver_of(
 ) -> "KnownChannelReceiver | EstimatingReceiver | ContinuousReceiver":
     """The imports wait until here, because Numba and SciPy would delay every command."""
     waveform, tunings = waveform_of(profile), [tuning_of(profile, name) for name in algorithms]
-    if waveform.is_continuous:
-        from kalep_receiver.continuous.receiver import ContinuousReceiver
-
-        search = waveform.pulse, profile.span, profile.max_frequency_offset
-        return ContinuousReceiver(family_of(profile, waveform), *search, tunings, profile.iterations)
+    if waveform.is_continuous or profile.channel == "blind":
+        return _continuous_receiver(profile, waveform, tunings)
+    if waveform.is_differential:
+        raise ValueError("--differential is received with --channel blind")
     if waveform.frame:
         from kalep_receiver.estimating import EstimatingReceiver
 
@@ -48,6 +47,23 @@ def receiver_of(
 
     told = known_path_of(profile)
     return KnownChannelReceiver(waveform, *told, tunings, profile.iterations, gain_of(profile), audited)
+
+
+def _continuous_receiver(profile: Profile, waveform: Waveform, tunings: Sequence["Tuning"]) -> "ContinuousReceiver":
+    from kalep_receiver.blind.finder import BlindFinder
+    from kalep_receiver.conditioning.stream import Stream
+    from kalep_receiver.continuous.finder import TransmissionFinder
+    from kalep_receiver.continuous.receiver import ContinuousReceiver, Finder
+
+    family = family_of(profile, waveform) if waveform.frame else None
+    search = profile.span, profile.max_frequency_offset
+
+    def finder(stream: Stream, tuning: "Tuning") -> Finder:
+        if family is None:
+            return BlindFinder(stream, waveform, *search, tuning, profile.iterations)
+        return TransmissionFinder(stream, family, *search, tuning, profile.iterations, announces=tuning is tunings[0])
+
+    return ContinuousReceiver(waveform, profile.max_frequency_offset, tunings, finder)
 
 
 def tuning_of(profile: Profile, algorithm: str) -> "Tuning":

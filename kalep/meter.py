@@ -9,9 +9,10 @@ from kalep.profile import Profile
 from kalep_io.streams.wire import Chunk
 from kalep_receiver.metering.clipping import Clipping
 from kalep_receiver.metering.counter import BerCounter
-from kalep_receiver.metering.diagnosis import Diagnosis
+from kalep_receiver.metering.diagnosis import Ambiguity, Diagnosis
 from kalep_receiver.metering.frame_counter import FrameCounter
 from kalep_receiver.results import Decisions
+from kalep_signal.modulation import MODULATIONS
 
 
 class Meter:
@@ -22,6 +23,10 @@ class Meter:
         self.code = self.waveform.block_code
         self._profile, self.name = profile, link.name_of(profile, self.waveform)
         self.counters = {name: self._counter() for name in algorithms}
+        # A decoder and differential steps leave only the polarity open.
+        ambiguous = MODULATIONS["bpsk"] if self.waveform.code or profile.differential else self.waveform.modulation
+        is_blind = profile.channel == "blind" and not profile.payload_out
+        self._ambiguities = [Ambiguity(ambiguous) for _ in algorithms if is_blind]
         self.clipping, self._diagnosis = Clipping(), Diagnosis(self.waveform.modulation, self.code)
         self._wanted_bits = self.waveform.information_bits(profile.symbols or 2**62)
         self._decided_bits = [0] * len(algorithms)
@@ -45,7 +50,7 @@ class Meter:
         if reference and tally.bits >= 1024 and (reference.is_complement or tally.errors > 0.75 * tally.bits):
             counted = "and are counted so" if reference.is_complement else "so they count as errors"
             return f"the bits follow PRBS{reference.order} inverted, {counted}; check the polarity"
-        return self._diagnosis.finding
+        return (self._ambiguities[0] if self._ambiguities else self._diagnosis).finding
 
     def estimated_ber(self, name: str) -> float | None:
         """What the LLRs predict, or what `beam` finds in a sample of the decisions if that is more."""
@@ -97,9 +102,13 @@ class Meter:
                     self._decided_bits[number] += len(wanted.llr)
                     if isinstance(counter, FrameCounter):
                         counter.count(wanted, starts)
+                    elif self._ambiguities:
+                        counter.count(
+                            self._ambiguities[number].resolved(wanted._replace(place=decisions.place), counter.locked)
+                        )
                     else:
                         counter.count(wanted)
-                    if number == 0 and not (counter.locked or self._profile.payload_out):
+                    if number == 0 and not (counter.locked or self._profile.payload_out or self._ambiguities):
                         self._diagnosis.add(wanted)
                 if number == 0 and room and (len(wanted.llr) or decisions.frames or decisions.place):
                     frames = tuple(each for each in decisions.frames if each.first_bit < decisions.first_bit + room)

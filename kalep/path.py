@@ -50,6 +50,8 @@ def channel_of(profile: Profile) -> Channel:
     """The taps. They lie a symbol apart unless the impairments have `path_delays`."""
     if profile.channel == "estimate":
         raise ValueError("--channel estimate is for kalep rx; to see it at work, run kalep demo --estimate")
+    if profile.channel == "blind":
+        raise ValueError("--channel blind is for kalep rx; in a profile, put it under [receiver]")
     paths = len(_path_delays_of(spelled_out(profile)))
     if profile.taps or profile.denominator:
         channel = Channel(profile.taps or (1,), profile.denominator or (1,))

@@ -1,6 +1,7 @@
 """Numba's cache on disk, made a convenience that cannot fail."""
 
 import contextlib
+from collections.abc import Callable
 from typing import Any
 
 from numba.core.caching import FunctionCache
@@ -24,7 +25,7 @@ class _Cache(FunctionCache):
             super().save_overload(signature, data)
 
 
-def cached(dispatcher: Any) -> Any:
+def cached(dispatcher: Any) -> Callable[..., Any]:
     with contextlib.suppress(RuntimeError):  # no folder is writable
         dispatcher._cache = _Cache(dispatcher.py_func)
     return dispatcher

@@ -75,6 +75,16 @@ class Modulation:
         """The bits of each point."""
         return (np.arange(len(self.points))[:, None] >> np.arange(self.bits_per_symbol)[::-1]) & 1
 
+    def relabelled(self, angle: float, is_mirrored: bool = False) -> np.ndarray | None:
+        """For each label, that of its point once mirrored and turned back by the angle, if all those are points."""
+        moved = (self.points.conj() if is_mirrored else self.points) * np.exp(-1j * angle)
+        distances = np.abs(moved[:, None] - self.points)
+        return distances.argmin(axis=1) if distances.min(axis=1).max() < 1e-3 else None
+
+    def symmetries(self) -> list[float]:
+        """The eighth turns that leave the points as they are."""
+        return [n * np.pi / 4 for n in range(8) if self.relabelled(n * np.pi / 4) is not None]
+
     def modulate(self, bits: np.ndarray) -> np.ndarray:
         """The symbols, float32 or complex64, for a whole number of symbols' bits."""
         columns = bits.astype(np.uint8, copy=False).reshape(

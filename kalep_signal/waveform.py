@@ -27,6 +27,7 @@ class Waveform:
     lead_in: np.ndarray = field(default_factory=lambda: _NONE)  # sent before each frame, and ignored by a receiver
     message: MessageFormat | None = None  # without one, bytes go in kalep's packets
     name: str = ""
+    is_differential: bool = False
 
     @property
     def is_continuous(self) -> bool:

@@ -25,9 +25,9 @@ _level = number(-100, 100)
 class ChannelOptions:
     """Channel and noise"""
 
-    channel: str | None = option(None, choice(*NAMED_CHANNELS, *HF_CHANNELS, "estimate"), "NAME", _EMULATOR,
+    channel: str | None = option(None, choice(*NAMED_CHANNELS, *HF_CHANNELS, "estimate", "blind"), "NAME", _EMULATOR,
         f"{_CHANNELS}; or with --symbol-rate, {' and '.join(HF_CHANNELS)}, which fade. Default: proakis-c.",
-        rx=f"{_CHANNELS}, or estimate, which a preamble implies. Default: proakis-c.")
+        rx=f"{_CHANNELS}, estimate, which a preamble implies, or blind. Default: proakis-c.")
     taps: tuple[complex, ...] | None = option(None, values.coefficients, "LIST|FILE", _PATH,
         "The channel's taps, one a symbol: 1,0.5-0.2j, or a text, CSV or .npy file.")
     denominator: tuple[complex, ...] | None = option(None, values.coefficients, "LIST|FILE", _PATH,

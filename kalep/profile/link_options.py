@@ -43,6 +43,7 @@ class SymbolOptions:
         f"{', '.join(MODULATIONS)}, or a list or file of up to 64 points in the order of their labels.")
     rotation_deg: tuple[float, ...] | None = option(None, values.angles, "LIST|FILE", _LINK,
         "Turns each symbol, as in 0,45. The list repeats, and starts again with each frame.")
+    differential: bool = option(False, switch, "", "tx rx", "PSK labels are steps of the phase, as in GNU Radio.")
     code: Encoder | None = option(None, values.code, "CODE", _LINK,
         "none, k7, ccsds, or octal polynomials such as 171,133. Default: none.")
     block_bits: int = option(4096, integer(1, 1 << 18), "N", _LINK,

@@ -11,9 +11,11 @@ import zmq
 
 from benchmarks.peer import PYTHON, is_installed
 from kalep import Channel, equalize
+from kalep_signal.prbs import Prbs
 from tests.link.bench import PROAKIS_C, has_ber, heard, is_ready
 from tests.processes import free_endpoint
 from tests.requirements import require
+from tests.signals import q
 
 pytestmark = pytest.mark.slow
 
@@ -118,3 +120,17 @@ def test_the_equalizer_block_runs_where_the_manual_installs_it(spawn, tmp_path):
     link = "--code", "k7", "--snr-db", 12, "--algorithm", "ep", "--symbols", 20_000, "--max-ber", 0
     demo = spawn(python, "-m", "kalep", "demo", "--no-monitor", *link, cwd=tmp_path)
     assert demo.wait() == 0, demo.log
+
+
+@pytest.mark.parametrize(("modulation", "differential"), [("bpsk", False), ("qpsk", False), ("qpsk", True)])
+def test_the_constellation_modulator_is_received_blindly(kalep, spawn, tmp_path, modulation, differential):
+    bits, endpoint = 1 + (modulation == "qpsk"), free_endpoint()
+    snr_db = 9 - 3 * (bits == 1)
+    np.packbits(Prbs.standard(23).bits(10**6, 120_000 * bits)).tofile(tmp_path / "bits")
+    script = FLOWGRAPHS / "constellation_modulator.py"
+    spawn(PYTHON, script, tmp_path / "bits", endpoint, 2**bits, int(differential), snr_db)
+    link = "--channel=blind", f"--modulation={modulation}", "--samples-per-symbol=4", *["--differential"] * differential
+    total = kalep("rx", "--json", "--format=cf32", "--input", endpoint, *link, "--symbols=100000").total()
+    best = (1 + differential) * q((2 / bits * 10 ** (snr_db / 10)) ** 0.5)
+    assert total["bits"] > 99_000 * bits
+    assert 0.7 * best < total["ber"] < 1.5 * best  # four deviations of 240 errors, and 0.2 dB

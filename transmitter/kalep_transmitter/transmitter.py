@@ -6,6 +6,7 @@ import numpy as np
 
 from kalep_signal.chain import Block, Chain
 from kalep_signal.code import RunningCode, RunningEncoder
+from kalep_signal.differential import encode_differentially
 from kalep_signal.oscillator import upconverter
 from kalep_signal.prbs import Prbs
 from kalep_signal.pulse import PULSE_SYMBOLS, Pulse
@@ -35,7 +36,7 @@ class Transmitter:
         self._encoder = RunningEncoder(code) if isinstance(code, RunningCode) else code
         self._held = self._latest = _NO_BITS
         self._beginning: np.ndarray | None = None if self.waveform.message else _NO_BITS
-        self.bits, self._position, self._has_begun = 0, 0, False
+        self.bits, self._position, self._phase, self._has_begun = 0, 0, 0, False
         self._shaper.reset()
 
     def process(self, bits: np.ndarray, chunk_samples: int = CHUNK_SAMPLES) -> Iterator[np.ndarray]:
@@ -77,6 +78,8 @@ class Transmitter:
         if len(bits) and not self._has_begun:
             self._has_begun = True
             yield waveform.opening.astype(np.complex64 if np.iscomplexobj(waveform.opening) else np.float32)
+        if waveform.is_differential:
+            bits, self._phase = encode_differentially(bits, waveform.modulation, self._phase)
         data = waveform.modulation.modulate(self._encoder.encode(bits) if self._encoder else bits)
         if frame is None:
             yield self._turned(data, self._position)

@@ -25,8 +25,9 @@ class Cut(NamedTuple):
 class Cutter:
     """Where messages have a start word, the transmission goes on between them, and zeros outside them are idle."""
 
-    def __init__(self, message: MessageFormat, is_joined: bool) -> None:
-        self._message, self._idles = message, len(message.start_word) > 0
+    def __init__(self, message: MessageFormat, is_joined: bool, unit: int = 1) -> None:
+        """It cuts only between units of so many bits."""
+        self._message, self._unit, self._idles = message, unit, len(message.start_word) > 0
         self._held: Span | None = None
         self._is_inside = self._has_start = not (is_joined or self._idles)
         self._is_first, self.is_over = True, False
@@ -43,6 +44,7 @@ class Cutter:
                 stop = int(np.flatnonzero(self._useful(llr)).max(initial=-1)) + 1
                 stop += -(offset - self._origin + stop) % 8 * (self._idles and stop > 0)
                 stop = stop if final else min(max(stop, len(llr) - _MAX_HELD), len(llr) - _KEPT)
+                stop -= stop % self._unit
                 if stop > 0 or final:
                     yield self._cut(stop, is_last=final)
                 return
@@ -67,6 +69,7 @@ class Cutter:
             first = near + place + len(word)
         elif self._idles and (np.abs(llr[max(first - 8, 0) : first]) > _SURE_LLR).all():
             first = max(first - (offset + first) % 8, 0)
+        first += -(offset + first) % self._unit
         self._origin = offset + first if self._has_start else 0
         self._drop(first)
         return True

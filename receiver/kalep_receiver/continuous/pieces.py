@@ -13,7 +13,7 @@ from kalep_receiver.synchronization.synchronizer import Sighting, Synchronizer
 from kalep_signal.waveform import Waveform
 
 _SYMBOLS = 2880  # of a piece, at most
-_MARGIN = 96
+MARGIN = 96
 _ANCHOR = 512
 _LEAST_ENERGY = 8.0  # of an anchor over the noise, once tones are out
 _MAX_GAP = 256  # between probes that can carry the model on their own
@@ -29,7 +29,7 @@ class Pieces:
     def __init__(
         self,
         stream: Stream,
-        synchronizer: Synchronizer,
+        synchronizer: Synchronizer | None,
         opener: Opener,
         waveform: Waveform,
         opening: np.ndarray,
@@ -67,7 +67,7 @@ class Pieces:
     @property
     def reach(self) -> int:
         """The sample up to which the next segment may read."""
-        return self._opener.reach(self.sighting_at(self.low).start, self.stop + _MARGIN - self.low)
+        return self._opener.reach(self.sighting_at(self.low).start, self.stop + MARGIN - self.low)
 
     def data_before(self, symbol: int) -> int:
         frames, place = divmod(max(symbol, 0), len(self._frame.known))
@@ -85,13 +85,15 @@ class Pieces:
             self.sighting_at(self.position),
         )
         if self._knowledge is None:
+            assert self._synchronizer
             segment = self._opener.fresh(stream, layout, start, frequency, self._synchronizer.resolution)
             if segment.local_power() * len(layout.anchor) < _LEAST_ENERGY * segment.noise.density:
                 return None
             learn_from_known(segment, layout, is_fresh=True)
             return segment, layout
         inner = slice(self.position - self.low, self.stop - self.low)
-        if not (self.is_sparse or self._synchronizer.is_present(stream.samples, start, frequency, layout.known[inner])):
+        probes = None if self.is_sparse else self._synchronizer
+        if not (probes is None or probes.is_present(stream.samples, start, frequency, layout.known[inner])):
             return None
         segment, _ = self._opener.informed(stream, layout, self._knowledge)
         if self.is_sparse and not _has_power(segment, inner):
@@ -105,26 +107,26 @@ class Pieces:
 
     def close(self, segment: Segment | None) -> None:
         """Go on to the next piece; past one without signal, by dead reckoning."""
-        low, self._decided = self.stop - _MARGIN, None
+        low, self._decided = self.stop - MARGIN, None
         if segment:
             self._knowledge = Knowledge.after(segment, low - self.low)
             self._fading_pieces = self._fading_pieces + 1 if self._knowledge.channel.spread else 0
             if self.is_sparse:
-                self._decided = segment.symbols.means[segment.symbols.lead + low - self.low :][:_MARGIN].copy()
+                self._decided = segment.symbols.means[segment.symbols.lead + low - self.low :][:MARGIN].copy()
         elif knowledge := self._knowledge:
             start = knowledge.start + self._stream.phases * (1 + knowledge.clock.stretch) * (low - self.low)
             self._knowledge, self._fading_pieces = dataclasses.replace(knowledge, start=start), 0
         self.low, self.position = low, self.stop
 
     def _layout(self) -> Layout:
-        symbols = np.arange(self.low, self.stop + _MARGIN)
+        symbols = np.arange(self.low, self.stop + MARGIN)
         known, turns = (each.take(symbols, mode="wrap") for each in (self._frame.known, self._frame.turns))
         known = known.astype(np.complex64)
         if self.low < 0:
             early = symbols < 0
             known[early], turns[early] = self._opening.take(symbols[early], mode="wrap"), 0
         if self._decided is not None:
-            known[:_MARGIN], turns[:_MARGIN] = self._decided, 0
+            known[:MARGIN], turns[:MARGIN] = self._decided, 0
         later = range(int(np.argmax(np.append(turns, 1) != 0)) if self.is_sparse else _ANCHOR)
         return Layout(known, turns, self._anchor if self._knowledge is None else later)
 

@@ -1,21 +1,30 @@
-"""The estimating receiver for a family of continuous waveforms."""
+"""The estimating receiver for signals that must be followed from their start: continuous ones, and blind ones."""
 
-import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Protocol
 
 import numpy as np
 
 from kalep_receiver.conditioning.stream import Stream
 from kalep_receiver.continuous.cutting import Cut
-from kalep_receiver.continuous.finder import TransmissionFinder
 from kalep_receiver.equalization.tuning import Tuning
 from kalep_receiver.estimating import rehearse
-from kalep_receiver.estimation.inspection import inspect_segment, measure
+from kalep_receiver.estimation.inspection import PathHistory, inspect_segment, measure
+from kalep_receiver.estimation.segment import Segment
 from kalep_receiver.lanes import workspace
 from kalep_receiver.metering.audit import Audit
 from kalep_receiver.results import Decisions, FrameRecord, Inspection, Mean, Place
-from kalep_signal.pulse import Pulse
-from kalep_signal.waveform import Family
+from kalep_signal.waveform import Waveform
+
+
+class Finder(Protocol):
+    locked: bool
+    latest: Segment | None
+    paths: PathHistory
+
+    def reset(self) -> None: ...
+
+    def cuts(self) -> Iterator[tuple[Cut, int]]: ...
 
 
 class ContinuousReceiver:
@@ -24,14 +33,15 @@ class ContinuousReceiver:
     acquires = True
 
     def __init__(
-        self, family: Family, pulse: Pulse, span: int, max_offset: float, tunings: Sequence[Tuning], iterations: int
+        self,
+        likeliest: Waveform,
+        max_offset: float,
+        tunings: Sequence[Tuning],
+        finder: Callable[[Stream, Tuning], Finder],
     ) -> None:
-        self._likeliest, self._tunings = dataclasses.replace(family.openings[0].modes[0], pulse=pulse), tunings
-        self._streams = [Stream(pulse, max_offset, 256) for _ in tunings]
-        self._finders = [
-            TransmissionFinder(stream, family, span, max_offset, tuning, iterations, announces=number == 0)
-            for number, (stream, tuning) in enumerate(zip(self._streams, tunings, strict=True))
-        ]
+        self._likeliest, self._tunings = likeliest, tunings
+        self._streams = [Stream(likeliest.pulse, max_offset, 256) for _ in tunings]
+        self._finders = list(map(finder, self._streams, tunings))
         self.audits: list[Audit | None] = [None] * len(tunings)
         self.restart()
 

@@ -12,7 +12,7 @@ from kalep_receiver.equalization.tuning import Tuning
 from kalep_receiver.estimation.deciding import Decider
 from kalep_receiver.estimation.knowledge import Layout
 from kalep_receiver.estimation.segment import Segment
-from kalep_receiver.estimation.tracking import Tracker
+from kalep_receiver.estimation.tracking import USELESS_DOUBT, Tracker
 from kalep_signal.code import RunningCode
 from kalep_signal.messages import MessageFormat
 from kalep_signal.waveform import Waveform
@@ -26,7 +26,8 @@ class Transmission:
         self._turbo: RunningTurbo | None = None
         if isinstance(code, RunningCode):
             self._turbo = RunningTurbo(code, iterations, tuning.threads or 1, is_joined)
-        self._cutter, self._is_fresh = Cutter(waveform.message or MessageFormat(), is_joined), True
+        unit = 1 if code or waveform.frame else modulation.bits_per_symbol
+        self._cutter, self._is_fresh = Cutter(waveform.message or MessageFormat(), is_joined, unit), True
         self._lost: list[range] = []  # pieces without signal, which count only if it comes back
 
     @property
@@ -55,7 +56,8 @@ class Transmission:
         pieces, tracker, length = self._pieces, self._tracker, segment.symbols.length
         leans_on_probes = self._turbo is not None and not pieces.is_sparse
         if not leans_on_probes:
-            tracker.converge(segment, tracker.advance(segment, layout, self._is_fresh))
+            is_decided = segment.symbols.doubt() < USELESS_DOUBT
+            tracker.converge(segment, None if is_decided else tracker.advance(segment, layout, self._is_fresh))
         latest, trust = self._decider.decide(segment, 0, length), self._decider.trust(segment)
         if leans_on_probes:
             tracker.relearn(segment, None, latest.clip(-trust, trust))

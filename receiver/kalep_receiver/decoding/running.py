@@ -49,8 +49,9 @@ class RunningTurbo:
         return self._pieces[0].bits.start if self._pieces else self._sent.end
 
     def add(self, piece: Piece) -> Span | None:
-        self._sent.append(piece.llr.clip(-piece.trust, piece.trust))
-        self._priors.append(np.zeros(len(piece.llr), np.float32))
+        llr = np.pad(piece.llr.clip(-piece.trust, piece.trust), (piece.bits.start - self._sent.end, 0))
+        self._sent.append(llr)
+        self._priors.append(np.zeros(len(llr), np.float32))
         self._pieces.append(piece)
         stop = self._whole_steps() - self._decoder.overlap
         return self._decode(stop) if stop > self._done + self._batch else None

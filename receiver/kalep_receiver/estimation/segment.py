@@ -147,6 +147,12 @@ class Segment:
         prediction = self.predict(self.stop)
         self._follow_carrier(self._follow_clock(self.evidence(), prediction), prediction)
 
+    def assume(self, values: np.ndarray) -> None:
+        """Take these for the data symbols, as if they were known."""
+        self.symbols = symbols = self.symbols.copy()
+        places, symbols.state = symbols.lead + symbols.places, object()
+        symbols.means[places], symbols.variances[places] = values, 0
+
     def fit_taps(self, rounds: int) -> None:
         """The first step for a fixed channel of which nothing is known."""
         assert isinstance(self.channel, FixedChannel)

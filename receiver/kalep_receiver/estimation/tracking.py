@@ -58,7 +58,7 @@ class Tracker:
     ) -> np.ndarray | None:
         """Decide the data a stretch at a time, fitting the model to each. Returns the LLRs if one did it all."""
         symbols, length = segment.symbols, segment.symbols.length
-        last_known = int(np.flatnonzero(layout.turns == 0)[-1]) + 1
+        last_known = int(np.flatnonzero(layout.turns == 0).max(initial=-1)) + 1
         has_probes, done = last_known > layout.anchor.stop + 64, int(symbols.places[0])
         most, failures = max(layout.anchor.stop, 128) if is_fresh and not has_probes else length, 0
         least = max(_LEAST_STRETCH, length // 256)

@@ -1,6 +1,5 @@
 """How kernels are compiled, named and cached."""
 
-import contextlib
 import functools
 import hashlib
 import logging
@@ -12,8 +11,9 @@ from typing import Any
 
 import numba
 from numba.core import event
-from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
+
+from kalep_signal.caching import cached
 
 log = logging.getLogger(__name__)
 
@@ -32,19 +32,9 @@ def kernel(*variant: object, fastmath: bool = False) -> Callable[[Callable[..., 
     def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
         words = [function.__name__, *map(str, variant), _fingerprint(function.__module__)[:8]]
         function.__qualname__ = "_".join(words)
-        dispatcher = numba.njit(nogil=True, fastmath=fastmath, error_model="numpy", no_cfunc_wrapper=True)(function)
-        with contextlib.suppress(RuntimeError):  # no folder is writable
-            dispatcher._cache = _VariantCache(function)
-        return dispatcher
+        return cached(numba.njit(nogil=True, fastmath=fastmath, error_model="numpy", no_cfunc_wrapper=True)(function))
 
     return compiled
-
-
-class _VariantCache(FunctionCache):
-    """Numba would also key a closure on a pickle of its functions, which differs from process to process."""
-
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
-        return signature, codegen.magic_tuple()
 
 
 @functools.cache

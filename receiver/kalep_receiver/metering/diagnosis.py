@@ -1,5 +1,8 @@
 """Why bits follow no PRBS, where a mirror or a turn of the constellation would make them."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
 from kalep_receiver.decoding.turbo import TurboLoop
@@ -8,6 +11,7 @@ from kalep_receiver.metering.prbs_search import find_prbs
 from kalep_receiver.results import Decisions
 from kalep_signal.code import BlockCode
 from kalep_signal.modulation import Modulation
+from kalep_signal.prbs import Prbs
 
 _BITS = 2048
 
@@ -28,31 +32,59 @@ class Diagnosis:
         sent = decisions.llr if decisions.raw is None else decisions.raw
         self._recent = np.concatenate([self._recent, sent[:size] < 0])
         if len(self._recent) >= size:
-            self.finding = _diagnose(self._recent[:size], self._modulation, self._code)
+            found = next(_mappings(self._recent[:size], self._modulation, self._code), None)
+            if found and found.change:
+                remedy = "; give --swap-iq" if "swapped" in found.change else ""
+                self.finding = f"the bits follow PRBS{found.prbs.order} with {found.change}{remedy}"
             self._recent, self._due = self._recent[:0], 2 * self._seen
 
 
-def _diagnose(sent_bits: np.ndarray, modulation: Modulation, code: BlockCode | None) -> str | None:
-    """`sent_bits` are the equalizer's decisions on whole symbols, or with a code on one block."""
-    points = modulation.points.astype(complex)
-    labels = sent_bits.reshape(-1, modulation.bits_per_symbol) @ (1 << np.arange(modulation.bits_per_symbol)[::-1])
-    for is_mirrored in False, True:
-        for degrees in range(0, 360, 45):
-            restored = (points.conj() if is_mirrored else points) * np.exp(-1j * np.radians(degrees))
-            distances = np.abs(restored[:, None] - points)
-            if distances.min(axis=1).max() > 1e-3:
+class Ambiguity:
+    """A blind receiver's bits are right only up to the constellation's symmetry. This finds which, for counting."""
+
+    def __init__(self, modulation: Modulation) -> None:
+        self._modulation = modulation
+        self._labels: np.ndarray | None = None
+        self.finding: str | None = None
+
+    def resolved(self, decisions: Decisions, is_following: bool) -> Decisions:
+        bits, size = decisions.llr < 0, _BITS * self._modulation.bits_per_symbol
+        if not is_following or (decisions.place and decisions.place.is_first) or self._labels is None:
+            found = sorted(_mappings(bits[-size:], self._modulation, None), key=lambda each: each.prbs.is_complement)
+            if found:
+                self._labels = found[0].labels
+                self.finding = (
+                    f"counting against {found[0].prbs.name}, with {found[0].change or 'the bits as they are'}"
+                )
+        if self._labels is None:
+            return decisions
+        signs = 1 - 2 * _relabel(bits, self._labels, self._modulation).astype(np.float32)
+        return decisions._replace(llr=signs * (np.abs(decisions.llr) + np.float32(1e-20)))
+
+
+class _Mapping(NamedTuple):
+    labels: np.ndarray
+    prbs: Prbs
+    change: str
+
+
+def _mappings(sent_bits: np.ndarray, modulation: Modulation, code: BlockCode | None) -> Iterator[_Mapping]:
+    """Those under which the equalizer's decisions follow a PRBS. They are of whole symbols, or of one code block."""
+    for is_mirrored in (False, True)[: modulation.dimensions]:
+        for angle in modulation.symmetries():
+            if (labels := modulation.relabelled(angle, is_mirrored)) is None:
                 continue
-            bits = modulation.labels[distances.argmin(axis=1)[labels]].ravel()
-            if not (found := find_prbs(_decoded(bits, code) if code else bits.astype(np.uint8), 0)):
-                continue
-            if is_mirrored:
-                return f"the bits follow PRBS{found.order} with I and Q swapped; give --swap-iq"
-            if degrees:
-                return f"the bits follow PRBS{found.order} with the constellation turned by {degrees} degrees"
-            return None
-    return None
+            bits = _relabel(sent_bits, labels, modulation)
+            if found := find_prbs(_decoded(bits, code) if code else bits, 0):
+                turn = f"the constellation turned by {np.degrees(angle):.0f} degrees" if angle else ""
+                yield _Mapping(labels, found, "I and Q swapped" if is_mirrored else turn)
+
+
+def _relabel(bits: np.ndarray, labels: np.ndarray, modulation: Modulation) -> np.ndarray:
+    received = bits.reshape(-1, modulation.bits_per_symbol) @ (1 << np.arange(modulation.bits_per_symbol)[::-1])
+    return modulation.labels.astype(np.uint8)[labels[received]].ravel()
 
 
 def _decoded(bits: np.ndarray, code: BlockCode) -> np.ndarray:
-    llr = (2 - 4 * bits).astype(np.float32)[None]
+    llr = 2 - 4 * bits.astype(np.float32)[None]
     return (TurboLoop(code, 1, Tuning(threads=1)).run(lambda *_: llr, 1, trust=2).llr[0] < 0).view(np.uint8)

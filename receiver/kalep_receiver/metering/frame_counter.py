@@ -39,7 +39,7 @@ class FrameCounter(Counter):
 
     def start(self, prbs_order: int | None) -> None:
         super().start(prbs_order)
-        self._last, self.reference = None, None
+        self._last, self._slot = None, 0
 
     def count(self, decisions: Decisions, starts: Sequence[int]) -> None:
         """Whole frames that start at these samples; only the last may be cut short."""
@@ -81,9 +81,9 @@ class FrameCounter(Counter):
 
     def _place(self, frame: _Frame, reach: int) -> bool:
         """Count the frame and those that are held, if it fits a slot within `reach` of where it may be."""
-        if not (self.reference and self._last):
+        if not self.reference:
             return False
-        elapsed, bits = frame.start - self._last.start, frame.decisions.llr < 0
+        elapsed, bits = frame.start - self._last.start if self._last else 0, frame.decisions.llr < 0
         likeliest = max(self._rhythm.periods_in(elapsed) - 1, 0)
         for first in dict.fromkeys((0, max(likeliest - reach, 0))):
             count = 2 * reach + 1 + min(len(self._held) + likeliest, _FURTHEST_BITS // self._size)
@@ -91,6 +91,9 @@ class FrameCounter(Counter):
             fitting = first + np.flatnonzero(_is_related(sent[:, : len(bits)], bits))
             if len(bits) < 64:  # too few to choose among many slots
                 fitting = fitting[(fitting == likeliest) | (fitting == len(self._held))]
+            if len(fitting) and not self._last:  # as announced, and frames before the first found are not missed
+                self._begin(frame, int(fitting[0]))
+                return True
             if len(fitting):
                 self._fill(frame, int(fitting[np.abs(fitting - likeliest).argmin()]))
                 return True
@@ -127,15 +130,18 @@ class FrameCounter(Counter):
         ]
         first = int(np.argmax(np.append(fits[:-1], True)))
         self._held = frames[:first]
-        self.finish()
-        self._miss(self._rhythm.missed_in(frames[first].start - self._last.start) if self._last else 0)
-        self._close_last()
-        self._add(frames[first].decisions._replace(first_bit=int(slots[first]) * self._size))
-        self._last, self._slot, self.locked = frames[first], int(slots[first]) + 1, True
+        self._begin(frames[first], int(slots[first]))
         for each in frames[first + 1 :]:
             if not self._place(each, 4):
                 self._held.append(each)
         return True
+
+    def _begin(self, frame: _Frame, slot: int) -> None:
+        self.finish()
+        self._miss(self._rhythm.missed_in(frame.start - self._last.start) if self._last else 0)
+        self._close_last()
+        self._add(frame.decisions._replace(first_bit=slot * self._size))
+        self._last, self._slot, self.locked = frame, slot + 1, True
 
     def _slots_before(self, frames: list[_Frame]) -> np.ndarray:
         """Each frame's slot, with the last one's as 0, by the shortest time between two of them."""

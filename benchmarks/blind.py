@@ -1,0 +1,80 @@
+"""The blind receiver: how often it locks, what it loses against a known channel, and GNU Radio's usual chain."""
+
+import numpy as np
+from scipy.signal import correlate
+
+import kalep
+from benchmarks.measuring import gnuradio, race, table, timed
+from kalep_signal.modulation import Modulation
+
+_OFF_TUNE = {"samples_per_symbol": 2, "frequency_offset": 0.01, "clock_offset_ppm": 4000}
+_LOCK_SYMBOLS = 10_000
+# For each modulation, the SNR for a BER near 1e-3 on proakis-b, proakis-c and a typical random channel.
+_LEVELS = {"bpsk": (9, 12.3, 7.5), "qpsk": (12, 15.3, 10.5), "qam16": (20.5, 24.2, 18)}
+
+
+def _wrong(sent: np.ndarray, decided: np.ndarray, modulation: Modulation) -> np.ndarray:
+    """For each sent bit, at the best delay and turn, 1 if it is wrong and NaN if it did not come out."""
+    wrong, size = np.full(len(sent), np.nan), modulation.bits_per_symbol
+    if not len(decided):
+        return wrong
+    symbols = modulation.modulate(decided)
+    matches = correlate(modulation.modulate(sent), symbols)
+    best = int(np.abs(matches).argmax())
+    symbols = symbols * np.exp(0.5j * np.pi * np.round(np.angle(matches[best]) / (np.pi / 2)))
+    bits = modulation.labels[np.abs(symbols[:, None] - modulation.points).argmin(axis=1)].ravel()
+    places = size * (best - len(symbols) + 1) + np.arange(len(bits))
+    inside = (places >= 0) & (places < len(sent))
+    wrong[places[inside]] = bits[inside] != sent[places[inside]]
+    return wrong
+
+
+def _link(name: str, symbols: int, seed: int, **path: object) -> tuple[np.ndarray, np.ndarray, kalep.Profile]:
+    rng = np.random.default_rng(seed)
+    link = kalep.Profile(modulation=name, seed=seed, phase_deg=rng.uniform(0, 360), **_OFF_TUNE | path)
+    bits = rng.integers(0, 2, symbols * Modulation.named(name).bits_per_symbol)
+    told = kalep.Profile(modulation=name, samples_per_symbol=2, channel="blind", algorithm="beam", threads=1)
+    return bits, kalep.emulate(kalep.transmit(bits, link), link), told
+
+
+def _start(name: str, seed: int, snr_db: float, **path: object) -> tuple[bool, float, float, float]:
+    """Whether it locked in time; then its BER, and that on the known channel at this SNR and 0.5 dB below."""
+    bits, samples, told = _link(name, 2 * _LOCK_SYMBOLS, seed, snr_db=snr_db, **path)
+    wrong = _wrong(bits, kalep.receive(samples, told).bits, Modulation.named(name))[len(bits) // 2 : -100]
+    known = []
+    for level in snr_db, snr_db - 0.5:
+        link = kalep.Profile(modulation=name, seed=seed, snr_db=level, algorithm="beam", threads=1, **path)
+        heard = kalep.emulate(kalep.transmit(bits, link).astype(np.complex64), link)
+        known.append(float(np.mean(kalep.receive(heard, link).bits != bits)))
+    return bool(wrong.mean() < 0.05), float(wrong.mean()), known[0], known[1]
+
+
+def main() -> None:
+    rows = []
+    for name, levels in _LEVELS.items():
+        randoms = [{"taps": np.random.default_rng(seed).normal(size=(5, 2)) @ [1, 1j]} for seed in range(50)]
+        kinds = {
+            "proakis-b": [{"channel": "proakis-b"}] * 12,
+            "proakis-c": [{"channel": "proakis-c"}] * 12,
+            "random": randoms,
+        }
+        for (kind, paths), snr_db in zip(kinds.items(), levels, strict=True):
+            starts = np.array([_start(name, seed, snr_db, **path) for seed, path in enumerate(paths)])
+            bers = starts[starts[:, 0] > 0, 1:].mean(axis=0)
+            rows.append(
+                [name, kind, snr_db, f"{starts[:, 0].sum():.0f} of {len(paths)}", *(f"{each:.1e}" for each in bers)]
+            )
+    table("blind starts", ["", "channel", "SNR, dB", "locked", "BER", "known", "known, 0.5 dB less"], rows)
+
+    rows, qpsk = [], Modulation.named("qpsk")
+    for kind, snr_db in ("awgn", 10), ("proakis-a", 12), ("proakis-c", 16):
+        bits, samples, told = _link("qpsk", 200_000, 0, channel=kind, snr_db=snr_db, clock_offset_ppm=100)
+        runs = race(
+            timed(lambda s=samples, t=told: kalep.receive(s, t).bits), gnuradio("cma_chain", samples=samples), rounds=2
+        )
+        cells = [
+            f"{0.2 / seconds:.2f} ({np.nanmean(_wrong(bits, got, qpsk)[len(bits) // 2 :]):.1e})"
+            for got, seconds in runs
+        ]
+        rows.append([f"{kind}, {snr_db} dB", *cells])
+    table("QPSK: Msym/s (BER in the second half)", ["", "kalep", "GNU Radio"], rows)

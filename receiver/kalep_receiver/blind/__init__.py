@@ -1,0 +1,1 @@
+"""The receiver for a signal with no known symbols."""
