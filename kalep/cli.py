@@ -38,6 +38,11 @@ _COMMANDS = {
         "kalep rx --channel proakis-c --snr-db 16 --algorithm beam",
         "kalep rx --input a.wav --preamble 256 --symbol-rate 2400 --carrier-hz 1800 --payload-out note.txt",
     ),
+    "inspect": (
+        "Measure a recording, and print the command that may receive it.",
+        "kalep inspect capture.wav --plot capture.png",
+        "kalep inspect capture.cu8 --sample-rate 2.048M --json",
+    ),
     "monitor": (
         "Serve a live page and metrics for receivers. The default input is tcp://127.0.0.1:5557.",
         "kalep monitor --input tcp://127.0.0.1:5557 --listen 127.0.0.1:8080",
@@ -74,12 +79,14 @@ def _flag(command: str, key: str, option: Option) -> click.Option:
 
 
 def _command(name: str, summary: str) -> click.Command:
-    def run(profile: str | None, **given: Any) -> None:
+    def run(profile: str | None, file: str | None = None, **given: Any) -> None:
         logging.basicConfig(format=f"kalep {name}: %(message)s")
         for package in "kalep", "kalep_io", "kalep_receiver", "kalep_transmitter":
             logging.getLogger(package).setLevel(logging.INFO)
         flags = {key: value for key, value in given.items() if value is not None}
         try:
+            if file is not None and flags.setdefault("input", file) != file:
+                raise ValueError("FILE and --input say the same thing; give only one")
             whole = of_flags(profile, flags)
             invocation = Invocation(for_command(whole, name), whole, profile, flags)
             sys.exit(importlib.import_module(f"kalep.commands.{name}").main(invocation))
@@ -89,6 +96,8 @@ def _command(name: str, summary: str) -> click.Command:
 
     profile_flag = click.Option(["--profile"], metavar="FILE", help="A TOML file of settings; flags override it.")
     flags: list[click.Parameter] = [_flag(name, key, option) for key, option in options_of(name).items()]
+    if name == "inspect":
+        flags.append(click.Argument(["file"], required=False))
     return _Command(name, callback=run, params=[profile_flag, *flags], help=summary, short_help=summary.split(".")[0])
 
 

@@ -19,6 +19,7 @@ from kalep_io.streams.source import Source
 from kalep_receiver.results import Conditioning
 
 if TYPE_CHECKING:
+    from kalep.inspecting.advice import Adviser
     from kalep.meter import Meter
 
 log = logging.getLogger(__name__)
@@ -50,6 +51,7 @@ class _Session:
             source = open_source(self._profile, CHANNEL_ENDPOINT, self._faults)
             stack.callback(source.close)
             profile = with_stated_rate(self._profile, source.sample_rate_hz)
+            from kalep.inspecting.advice import Adviser
             from kalep.meter import Meter  # slow, and a signal must find its handler in place
 
             meter = Meter(profile, link.algorithms_of(profile))
@@ -59,15 +61,16 @@ class _Session:
             source.connect()
             self._reporter.meter, self._reporter.total_samples = meter, source.total_samples
 
-            self._receive(source, meter, outputs)
+            adviser = Adviser(profile)
+            self._receive(source, meter, outputs, adviser)
             for decisions in meter.finish(cut_off=True):
                 outputs.write(decisions)
             self._inspect(meter)
             if meter.samples and meter.receiver.frames == 0:
-                log.warning("%s", _no_frame_advice(profile))
+                adviser.conclude()
             outputs.finish(end_streams=not self.stop.signalled)
 
-    def _receive(self, source: Source, meter: "Meter", outputs: Outputs) -> None:
+    def _receive(self, source: Source, meter: "Meter", outputs: Outputs, adviser: "Adviser") -> None:
         report_at = 0.0
         self.stop.start_clock()
         while not self.stop.is_due() and not meter.is_done:
@@ -81,8 +84,12 @@ class _Session:
                 self._reporter.start_clock()
             for decisions in meter.receive(chunks):
                 outputs.write(decisions)
+            if meter.receiver.frames == 0:
+                adviser.add(chunks)
             if any(chunk.end for chunk in chunks):
                 return
+            if meter.receiver.frames == 0 and not meter.receiver.locked:
+                adviser.advise_if_due()
 
     def _inspect(self, meter: "Meter") -> None:
         counters = meter.counters.values()
@@ -149,11 +156,3 @@ def _conditioning_notes(done: Conditioning | None, symbol_rate: float | None) ->
         "coloured_noise": "the noise is coloured; whitening it",
     }
     return {kind: note for kind, note in notes.items() if getattr(done, kind)}
-
-
-def _no_frame_advice(profile: Profile) -> str:
-    spacing = link.samples_per_symbol_of(profile)
-    return (
-        f"found no frame at {spacing:.4g} sample{'s' * (spacing != 1)} a symbol and {profile.carrier_hz or 0:g} Hz; "
-        "check --sample-rate, --symbol-rate, --carrier-hz (a mono recording needs it) and --preamble"
-    )

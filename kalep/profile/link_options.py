@@ -66,7 +66,7 @@ class RateOptions:
         demo="Symbols a second. Without it, the link runs as fast as it can.")
     sample_rate: float | None = option(None, hertz(1e-3, 1e12), "HZ", "tx demo sweep",
         "Samples a second; over --symbol-rate it gives the samples a symbol.",
-        **dict.fromkeys(("channel", "rx"), "Samples a second, unless the file states its own."))
+        **dict.fromkeys(("channel", "rx", "inspect"), "Samples a second, unless the file states its own."))
     samples_per_symbol: float | None = option(None, number(1, 10000), "N", _LINK,
         "More than 1 means root-raised-cosine pulses. Default: 1.")
     rolloff: float = option(0.35, number(0.05, 1), "X", _LINK, "The pulse's excess bandwidth.")

@@ -18,6 +18,7 @@ class DataOptions:
     """Input and output"""
 
     input: str | None = option(None, text, "WHERE", "channel rx", "A ZeroMQ endpoint, a file, or - for standard input.",
+        inspect="The recording, in place of FILE; - is standard input.",
         monitor="The receivers' telemetry endpoints, with commas.")
     output: str | None = option(None, text, "WHERE", "tx channel",
         "A ZeroMQ endpoint, a file, or - for standard output.",
@@ -33,11 +34,13 @@ class DataOptions:
     frames_out: str | None = option(None, text, "FILE", "rx demo",
         "Write each frame's first sample, SNR, carrier offset, taps and verdict here, as JSON Lines.")
     format: str | None = option(None, _format, "NAME", _STREAMS,
-        f"Of the samples: kalep (wire frames), {', '.join(FORMATS)}. Default: kalep on a socket, else by suffix.")
+        f"Of the samples: kalep (wire frames), {', '.join(FORMATS)}. Default: kalep on a socket, else by suffix.",
+        inspect=f"Of the samples: {', '.join(FORMATS)}. Default: by suffix.")
     input_format: str | None = option(None, _format, "NAME", "channel rx", "Overrides --format for the input.")
     output_format: str | None = option(None, _format, "NAME", "tx channel", "Overrides --format for the output.",
         rx="kalep, or raw for bare bits and LLRs on sockets.")
-    plot: str | None = option(None, text, "FILE", "sweep", "Draw the curves to this PNG, SVG or PDF file.")
+    plot: str | None = option(None, text, "FILE", "sweep", "Draw the curves to this PNG, SVG or PDF file.",
+        inspect="Draw the spectrum and the waterfall to this PNG, SVG or PDF file.")
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,7 @@ class RunOptions:
     min_errors: int = option(200, integer(1), "N", "sweep", "End a point once it has this many errors.")
     max_bits: int = option(10**7, integer(1), "N", "sweep", "End a point after this many bits at the latest.")
     scheduler: str | None = option(None, text, "ADDRESS", "sweep", "Run on this Dask scheduler's workers.")
-    json: bool = option(False, switch, "", f"{_STREAMS} demo sweep", "Print JSON Lines.")
+    json: bool = option(False, switch, "", f"{_STREAMS} demo sweep", "Print JSON Lines.", inspect="Print JSON.")
     name: str = option("rx", text, "TEXT", "rx demo", "The receiver's name in the monitor.")
     telemetry: str | None = option(None, text, "ENDPOINT", "rx", "Publish the receiver's state here, for a monitor.")
     listen: str | None = option(None, text, "HOST:PORT", "monitor", "Where to serve the page. Default: 127.0.0.1:8080.",

@@ -1,0 +1,1 @@
+"""What `kalep inspect` says of a recording, and `kalep rx` of an input in which it finds nothing."""

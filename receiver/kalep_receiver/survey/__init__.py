@@ -1,0 +1,1 @@
+"""What is in some samples, measured with no settings. Frequencies are in cycles a sample."""
