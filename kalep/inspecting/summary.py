@@ -70,7 +70,7 @@ def _command(profile: Profile, summary: dict[str, Any], stated_hz: float | None)
         is_usual = abs(carrier_hz - usual_carrier_hz(name, summary["real"])) < _MISTUNED_HZ
         return shlex.join([*words, "--waveform", name, *([] if is_usual else carrier), "--payload-out", "payload.bin"])
     words += ["--channel", "blind", "--symbol-rate", f"{symbol_rate:.6g}"]
-    words += carrier if summary["real"] or abs(carrier_hz) > 0.002 * symbol_rate else []
+    words += carrier if abs(carrier_hz) > 0.002 * symbol_rate else []
     return shlex.join([*words, "--modulation", summary["modulations"][0]])
 
 

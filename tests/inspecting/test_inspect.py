@@ -46,6 +46,10 @@ def test_rate_carrier_and_order(order):
     assert symbols == (pytest.approx(0.25, rel=2e-4), pytest.approx(-700 / 9600, abs=2e-4), order)
 
 
+def test_real_symbols_with_no_carrier():
+    assert measure(psk(2).real).symbols == (pytest.approx(0.25, rel=2e-4), 0, 2)
+
+
 def test_a_burst_beside_a_tone(tmp_path):
     samples = np.r_[noise(19200), psk(2, 300), noise(9600)]
     samples += 0.3 * np.exp(2j * np.pi * 0.4 * np.arange(len(samples))) + 0.5

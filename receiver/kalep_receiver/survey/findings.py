@@ -36,4 +36,8 @@ def measure(samples: np.ndarray, near: float | None = None) -> Findings:
     for band in bands[:_BANDS_TRIED]:
         if symbols := find_symbols(samples, band):
             return Findings(tones, band, symbols)
+        if is_real and band.low < 0.05 * band.high:  # real symbols with no carrier, whose band goes on below 0
+            both = Band(-band.high, band.high)
+            if symbols := find_symbols(samples.real, both):
+                return Findings(tones, both, symbols._replace(carrier=0.0))
     return Findings(tones, bands[0] if bands else None, None)
