@@ -21,7 +21,9 @@ LINKS = {
     "fading, coded": {"modulation": "qpsk", "code": "k7", "preamble": 128, "frame_data": 600, "fading": "rayleigh"},
     "passband": PASSBAND | {"preamble": 256, "channel": "proakis-b", "clock_offset_ppm": 80, "delay_symbols": 3.3},
 }
-every_link = pytest.mark.parametrize("keys", LINKS.values(), ids=LINKS)
+every_link = pytest.mark.parametrize(
+    "keys", [pytest.param(keys, id=name, marks=[pytest.mark.slow] * ("coded" in name)) for name, keys in LINKS.items()]
+)
 
 
 def streamed(block, data):

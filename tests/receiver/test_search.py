@@ -16,6 +16,7 @@ ECHO = LINKS["echo at 60, pam4"][0]
 @pytest.mark.parametrize(
     ("channel", "modulation", "snr_db"), [(PROAKIS_C, "qam64", 40), (PROAKIS_C, "qam64", 50), (ECHO, "pam4", 26)]
 )
+@pytest.mark.slow
 def test_windows_leave_no_floor_wherever_the_stream_is_cut(channel, modulation, snr_db):
     bits, samples, noise_var = simulate(channel, snr_db, 30_000, modulation)
     llr = kalep.equalize(samples, channel, noise_var, modulation, "beam", threads=1)
