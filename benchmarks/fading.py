@@ -54,7 +54,7 @@ def main() -> None:
     for code, (modulation, (bits, *middles)), spread in itertools.product(
         ("none", "k7"), _MODULATIONS.items(), _SPREADS_HZ
     ):
-        levels = middles[1] + np.arange(-3, 4, 1.5) if code == "k7" else middles[0] + np.arange(-3, 4, 3)
+        levels = middles[1] + np.arange(-4.5, 1, 1.5) if code == "k7" else middles[0] + np.arange(-3, 4, 3)
         keys = {"modulation": modulation, "code": code, "doppler_spread_hz": spread}
         keys |= {"snr_db": f"{','.join(map(str, levels))},40", "max_bits": _SYMBOLS * bits // (1 + (code == "k7"))}
         with ThreadPoolExecutor() as pool:

@@ -66,7 +66,7 @@ class Payload:
                 ended = f"a message ended without its end word, at byte {start} of the output"
                 log.error("%s", ended if reader.good + reader.bad else "no message arrived")
             elif not reader.good:
-                log.error("the whole payload is missing: no good packet arrived")
+                log.error("the whole payload is missing: no good packet arrived; check --code and --modulation")
             elif stop is None:
                 log.error("the end of the payload is missing, from byte %d on", start)
             elif self._losses <= _NAMED_LOSSES:

@@ -17,6 +17,7 @@ from kalep_signal.code import RunningCode
 from kalep_signal.waveform import Waveform
 
 _INSPECTED_SYMBOLS = 2048
+_RAREST_LOOK = 1 << 21  # symbols between two measurements for the run's mean SNR
 _MISFIT_RATIO = 2.0
 
 
@@ -125,7 +126,10 @@ class KnownChannelReceiver:
         kept = _INSPECTED_SYMBOLS + 2 * self._margin
         end = self._downconverter.position - later
         while self._next_look <= end:  # ever more rarely
-            stop, step = len(chunk) - (end - self._next_look), max(kept, (self._next_look - self._origin) // 32)
+            stop, step = (
+                len(chunk) - (end - self._next_look),
+                min(max(kept, (self._next_look - self._origin) ** 2 >> 19), _RAREST_LOOK),
+            )
             if look := self._inspect(
                 np.concatenate([self._recent, chunk[max(stop - kept, 0) : stop]])[-kept:], self._next_look
             ):

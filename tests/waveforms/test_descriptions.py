@@ -27,6 +27,11 @@ CODINGS = {
 }
 
 
+@pytest.fixture(autouse=True)
+def same_draws_in_any_order():
+    RNG.bit_generator.state = np.random.PCG64(0).state
+
+
 def sent_bits(bits, **keys):
     return (kalep.transmit(bits, Profile(code="k7", **keys)) < 0).astype(int)
 

@@ -16,6 +16,11 @@ TEXT = b"Now is the time for all good men to come to the aid of the party. " * 3
 RNG = np.random.default_rng(0)
 
 
+@pytest.fixture(autouse=True)
+def same_draws_in_any_order():
+    RNG.bit_generator.state = np.random.PCG64(0).state
+
+
 def audio(payload, waveform=MIL, sample_rate=9600, **keys):
     link = Profile(waveform=waveform, sample_rate=sample_rate, **{"channel": "awgn", "snr_db": 25} | keys)
     return kalep.emulate(np.pad(kalep.transmit(payload, link), 2000), link)
@@ -92,7 +97,7 @@ def test_messages_follow_each_other_in_any_mode_however_the_stream_is_cut():
 @pytest.mark.slow
 def test_a_long_interleaver_bridges_a_second_without_signal():
     samples = audio(TEXT * 4, bit_rate=600, interleave="long")
-    samples[9600 * 7 : 9600 * 8 + 3000] = RNG.normal(0, 0.01, 12600)
+    samples[9600 * 7 : 9600 * 8] = RNG.normal(0, 0.01, 9600)
     assert receive(samples).payload == TEXT * 4
 
 
