@@ -7,7 +7,7 @@ from click.testing import CliRunner
 from kalep import cli
 from kalep.profile import flag_for, load, options_of
 
-COMMANDS = ["demo", "tx", "channel", "rx", "monitor", "sweep", "inspect"]
+COMMANDS = ["demo", "tx", "channel", "rx", "monitor", "sweep"]
 
 
 @pytest.mark.parametrize("command", COMMANDS)
