@@ -1,5 +1,6 @@
 """Counts errors against a PRBS. Only the counters know what was sent."""
 
+import abc
 import dataclasses
 
 import numpy as np
@@ -16,7 +17,7 @@ _CHANCE_RATE = 0.45
 _MANY_BITS = 1 << 15  # of so many LLRs, every seventh gives as good an estimate
 
 
-class Counter:
+class Counter(abc.ABC):
     """What all ways of counting share. Unless it `compares`, the bits are the user's own, and it only estimates."""
 
     missed_frames: int | None = None
@@ -46,8 +47,9 @@ class Counter:
         self.reference = Prbs.standard(prbs_order) if prbs_order else None
         self.announced, self.locked = prbs_order, False
 
+    @abc.abstractmethod
     def finish(self) -> None:
-        raise NotImplementedError
+        """No bits will follow those that are held."""
 
     def _estimate(self, decisions: Decisions) -> None:
         count = len(decisions.llr)
