@@ -29,7 +29,7 @@ LINKS = {
     **{f"echo at {delay}, pam4": (_echo(delay), "pam4", 18.5) for delay in (20, 60, 120)},
     "(1 + D)^8, bpsk": (_BINOMIAL, "bpsk", 17),
     "(1 + D)^8, pam4": (_BINOMIAL, "pam4", 26),
-    "resonator, bpsk": (_RESONATOR, "bpsk", 24),
+    "resonator, bpsk": (_RESONATOR, "bpsk", 22),
     "resonator, pam4": (_RESONATOR, "pam4", 31),
 }
 

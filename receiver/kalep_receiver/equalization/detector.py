@@ -63,7 +63,8 @@ class Detector:
             assert again is not None
             return again, np.split(out, edges[1:-1])
 
-        tolerance = 0.05 * self.structure.alphabet.least_distance
+        # An IIR channel's states never quite meet, and a gap that the noise hides is not worth a second run.
+        tolerance = min(max(self.structure.snr**-0.5, 0.05), 0.15) * self.structure.alphabet.least_distance
         mended, state = mend(ends, numbers % job.per_row == 0, state, tolerance, rerun)
         for (start, stop), values in zip(job.kept(np.array(list(mended), int)), mended.values(), strict=True):
             llr.reshape(-1)[start:stop] = values

@@ -51,14 +51,9 @@ def _marginal_variances(conditionals: np.ndarray) -> np.ndarray:
         newest = k % order
         for j in range(1, order + 1):
             weights[newest - j] = conditionals[k, j]
-        cross[:] = 0
-        for i in range(order):
-            weight, row = weights[i], covariance[i]
-            for j in range(order):
-                cross[j] += weight * row[j]
-        variances[k] = conditionals[k, order + 1].real
+        np.dot(weights, covariance, cross)
+        variances[k] = conditionals[k, order + 1].real + np.vdot(weights, cross).real
         for j in range(order):
-            variances[k] += (cross[j] * np.conj(weights[j])).real
             covariance[newest, j], covariance[j, newest] = cross[j], np.conj(cross[j])
         covariance[newest, newest] = variances[k]
     return variances

@@ -65,10 +65,10 @@ def eliminate(
 def solve_offsets(factor: View, z: View, prior_mean: Lanes, size: int, order: int, offsets: View) -> None:
     """Only entry 0 of the conditionals depends on z. Given the rest, it takes N steps a variable instead of N^2."""
     for k in range(size - 1, -1, -1):
-        total = z[k] + prior_mean
-        for i in range(order, 0, -1):
-            total += conj(factor[k + order + i][i]) * offsets[k + i]
-        offsets[k] = total
+        odd, even = z[k], prior_mean
+        for i in range(order, 0, -1):  # two sums in turn hide each other's latency
+            odd, even = even, odd + conj(factor[k + order + i][i]) * offsets[k + i]
+        offsets[k] = odd + even
     for k in range(size):
         offsets[k] *= real(factor[k + order][order + 1])
 

@@ -120,9 +120,9 @@ def smooth_shared(
     for group in range(len(out)):
         solve_offsets(rows, view(matched)[group], message[1], size, order, means)
         for k in range(size):
-            total = means[k]
+            odd, even = means[k], means[k] * 0.0
             for j in range(min(order, k), 0, -1):
-                total += rows[k + order][j] * means[k - j]
-            means[k], result = total, view(out)[group][k]
-            result[0], result[1] = extrinsic(total, broadcast(variances)[k], message)
+                odd, even = even, odd + rows[k + order][j] * means[k - j]
+            means[k], result = odd + even, view(out)[group][k]
+            result[0], result[1] = extrinsic(means[k], broadcast(variances)[k], message)
     flush_denormals(False)
