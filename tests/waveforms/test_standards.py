@@ -54,6 +54,17 @@ def test_audio_at_any_rate_or_iq(waveform, rate):
     assert receive(samples, waveform, kind["sample_rate"], bit_rate=300).payload == TEXT[:66]
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_the_silence_around_a_signal_gives_no_bytes(seed):
+    rng = np.random.default_rng(seed)
+    mode = {"bit_rate": (300, 600, 2400)[seed % 3], "interleave": "short"}
+    path = {"channel": "awgn", "snr_db": rng.uniform(12, 60), "frequency_offset_hz": rng.uniform(-75, 75)}
+    link, payload = Profile(waveform=STANAG, sample_rate=8000, **mode, **path), TEXT[: rng.integers(20, 190)]
+    silence = np.rint(10 ** rng.uniform(1.5, 3.8, 2)).astype(int)
+    samples = kalep.emulate(np.pad(kalep.transmit(payload, link), silence), link)
+    assert receive(samples, STANAG, 8000, **mode).payload == payload
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("waveform", [MIL, STANAG])
 @pytest.mark.parametrize("channel", ["awgn", "hf-poor"])

@@ -11,11 +11,12 @@ from kalep_receiver.conditioning.stream import Stream
 from kalep_receiver.continuous.cutting import Cut
 from kalep_receiver.continuous.openings import OpeningReader
 from kalep_receiver.continuous.pieces import Pieces
+from kalep_receiver.continuous.presence import was_on_before
 from kalep_receiver.continuous.transmission import Transmission
 from kalep_receiver.continuous.trial import Trial
 from kalep_receiver.equalization.tuning import Tuning
 from kalep_receiver.estimation.inspection import PathHistory
-from kalep_receiver.estimation.knowledge import Opener
+from kalep_receiver.estimation.knowledge import Layout, Opener
 from kalep_receiver.estimation.segment import Segment
 from kalep_receiver.synchronization.synchronizer import Sighting, Synchronizer
 from kalep_signal.waveform import Family, Opening
@@ -112,7 +113,8 @@ class TransmissionFinder:
             opening = self._openings.read(
                 samples * np.exp(-2j * np.pi * sighting.frequency / self._phases * np.arange(count))
             )
-        if opening is None:
+        # The search notches out lines. A signal that repeats is all lines, and then echoes in the silence before it.
+        if opening is None or not self._has_anchor(sighting):
             return
         self._cursor, self._sightings = round(sighting.start) + self._phases * len(opening.symbols), []
         if opening.modes:
@@ -122,23 +124,27 @@ class TransmissionFinder:
 
     def _first_frame(self, sighting: Sighting, opening: Opening) -> Sighting:
         """The search finds a strong frame, which need not be the first."""
-        frame, samples = opening.modes[0].frame, self._stream.samples
+        frame = opening.modes[0].frame
         assert frame is not None
         for _ in range(_LOOK_BACK // frame.length):
-            start = sighting.start - self._phases * frame.length
-            known = self._family.anchor[: frame.anchor.stop]
-            if start < self._earliest or not self._synchronizer.is_present(samples, start, sighting.frequency, known):
+            earlier = sighting._replace(start=sighting.start - self._phases * frame.length)
+            if earlier.start < self._earliest or not self._has_anchor(earlier):
                 break
-            sighting = sighting._replace(start=start)
+            sighting = earlier
         return sighting
+
+    def _has_anchor(self, sighting: Sighting) -> bool:
+        frame = self._family.openings[0].modes[0].frame if self._repeats else None
+        known = self._family.anchor[: frame.anchor.stop if frame else None]
+        return self._synchronizer.is_present(self._stream.samples, sighting.start, sighting.frequency, known)
 
     def _begin(self, opening: Opening, sighting: Sighting) -> None:
         mode = opening.modes[0]
         assert mode.frame is not None
         # A recording may start within a frame, whose later bits are still of use.
-        lead = (
-            mode.frame.length if self._repeats and 32 < sighting.start / self._phases < mode.frame.length <= 512 else 0
-        )
+        is_second = self._repeats and 32 < sighting.start / self._phases < mode.frame.length <= 512
+        is_second = is_second and was_on_before(self._stream, self._synchronizer, sighting, Layout.of(mode).known)
+        lead = mode.frame.length if is_second else 0
         opener = Opener(mode.modulation, self._sampler, self._span)
         pieces = Pieces(self._stream, self._synchronizer, opener, mode, opening.symbols, sighting, lead)
         reader: Transmission | Trial
@@ -165,7 +171,7 @@ class TransmissionFinder:
             data_symbols = pieces.data_before(pieces.stop) - pieces.data_before(pieces.position)
             reader.add(start if pieces.position else followed.sighting, segment, symbols, data_symbols)
         if segment:
-            self.latest, followed.last_heard = segment, until
+            self.latest, followed.last_heard = segment, min(until, pieces.signal_end)
         if isinstance(reader, Transmission):
             yield from reader.add(opened)
         if segment:

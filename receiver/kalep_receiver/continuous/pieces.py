@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from kalep_receiver.conditioning.stream import Stream
+from kalep_receiver.continuous.presence import end_of_signal
 from kalep_receiver.estimation.knowledge import Knowledge, Layout, Opener
 from kalep_receiver.estimation.segment import Segment
 from kalep_receiver.estimation.sums import block_powers
@@ -49,7 +50,7 @@ class Pieces:
         self._sighting = sighting._replace(start=sighting.start - stream.phases * lead)
         self._knowledge: Knowledge | None = None
         self._decided: np.ndarray | None = None  # the margin's symbols, where no probes tie a segment to the last
-        self._fading_pieces = 0
+        self._fading_pieces, self.signal_end = 0, np.inf  # the sample, if it lies in the latest segment
         self.position = self.low = -len(opening)
 
     @property
@@ -79,11 +80,13 @@ class Pieces:
 
     def open(self, limit: float) -> tuple[Segment, Layout] | None:
         """The next segment, fitted to its known symbols, unless the signal is not there. Another starts at `limit`."""
-        stream, layout, (start, frequency, _) = (
-            self._stream.until(limit),
-            self._layout(),
-            self.sighting_at(self.position),
-        )
+        layout, (start, frequency, _) = self._layout(), self.sighting_at(self.position)
+        inner = slice(self.position - self.low, self.stop - self.low)
+        if not self.is_sparse and (probes := self._synchronizer):
+            if self._knowledge and not probes.is_present(self._stream.samples, start, frequency, layout.known[inner]):
+                return None
+            self.signal_end = end_of_signal(self._stream, probes, self.sighting_at(self.low), layout.known)
+        stream = self._stream.until(min(limit, self.signal_end))
         if self._knowledge is None:
             assert self._synchronizer
             segment = self._opener.fresh(stream, layout, start, frequency, self._synchronizer.resolution)
@@ -91,10 +94,6 @@ class Pieces:
                 return None
             learn_from_known(segment, layout, is_fresh=True)
             return segment, layout
-        inner = slice(self.position - self.low, self.stop - self.low)
-        probes = None if self.is_sparse else self._synchronizer
-        if not (probes is None or probes.is_present(stream.samples, start, frequency, layout.known[inner])):
-            return None
         segment, _ = self._opener.informed(stream, layout, self._knowledge)
         if self.is_sparse and not _has_power(segment, inner):
             return None

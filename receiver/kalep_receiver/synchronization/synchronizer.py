@@ -17,7 +17,7 @@ _SURE = 3e-10
 _PLAUSIBLE = 1e-6  # the data must then confirm the frame
 _EXPECTED = 1e-5  # where the frame before it says that it should be
 
-_MAX_CHECKED = 4096  # symbols
+_LEAST_CHECKED, _MAX_CHECKED = 4, 4096  # symbols
 
 
 class Sighting(NamedTuple):
@@ -110,6 +110,10 @@ class Synchronizer:
     def is_present(self, buffer: SampleBuffer, start: float, frequency: float, known: np.ndarray) -> bool:
         """Whether these symbols are there, where they are expected. Those that are 0 are not known."""
         known = known[:_MAX_CHECKED].astype(np.complex64)
+        times = start + self._phases * np.arange(len(known))
+        known[(times < -1) | (times >= buffer.end)] = 0  # a few samples among zeros would fit anything
+        if np.count_nonzero(known) < _LEAST_CHECKED:
+            return False
         test, samples = _path_test(known.tobytes(), self._span), self.matched(buffer, start, self._phases * len(known))
         thresholds = test.thresholds(_EXPECTED, test.resists_data or not samples.imag.any())
         return any(
