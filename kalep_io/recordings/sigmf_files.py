@@ -28,12 +28,18 @@ def open_recording(path: str) -> tuple[SigMFFile, Source]:
     has_archive_suffix = path.lower().endswith((SIGMF_ARCHIVE, *SIGMF_COMPRESSED))
     if has_archive_suffix or (path not in (meta_path, data_path) and os.path.isfile(path)):
         return open_archive(path)
-    with open(meta_path, "rb") as file:
-        metadata = parse_metadata(file.read(MAX_METADATA_BYTES + 1))
-    if name := dataset_name(metadata):
-        data_path = os.path.join(os.path.dirname(meta_path) or os.curdir, name)
+    metadata, data_path = read_pair(path)
     check_has_samples(metadata, os.path.exists(data_path))
     return metadata, open_source(data_path)
+
+
+def read_pair(path: str) -> tuple[SigMFFile, str]:
+    """The metadata, and the path of the dataset, which it may name."""
+    meta_path, data_path = _pair_paths(path)
+    with open(meta_path, "rb") as file:
+        metadata = parse_metadata(file.read(MAX_METADATA_BYTES + 1))
+    name = dataset_name(metadata)
+    return metadata, os.path.join(os.path.dirname(meta_path) or os.curdir, name) if name else data_path
 
 
 def create_recording(path: str, sample_rate_hz: float | None) -> Writer:

@@ -1,5 +1,6 @@
 """Where a process writes samples, bits or LLRs."""
 
+import contextlib
 import dataclasses
 import io
 import os
@@ -60,6 +61,11 @@ def _files_of(where: str) -> set[tuple[int, int]]:
     stem = where.removesuffix(SIGMF_META).removesuffix(SIGMF_DATA)
     if stem != where or not os.path.exists(where):
         paths += [stem + SIGMF_META, stem + SIGMF_DATA]
+        if os.path.isfile(stem + SIGMF_META):
+            from kalep_io.recordings.sigmf_files import read_pair  # the library is slow to import
+
+            with contextlib.suppress(OSError, ValueError):  # whoever opens it names the fault
+                paths.append(read_pair(stem + SIGMF_META)[1])
     return {(status.st_dev, status.st_ino) for status in map(os.stat, filter(os.path.isfile, paths))}
 
 

@@ -1,3 +1,4 @@
+import json
 import subprocess
 import sys
 from pathlib import Path
@@ -128,3 +129,11 @@ def test_a_few_good_bits_among_unmatched_ones_fail_max_ber(kalep, tmp_path):
     rx = kalep("rx", *CLEAN_RECEIVER, "--input", tmp_path / "in.f32", "--max-ber", 0.01, "--json")
     assert (rx.wait(), rx.status["errors"]) == (3, 0)
     assert "followed no PRBS" in rx.log
+
+
+def test_the_dataset_that_the_metadata_names_is_the_input_too(tmp_path):
+    fields = {"core:datatype": "cf32_le", "core:version": "1.0.0", "core:dataset": "capture.bin"}
+    (tmp_path / "a.sigmf-meta").write_text(json.dumps({"global": fields, "captures": [], "annotations": []}))
+    (tmp_path / "capture.bin").write_bytes(bytes(8))
+    with pytest.raises(ValueError, match="is also the input"):
+        open_sink(Profile(input=tmp_path / "a.sigmf-meta"), str(tmp_path / "capture.bin"), "raw", lambda: False)
