@@ -21,7 +21,9 @@ def _wrong(sent: np.ndarray, decided: np.ndarray, modulation: Modulation) -> np.
     symbols = modulation.modulate(decided)
     matches = correlate(modulation.modulate(sent), symbols)
     best = int(np.abs(matches).argmax())
-    symbols = symbols * np.exp(0.5j * np.pi * np.round(np.angle(matches[best]) / (np.pi / 2)))
+    symbols = symbols * max(
+        np.exp(1j * np.array(modulation.symmetries())), key=lambda turn: (matches[best] / turn).real
+    )
     bits = modulation.labels[np.abs(symbols[:, None] - modulation.points).argmin(axis=1)].ravel()
     places = size * (best - len(symbols) + 1) + np.arange(len(bits))
     inside = (places >= 0) & (places < len(sent))

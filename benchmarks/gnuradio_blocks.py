@@ -38,14 +38,18 @@ def viterbi(samples: np.ndarray, taps: np.ndarray) -> tuple[np.ndarray, float]:
     return run([blocks.vector_source_f(samples)], block, blocks.vector_sink_b(1, len(samples)))
 
 
-def cma_chain(samples: np.ndarray) -> tuple[np.ndarray, float]:
-    """QPSK at two samples a symbol: Symbol Sync behind the matched filter, a CMA equalizer, and a Costas loop."""
+def cma_chain(samples: np.ndarray, gains: np.ndarray) -> tuple[np.ndarray, float]:
+    """QPSK at two samples a symbol: Symbol Sync behind the matched filter, a CMA equalizer, and a Costas loop.
+
+    `gains` are the clock loop's bandwidth, the equalizer's step and the carrier loop's bandwidth.
+    """
+    clock, step, carrier = gains.tolist()
     points, pulse = digital.psk_constellation(4).base(), firdes.root_raised_cosine(32, 64, 1, 0.35, 32 * 23)
     stages = [
         blocks.vector_source_c(samples / np.sqrt(np.mean(np.abs(samples) ** 2))),
-        digital.symbol_sync_cc(digital.TED_GARDNER, 2, 0.01, 1, 1, 0.02, 2, points, digital.IR_PFB_MF, 32, pulse),
-        digital.linear_equalizer(21, 2, digital.adaptive_algorithm_cma(points, 1e-3, 1).base(), True, [], ""),
-        digital.costas_loop_cc(0.02, 4),
+        digital.symbol_sync_cc(digital.TED_GARDNER, 2, clock, 1, 1, 0.02, 2, points, digital.IR_PFB_MF, 32, pulse),
+        digital.linear_equalizer(21, 2, digital.adaptive_algorithm_cma(points, step, 1).base(), True, [], ""),
+        digital.costas_loop_cc(carrier, 4),
         sink := blocks.vector_sink_c(1, len(samples)),
     ]
     graph = gr.top_block()

@@ -8,6 +8,7 @@ import numpy as np
 from kalep_receiver.conditioning.colour import better_whitener, noise_spectra
 from kalep_receiver.conditioning.sampling import Sampler
 from kalep_receiver.conditioning.stream import Stream
+from kalep_receiver.estimation.held import HeldChannel
 from kalep_receiver.estimation.inspection import PathHistory, measure
 from kalep_receiver.estimation.knowledge import WHITE, Knowledge, Layout, Opener
 from kalep_receiver.estimation.segment import Segment
@@ -201,9 +202,8 @@ class FrameFinder:
             else 0
         )
         if self._calm >= self._patience:
-            self._steady = SteadyRun.after(
-                self._expected, self._opener.sampler, self._layout, frames, segment.recording.is_real, seen
-            )
+            held = HeldChannel.of(self._expected, self._opener.sampler, frames.deciders, segment.recording.is_real)
+            self._steady = SteadyRun.after(held, self._layout, frames, seen)
             self._calm, self._patience = 0, self._patience if self._steady else min(2 * self._patience, 64)
         return FrameResult(
             [each.llr[:kept] for each in outcomes], [each.raw for each in outcomes], seen, lambda: by_beam()[:kept]

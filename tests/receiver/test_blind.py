@@ -7,6 +7,7 @@ from scipy.signal import hilbert
 
 import kalep
 from kalep import Profile
+from kalep_receiver.blind.pieces import BlindPieces
 from kalep_signal.prbs import Prbs
 from tests.hdlc import valid_frames
 from tests.link.test_honest_meter import measure
@@ -14,6 +15,7 @@ from tests.receiver.links import most_errors, qpsk_ber, white_noise
 from tests.signals import cut_at_random
 
 PRBS = Prbs.standard(23).bits(10**6, 100_000)
+LONG = Prbs.standard(23).bits(10**6, 200_000)
 SHAPED = {"samples_per_symbol": 2, "modulation": "qpsk"}
 OFF_TUNE = {"frequency_offset": 0.01, "clock_offset_ppm": 4000, "phase_deg": 100}
 SLOW = pytest.mark.slow
@@ -36,6 +38,8 @@ def blind(samples, **keys):
         ("qpsk", {"channel": "proakis-c"}, 18),
         pytest.param("pam4", {"taps": "1,0.7j,-0.5"}, 18, marks=SLOW),
         pytest.param("psk8", {"taps": "1,0.7j,-0.5"}, 20, marks=SLOW),
+        pytest.param("psk8", {"channel": "proakis-c"}, 23, marks=SLOW),
+        pytest.param("pam4", {"channel": "proakis-c"}, 24, marks=SLOW),
         pytest.param("qam16", {"channel": "proakis-b"}, 24, marks=SLOW),
     ],
 )
@@ -50,6 +54,28 @@ def test_it_loses_under_half_a_db():
     assert total["errors"] < most_errors(qpsk_ber(9) * total["bits"])
     assert total["bits"] > 99_000
     assert meter.advice.startswith("counting against PRBS23, with")
+
+
+@pytest.mark.parametrize("upset", ["none", "jump", "slip", "gain", "pulse"])
+def test_a_steady_signal_needs_the_whole_model_only_where_it_is_upset(monkeypatch, upset):
+    samples, opened, open_piece = signal(LONG, taps="1,0.6j,-0.3", snr_db=16), [], BlindPieces.open
+    monkeypatch.setattr(BlindPieces, "open", lambda *arguments: opened.append(1) or open_piece(*arguments))
+    earlier, later = np.split(samples, [101_000])
+    later = {
+        "none": later,
+        "jump": later * np.exp(0.6j),
+        "slip": later[5:],
+        "gain": later * 2,
+        "pulse": later + 30 * (np.arange(len(later)) < 3),
+    }[upset]
+    samples = np.concatenate([earlier, later])
+    meter, total = blind(samples)
+    assert len(opened) <= (4 if upset == "none" else 9)  # of 25 pieces
+    assert total["bits"] - 2 * total["errors"] > len(LONG) - (100 if upset in ("none", "pulse") else 8192)  # a piece
+    assert total["snr_db"] == pytest.approx(16, abs=0.5)
+    pieces = cut_at_random(samples, np.random.default_rng(0), 40)
+    starts = np.cumsum([0, *map(len, pieces)])
+    assert np.array_equal(blind(list(zip(starts.tolist(), pieces, strict=False)))[0].bits, meter.bits)
 
 
 def test_it_locks_again_after_silence_and_on_a_new_channel_however_the_stream_is_cut():

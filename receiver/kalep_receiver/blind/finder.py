@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import ndimage
 
-from kalep_receiver.blind.pieces import BlindPieces
+from kalep_receiver.blind.pieces import SYMBOLS, BlindPieces
 from kalep_receiver.blind.start import is_explained, start_blindly
+from kalep_receiver.blind.steady import SteadyPieces, stands_still
 from kalep_receiver.conditioning.sampling import Sampler
 from kalep_receiver.conditioning.stream import Stream
 from kalep_receiver.continuous.cutting import Cut
@@ -15,15 +16,18 @@ from kalep_receiver.continuous.trial import evidence
 from kalep_receiver.decoding.running import Span
 from kalep_receiver.equalization.tuning import Tuning
 from kalep_receiver.estimation.deciding import Decider
-from kalep_receiver.estimation.inspection import PathHistory
+from kalep_receiver.estimation.held import HeldChannel
+from kalep_receiver.estimation.inspection import PathHistory, measure
 from kalep_receiver.estimation.knowledge import Opener
 from kalep_receiver.estimation.segment import Segment
 from kalep_receiver.estimation.sums import BLOCK
+from kalep_receiver.results import Measurement
 from kalep_signal.code import RunningCode
 from kalep_signal.differential import decode_differentially
 from kalep_signal.waveform import Waveform
 
 _BLOCKS = (4096, 9216, 1024)  # symbols of a start: the usual, then for a hard channel, then for a restless one
+_RUNS = 4, 256  # steady pieces between two that renew the model, at first and at most
 _SHORTEST = 400
 _SMOOTHED, _SILENT = 192, 0.3  # symbols, and the share of the level below which they hold no signal
 
@@ -43,21 +47,28 @@ class BlindFinder:
     def reset(self) -> None:
         self._cursor, self._level, self._first_sample, self.locked = 0, 0.0, 0, False
         self._followed: tuple[BlindPieces, Transmission] | None = None
+        self._steady: SteadyPieces | None = None
+        self._steady_seen: Measurement | None = None
+        self._run = _RUNS[0]
         self._previous: np.ndarray = np.empty(0, np.float32)  # the LLRs of the last symbol
 
     def cuts(self) -> Iterator[tuple[Cut, int]]:
         """What the samples so far complete, with the first sample of its lock."""
         stream = self._stream
-        while self._followed or self._cursor < stream.end:
-            if not stream.holds(
-                self._followed[0].reach if self._followed else self._opener.reach(self._cursor, _BLOCKS[1])
-            ):
-                break
+        while (self._followed or self._cursor < stream.end) and stream.holds(self._reach()):
             if self._followed:
                 yield from ((self._decoded(cut), self._first_sample) for cut in self._follow(*self._followed))
             else:
                 self._start()
         stream.drop_before(self._cursor - 1024 * self._phases)
+
+    def measure(self) -> Measurement | None:
+        return self._steady_seen or (self.latest and measure(self.latest, self._stream))
+
+    def _reach(self) -> int:
+        if not self._followed:
+            return self._opener.reach(self._cursor, _BLOCKS[1])
+        return max(self._followed[0].reach + self._phases * _SMOOTHED, self._steady.reach if self._steady else 0)
 
     def _levels(self, start: int, symbols: int) -> np.ndarray:
         """The power around each symbol, within the signal's band."""
@@ -106,6 +117,16 @@ class BlindFinder:
         return skipped if scores[angle, skipped] > 20 else None
 
     def _follow(self, pieces: BlindPieces, transmission: Transmission) -> Iterator[Cut]:
+        if (steady := self._steady) and steady.left and (piece := steady.receive(self._stream, pieces.bits)):
+            pieces.skip(steady.held.knowledge_at(steady.track), steady.decided)
+            self._cursor, self._steady_seen = round(steady.track.start), steady.seen
+            yield from transmission.add_equalized(piece)
+            return
+        self._run = min(4 * self._run, _RUNS[1]) if steady and not steady.left else _RUNS[0]
+        self._steady = self._steady_seen = None
+        yield from self._follow_closely(pieces, transmission)
+
+    def _follow_closely(self, pieces: BlindPieces, transmission: Transmission) -> Iterator[Cut]:
         first, until = (round(pieces.sighting_at(symbol).start) for symbol in (pieces.position, pieces.stop))
         levels = self._levels(first, (until - first) // self._phases + _SMOOTHED)
         silent = np.flatnonzero(levels[_SMOOTHED // 2 : -_SMOOTHED // 2] <= _SILENT * self._level) + _SMOOTHED // 2
@@ -122,6 +143,10 @@ class BlindFinder:
         if not opened or limit < until or (self._stream.has_ended and until >= self._stream.end):
             yield from transmission.finish()
             self._followed = None
+        elif stands_still(segment := opened[0]):
+            (knowledge, decided), decider = pieces.handover, transmission.decider
+            if held := HeldChannel.of(knowledge, self._opener.sampler, [decider], segment.recording.is_real):
+                self._steady = SteadyPieces(held, decider, SYMBOLS, decided, measure(segment, self._stream), self._run)
 
     def _decoded(self, cut: Cut) -> Cut:
         if not self._waveform.is_differential or not len(cut.span.llr):

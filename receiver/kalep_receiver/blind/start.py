@@ -7,6 +7,7 @@ take turns. The result is unique up to a delay and the constellation's symmetry.
 import numpy as np
 
 from kalep_receiver.blind.lines import MAX_CLOCK_OFFSET, Chirp, carrier_chirp, clock_stretch, has_band
+from kalep_receiver.blind.rings import sharpened
 from kalep_receiver.conditioning import tones
 from kalep_receiver.conditioning.stream import Stream
 from kalep_receiver.decoding.turbo import SETTLED_LLR
@@ -25,7 +26,7 @@ from kalep_signal.modulation import Modulation
 _STEPS, _TURNS = 30, 30
 _FEW_TAPS = 10  # a second try, too short for the parity checks of a PRBS to mislead it
 _SEARCHED = 2048  # symbols
-_LEAST_LINE = 20.0
+_LEAST_LINE, _CLEAR_LINE = 20.0, 60.0
 _SPARE_BITS = 0.1
 _BINS = 32
 _WINDOW = np.hanning(_BINS + 2)[1:-1]
@@ -95,16 +96,26 @@ def _guess(
     if chirp.strength < _LEAST_LINE:
         return None
     values = _equalized(_rows(recording, modulation, chirp)[:, lags.start :], len(lags), length, _STEPS)
-    if modulation.dimensions == 2:
-        order = next(n for n in (2, 4, 8, 12, 16, 32, 64) if abs(np.mean(modulation.points**n)) > 0.05 or n == 64)
-        powers = (values / (np.abs(values) + 1e-9)) ** order * np.abs(values).clip(max=1.5) ** min(order, 4)
-        if (chirp := carrier_chirp(powers[None], order, max_offset)).strength < _LEAST_LINE:
-            return None
-        turns = chirp.turns(np.arange(length))
-        phase = np.angle(np.mean(powers * turns.conj() ** order) / np.mean(modulation.points**order)) / order
-        values = values * turns.conj() * np.exp(-1j * phase)
-        chirp = chirp._replace(frequency=chirp.frequency - chirp.drift * (lags.start + lags.stop) / 2)
-    return values, chirp
+    if modulation.dimensions == 1:
+        return values, chirp
+    turned, chirp = _onto_points(values, modulation, max_offset)
+    if chirp.strength < _CLEAR_LINE:
+        values = sharpened(recording.taken, values, modulation.points, lags.start + lags.stop)
+        turned, chirp = max(
+            (turned, chirp), _onto_points(values, modulation, max_offset), key=lambda each: each[1].strength
+        )
+    chirp = chirp._replace(frequency=chirp.frequency - chirp.drift * (lags.start + lags.stop) / 2)
+    return (turned, chirp) if chirp.strength >= _LEAST_LINE else None
+
+
+def _onto_points(values: np.ndarray, modulation: Modulation, max_offset: float) -> tuple[np.ndarray, Chirp]:
+    """The values without the carrier that a power of them shows, and that carrier."""
+    order = next(n for n in (2, 4, 8, 12, 16, 32, 64) if abs(np.mean(modulation.points**n)) > 0.05 or n == 64)
+    powers = (values / (np.abs(values) + 1e-9)) ** order * np.abs(values).clip(max=1.5) ** min(order, 4)
+    chirp = carrier_chirp(powers[None], order, max_offset)
+    turns = chirp.turns(np.arange(len(values))).conj()
+    phase = np.angle(np.mean(powers * turns**order) / np.mean(modulation.points**order)) / order
+    return values * turns * np.exp(-1j * phase), chirp
 
 
 def _real_carrier(recording: Recording, length: int, max_offset: float) -> Chirp:

@@ -41,7 +41,7 @@ class Cutter:
             words = self._message.end_word, self._message.start_word
             found = [(place, word) for word in words if (place := find_word(llr < 0, word)) is not None]
             if not found:
-                stop = int(np.flatnonzero(self._useful(llr)).max(initial=-1)) + 1
+                stop = self._useful_until(llr)
                 stop += -(offset - self._origin + stop) % 8 * (self._idles and stop > 0)
                 stop = stop if final else min(max(stop, len(llr) - _MAX_HELD), len(llr) - _KEPT)
                 stop -= stop % self._unit
@@ -73,6 +73,13 @@ class Cutter:
         self._origin = offset + first if self._has_start else 0
         self._drop(first)
         return True
+
+    def _useful_until(self, llr: np.ndarray) -> int:
+        """Nearly always the last few windows settle that."""
+        tail = llr[-4 * _WINDOW :]
+        if (stop := int(np.flatnonzero(self._useful(tail)).max(initial=-1)) + 1) > _WINDOW:
+            return len(llr) - len(tail) + stop
+        return int(np.flatnonzero(self._useful(llr)).max(initial=-1)) + 1
 
     def _useful(self, llr: np.ndarray) -> np.ndarray:
         """The bits that are sure, lie in a decodable stretch, and cannot be idle."""

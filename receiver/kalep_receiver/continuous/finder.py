@@ -15,9 +15,10 @@ from kalep_receiver.continuous.presence import was_on_before
 from kalep_receiver.continuous.transmission import Transmission
 from kalep_receiver.continuous.trial import Trial
 from kalep_receiver.equalization.tuning import Tuning
-from kalep_receiver.estimation.inspection import PathHistory
+from kalep_receiver.estimation.inspection import PathHistory, measure
 from kalep_receiver.estimation.knowledge import Layout, Opener
 from kalep_receiver.estimation.segment import Segment
+from kalep_receiver.results import Measurement
 from kalep_receiver.synchronization.synchronizer import Sighting, Synchronizer
 from kalep_signal.waveform import Family, Opening
 
@@ -84,6 +85,9 @@ class TransmissionFinder:
             else:
                 break
         stream.drop_before(round(self._oldest_start()) - self._synchronizer.margin - self._phases * (_LOOK_BACK + 1024))
+
+    def measure(self) -> Measurement | None:
+        return self.latest and measure(self.latest, self._stream)
 
     def _oldest_start(self) -> float:
         starts = [each.start for each in self._sightings]

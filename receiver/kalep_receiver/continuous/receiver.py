@@ -9,11 +9,11 @@ from kalep_receiver.conditioning.stream import Stream
 from kalep_receiver.continuous.cutting import Cut
 from kalep_receiver.equalization.tuning import Tuning
 from kalep_receiver.estimating import rehearse
-from kalep_receiver.estimation.inspection import PathHistory, inspect_segment, measure
+from kalep_receiver.estimation.inspection import PathHistory, inspect_segment
 from kalep_receiver.estimation.segment import Segment
 from kalep_receiver.lanes import workspace
 from kalep_receiver.metering.audit import Audit
-from kalep_receiver.results import Decisions, FrameRecord, Inspection, Mean, Place
+from kalep_receiver.results import Decisions, FrameRecord, Inspection, Mean, Measurement, Place
 from kalep_signal.waveform import Waveform
 
 
@@ -25,6 +25,8 @@ class Finder(Protocol):
     def reset(self) -> None: ...
 
     def cuts(self) -> Iterator[tuple[Cut, int]]: ...
+
+    def measure(self) -> Measurement | None: ...
 
 
 class ContinuousReceiver:
@@ -81,18 +83,21 @@ class ContinuousReceiver:
 
     def inspect(self) -> Inspection | None:
         finder = self._finders[0]
-        return inspect_segment(finder.latest, self._streams[0], finder.paths) if finder.latest else None
+        if not (finder.latest and (seen := finder.measure())):
+            return None
+        inspection = inspect_segment(finder.latest, self._streams[0], finder.paths)
+        return inspection._replace(snr_db=seen.snr_db, frequency_offset=seen.frequency_offset)
 
     def _collect(self) -> list[list[Decisions]]:
         with workspace.one_blas_thread():
             return [[self._decisions(n, *each) for each in finder.cuts()] for n, finder in enumerate(self._finders)]
 
     def _decisions(self, number: int, cut: Cut, first_sample: int) -> Decisions:
-        (offset, llr), first_bit, segment = cut.span, self._bits[number], self._finders[number].latest
+        (offset, llr), first_bit = cut.span, self._bits[number]
         self._bits[number] += len(llr)
         records: tuple[FrameRecord, ...] = ()
-        if number == 0 and len(llr) and segment:
-            records = (FrameRecord.of(self.frames, first_bit, len(llr), llr, measure(segment, self._streams[0])),)
+        if number == 0 and len(llr) and (seen := self._finders[0].measure()):
+            records = (FrameRecord.of(self.frames, first_bit, len(llr), llr, seen),)
             self.frames += 1
             self.snr_db.add(records[0].snr_db, len(llr))
         return Decisions(first_bit, llr, frames=records, place=Place(first_sample, offset, *cut[1:]))

@@ -21,7 +21,7 @@ from kalep_signal.waveform import Waveform
 class Transmission:
     def __init__(self, pieces: Pieces, waveform: Waveform, tuning: Tuning, iterations: int, is_joined: bool) -> None:
         self._pieces, code, modulation = pieces, waveform.code, waveform.modulation
-        self._decider = Decider(modulation, turbo_tuning(tuning) if code else tuning)
+        self.decider = Decider(modulation, turbo_tuning(tuning) if code else tuning)
         self._tracker = Tracker(Decider(modulation, Tuning("beam", threads=tuning.threads, for_decoder=bool(code))))
         self._turbo: RunningTurbo | None = None
         if isinstance(code, RunningCode):
@@ -42,10 +42,11 @@ class Transmission:
         erased, self._lost = [Piece(bits, np.zeros(len(bits), np.float32)) for bits in self._lost], []
         for piece in *erased, *([self._first_pass(*opened)] if self._pieces.bits else []):
             if piece.bits:
-                yield from self._cutter.process(
-                    self._turbo.add(piece) if self._turbo else Span(piece.bits.start, piece.llr)
-                )
+                yield from self.add_equalized(piece)
         self._is_fresh = False
+
+    def add_equalized(self, piece: Piece) -> Iterator[Cut]:
+        return self._cutter.process(self._turbo.add(piece) if self._turbo else Span(piece.bits.start, piece.llr))
 
     def finish(self) -> Iterator[Cut]:
         span = self._turbo.flush(with_partial=True) if self._turbo and not self.is_over else None
@@ -58,19 +59,18 @@ class Transmission:
         if not leans_on_probes:
             is_decided = segment.symbols.doubt() < USELESS_DOUBT
             tracker.converge(segment, None if is_decided else tracker.advance(segment, layout, self._is_fresh))
-        latest, trust = self._decider.decide(segment, 0, length), self._decider.trust(segment)
+        latest, trust = self.decider.decide(segment, 0, length), self.decider.trust(segment)
         if leans_on_probes:
             tracker.relearn(segment, None, latest.clip(-trust, trust))
         margin = (
-            segment.symbols.data_between(0, pieces.position - pieces.low).stop
-            * self._decider.modulation.bits_per_symbol
+            segment.symbols.data_between(0, pieces.position - pieces.low).stop * self.decider.modulation.bits_per_symbol
         )
         bits, heard = pieces.bits, range(pieces.bits.start - margin, pieces.bits.start - margin + len(latest))
 
         def equalize(prior: np.ndarray) -> np.ndarray:
             nonlocal latest
             tracker.relearn(segment, prior, latest.clip(-trust, trust))
-            latest = self._decider.decide(segment, 0, length, prior)
+            latest = self.decider.decide(segment, 0, length, prior)
             return latest[margin:][: len(bits)]
 
         return Piece(bits, latest[margin:][: len(bits)], trust, heard, equalize)

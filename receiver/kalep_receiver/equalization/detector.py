@@ -113,7 +113,7 @@ class _Job:
 
     def _kinds(self, numbers: np.ndarray) -> list[np.ndarray]:
         """Sorts out the windows at the stream's ends, so that the others can share their J."""
-        if not isinstance(self._model, Samples):
+        if not isinstance(self._model, Samples) or (len(numbers) <= LANES and not self._shares):
             return [np.arange(len(numbers))]
         outlines = self._model.outlines(self._first_periods(numbers), self._periods)
         at_end = (outlines != Outline.interior(self._periods)).any(axis=1)

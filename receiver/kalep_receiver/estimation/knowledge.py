@@ -61,7 +61,7 @@ class Knowledge:
     def after(cls, segment: Segment, symbols: int) -> "Knowledge":
         """This many symbols after the segment's start."""
         recording, channel, phases = segment.recording, segment.channel.carried(), len(segment.samples)
-        if isinstance(channel, FadingChannel) and channel.spread < LEAST_SPREAD * 1.01:
+        if isinstance(channel, FadingChannel) and channel.spread < 2 * LEAST_SPREAD:
             taps = channel.taps_at(recording.periods // 2)
             channel = FixedChannel(taps, np.sum(np.abs(taps) ** 2, axis=0) + 1e-3 * segment.noise.density)
         if abs(shift := off_centre(channel.powers)) > 2:

@@ -13,7 +13,7 @@ RUN = 16 * sums.BLOCK  # periods
 
 
 @kernel(fastmath=True)
-def _filter_row(
+def filter_row(
     parts: np.ndarray,
     origin: int,
     table: np.ndarray,
@@ -71,7 +71,7 @@ def follow(
             return number
         if low < origin or erased[low - origin : high - origin].any():
             return -1 - number
-        _filter_row(parts, origin, table, start + first + step * offset, step, phase + turn * offset, turn, preamble)
+        filter_row(parts, origin, table, start + first + step * offset, step, phase + turn * offset, turn, preamble)
         gain = np.vdot(expected, preamble) / energy
         late = min(
             max(
@@ -89,7 +89,7 @@ def follow(
             turn + np.angle(gain) * (0.0 if is_first else 0.2) / length,
         )
         step = phases * (1 + stretch)
-        _filter_row(parts, origin, table, start + first - step * lead, step, phase - turn * lead, turn, rows[number])
+        filter_row(parts, origin, table, start + first - step * lead, step, phase - turn * lead, turn, rows[number])
         states[number + 1] = start + step * length, stretch, (phase + turn * length) % (2 * np.pi), turn
     return len(rows)
 

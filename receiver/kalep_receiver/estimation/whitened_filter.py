@@ -11,6 +11,7 @@ from kalep_receiver.estimation import sums
 
 _SIZE = 512
 _MOST_LAGS = 96
+_SINC_REACH = 4  # samples
 _TABLE_STEP = 4  # of the sampler's phases
 
 
@@ -22,8 +23,10 @@ class WhitenedFilter(NamedTuple):
     left_out: float  # the power of the echoes beyond the taps
 
 
-def design(taps: np.ndarray, sampler: Sampler, frequency: float, allowed: float) -> WhitenedFilter | None:
-    """For taps (phase, lag) at this carrier. What it leaves out stays below the `allowed` power, or there is none."""
+def design(
+    taps: np.ndarray, sampler: Sampler, frequency: float, stretch: float, allowed: float
+) -> WhitenedFilter | None:
+    """For taps (phase, lag) at this carrier and clock. There is none if it must leave out more than is `allowed`."""
     phases, response = len(taps), fft.fft(taps.astype(complex), _SIZE)
     power = float(np.sum(np.abs(taps) ** 2))
     weights = np.eye(1, _SIZE, dtype=complex)
@@ -41,9 +44,8 @@ def design(taps: np.ndarray, sampler: Sampler, frequency: float, allowed: float)
 
     delayed = sums.slopes(np.pad(taps, ((0, 0), (3, 3)))) if phases == 2 else np.zeros((1, taps.shape[1] + 6))
     slope = -_through(weights, delayed)[start + 2 : stop + 4]
-    return WhitenedFilter(
-        *_table(weights, sampler, frequency, start, allowed / 10 / power), whole[start:stop], slope, left_out
-    )
+    table, first = _table(weights, sampler, frequency, stretch, start, allowed / 10 / power)
+    return WhitenedFilter(table, first, whole[start:stop], slope, left_out)
 
 
 def _through(weights: np.ndarray, taps: np.ndarray) -> np.ndarray:
@@ -64,12 +66,15 @@ def shortest_span(
 
 
 def _table(
-    weights: np.ndarray, sampler: Sampler, frequency: float, newest: int, tolerance: float
+    weights: np.ndarray, sampler: Sampler, frequency: float, stretch: float, newest: int, tolerance: float
 ) -> tuple[np.ndarray, int]:
     """The weights and the sampler's filter in one, moved to the carrier. Output 0 reads up to period `newest`."""
     phases, series = len(weights), weights[:, ::-1].T.ravel()
     rows = sampler.table[::_TABLE_STEP] if phases == 2 else np.ones((2, 1))
-    first = phases * (newest - weights.shape[1] + 1) - (REACH - 1) * (phases - 1)
+    times = phases * (newest - weights.shape[1] + 1) + np.arange(len(series))
+    whole = np.arange(times[0] - _SINC_REACH, times[-1] + _SINC_REACH + 1)
+    series = np.sinc(whole[:, None] - times * (1 + stretch)) @ series  # from the symbol clock to the input's
+    first = int(whole[0]) - (REACH - 1) * (phases - 1)
     table = rows @ convolution_matrix(series.astype(np.complex64), rows.shape[1]).T
     low, high, _ = shortest_span(np.mean(np.abs(table) ** 2, axis=0), tolerance)
     turn, fractions = -2j * np.pi * frequency / phases, np.linspace(0, phases - 1, len(rows))[:, None]

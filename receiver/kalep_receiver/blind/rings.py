@@ -1,0 +1,52 @@
+"""Better symbols from a rough guess, while the carrier is unknown.
+
+On a channel with a null, a linear equalizer leaves too much error for the carrier's line to show. But a symbol lies on
+one of the constellation's rings whatever its phase. So this is expectation propagation with rings for a prior, and with
+one variance for all symbols, which makes the linear step a division of spectra. Each round fits the channel again.
+"""
+
+import numpy as np
+from scipy import fft, linalg, special
+
+_ROUNDS, _DAMPING = 40, 0.7
+
+
+def sharpened(rows: np.ndarray, guess: np.ndarray, points: np.ndarray, lags: int) -> np.ndarray:
+    """In each row, symbol t is heard from sample t on."""
+    heard = fft.fft(rows[:, : len(guess)], norm="ortho")
+    radii, counts = np.unique(np.abs(points).round(6), return_counts=True)
+    response, noise = _fitted(heard, fft.fft(guess, norm="ortho"), np.zeros(len(guess)), lags)
+    mean, variance = np.zeros_like(guess), 1.0
+    for _ in range(_ROUNDS):
+        variances = 1 / (np.sum(np.abs(response) ** 2, axis=0) / noise + 1 / variance)
+        matched = np.sum(response.conj() * heard, axis=0) / noise
+        spectrum = variances * (matched + fft.fft(mean, norm="ortho") / variance)
+        outgoing = _divided(fft.ifft(spectrum, norm="ortho"), float(variances.mean()), mean, variance)
+        guess, spread = _on_rings(*outgoing, radii, counts)
+        new_mean, new_variance = _divided(guess, spread, *outgoing)
+        mean, variance = mean + _DAMPING * (new_mean - mean), variance + _DAMPING * (new_variance - variance)
+        response, noise = _fitted(heard, spectrum, variances, lags)
+    return guess
+
+
+def _divided(mean: np.ndarray, variance: float, other: np.ndarray, other_variance: float) -> tuple[np.ndarray, float]:
+    """One Gaussian over another."""
+    share = min(variance / other_variance, 0.95)
+    return (mean - share * other) / (1 - share), variance / (1 - share)
+
+
+def _on_rings(mean: np.ndarray, variance: float, radii: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, float]:
+    """The posterior's means, and its mean variance."""
+    sizes, radii = np.abs(mean) + 1e-9, radii[:, None]
+    sharpness = 2 * radii * sizes / variance
+    bessel = special.i0e(sharpness)
+    weights = special.softmax(np.log(counts[:, None] * bessel) - (sizes - radii) ** 2 / variance, axis=0)
+    lengths = np.sum(weights * radii * special.i1e(sharpness) / bessel, axis=0)
+    return mean * (lengths / sizes), max(float(np.mean(np.sum(weights * radii**2, axis=0) - lengths**2)), 1e-6)
+
+
+def _fitted(heard: np.ndarray, spectrum: np.ndarray, variances: np.ndarray, lags: int) -> tuple[np.ndarray, float]:
+    """The response of the least-squares taps, and the noise that they leave."""
+    gram = linalg.toeplitz(fft.ifft(np.abs(spectrum) ** 2 + variances)[:lags]) + 1e-6 * np.eye(lags)
+    response = fft.fft(np.linalg.solve(gram, fft.ifft(heard * spectrum.conj())[:, :lags].T).T, heard.shape[1])
+    return response, float(np.mean(np.abs(heard - response * spectrum) ** 2 + np.abs(response) ** 2 * variances)) + 1e-9
