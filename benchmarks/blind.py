@@ -1,5 +1,7 @@
 """The blind receiver: how often it locks, what it loses against a known channel, and GNU Radio's usual chain."""
 
+import functools
+
 import numpy as np
 from scipy.signal import correlate
 
@@ -10,7 +12,15 @@ from kalep_signal.modulation import Modulation
 _OFF_TUNE = {"samples_per_symbol": 2, "frequency_offset": 0.01, "clock_offset_ppm": 4000}
 _LOCK_SYMBOLS = 10_000
 # For each modulation, the SNR for a BER near 1e-3 on proakis-b, proakis-c and a typical random channel.
-_LEVELS = {"bpsk": (9, 12.3, 7.5), "qpsk": (12, 15.3, 10.5), "qam16": (20.5, 24.2, 18)}
+_LEVELS = {
+    "bpsk": (9, 12.3, 7.5),
+    "pam4": (17.5, 21.2, 14.5),
+    "qpsk": (12, 15.3, 10.5),
+    "psk8": (17, 20.3, 15.5),
+    "qam16": (20.5, 24.2, 18),
+}
+_RACED_SYMBOLS, _STRETCH = 2_000_000, 20_000
+_CHAIN_GAINS = (0.003, 1e-3, 0.01), (0.003, 3e-4, 0.02), (0.001, 3e-4, 0.01)
 
 
 def _wrong(sent: np.ndarray, decided: np.ndarray, modulation: Modulation) -> np.ndarray:
@@ -51,6 +61,28 @@ def _start(name: str, seed: int, snr_db: float, **path: object) -> tuple[bool, f
     return bool(wrong.mean() < 0.05), float(wrong.mean()), known[0], known[1]
 
 
+def _settled_ber(sent: np.ndarray, decided: np.ndarray, modulation: Modulation) -> float:
+    """After the first tenth. Each stretch of bits is aligned anew, so that a slip costs no more than one."""
+    firsts = range(len(sent) // 10, len(sent) - 2 * _STRETCH, _STRETCH)
+    pairs = ((sent[first - _STRETCH // 2 :][: 2 * _STRETCH], decided[first:][:_STRETCH]) for first in firsts)
+    return float(np.nanmean([_wrong(*pair, modulation) for pair in pairs]))
+
+
+def _received(samples: np.ndarray, profile: kalep.Profile) -> np.ndarray:
+    return kalep.receive(samples, profile).bits
+
+
+def _race_row(kind: str, snr_db: float) -> list[str]:
+    path = {"taps" if "," in kind else "channel": kind}
+    bits, samples, told = _link("qpsk", _RACED_SYMBOLS, 0, **path, snr_db=snr_db, clock_offset_ppm=100)
+    ours = (timed(functools.partial(_received, samples, told.replace(algorithm=name))) for name in ("beam", "ep"))
+    theirs = (gnuradio("cma_chain", samples=samples, gains=np.array(gains)) for gains in _CHAIN_GAINS)
+    results, seconds = zip(*race(*ours, *theirs, rounds=3), strict=True)
+    bers = [_settled_ber(bits, decided, Modulation.named("qpsk")) for decided in results]
+    cells = zip([*seconds[:2], min(seconds[2:])], [*bers[:2], min(bers[2:])], strict=True)
+    return [f"{kind}, {snr_db} dB", *(f"{_RACED_SYMBOLS / time / 1e6:.2f} ({ber:.2e})" for time, ber in cells)]
+
+
 def main() -> None:
     rows = []
     for name, levels in _LEVELS.items():
@@ -68,15 +100,5 @@ def main() -> None:
             )
     table("blind starts", ["", "channel", "SNR, dB", "locked", "BER", "known", "known, 0.5 dB less"], rows)
 
-    rows, qpsk = [], Modulation.named("qpsk")
-    for kind, snr_db in ("awgn", 10), ("proakis-a", 12), ("proakis-c", 16):
-        bits, samples, told = _link("qpsk", 200_000, 0, channel=kind, snr_db=snr_db, clock_offset_ppm=100)
-        runs = race(
-            timed(lambda s=samples, t=told: kalep.receive(s, t).bits), gnuradio("cma_chain", samples=samples), rounds=2
-        )
-        cells = [
-            f"{0.2 / seconds:.2f} ({np.nanmean(_wrong(bits, got, qpsk)[len(bits) // 2 :]):.1e})"
-            for got, seconds in runs
-        ]
-        rows.append([f"{kind}, {snr_db} dB", *cells])
-    table("QPSK: Msym/s (BER in the second half)", ["", "kalep", "GNU Radio"], rows)
+    rows = [_race_row(*link) for link in (("awgn", 10), ("1,0.5j", 12), ("proakis-a", 12), ("proakis-c", 16))]
+    table("QPSK: Msym/s (BER)", ["", "beam", "ep", "GNU Radio, at its best"], rows)

@@ -71,7 +71,7 @@ def _command(profile: Profile, summary: dict[str, Any], stated_hz: float | None)
         return shlex.join([*words, "--waveform", name, *([] if is_usual else carrier), "--payload-out", "payload.bin"])
     words += ["--channel", "blind", "--symbol-rate", f"{symbol_rate:.6g}"]
     words += carrier if abs(carrier_hz) > 0.002 * symbol_rate else []
-    return shlex.join([*words, "--modulation", summary["modulations"][0]])
+    return shlex.join([*words, "--modulation", summary["modulations"][0], "--output", "bits.u8"])
 
 
 def as_text(summary: dict[str, Any]) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import ndimage
 
-from kalep_receiver.blind.pieces import SYMBOLS, BlindPieces
+from kalep_receiver.blind.pieces import BlindPieces
 from kalep_receiver.blind.start import is_explained, start_blindly
 from kalep_receiver.blind.steady import SteadyPieces, stands_still
 from kalep_receiver.conditioning.sampling import Sampler
@@ -27,7 +27,7 @@ from kalep_signal.differential import decode_differentially
 from kalep_signal.waveform import Waveform
 
 _BLOCKS = (4096, 9216, 1024)  # symbols of a start: the usual, then for a hard channel, then for a restless one
-_RUNS = 4, 256  # steady pieces between two that renew the model, at first and at most
+_RUNS = 7, 256  # steady pieces between two that renew the model, at first and at most
 _SHORTEST = 400
 _SMOOTHED, _SILENT = 192, 0.3  # symbols, and the share of the level below which they hold no signal
 
@@ -117,12 +117,15 @@ class BlindFinder:
         return skipped if scores[angle, skipped] > 20 else None
 
     def _follow(self, pieces: BlindPieces, transmission: Transmission) -> Iterator[Cut]:
-        if (steady := self._steady) and steady.left and (piece := steady.receive(self._stream, pieces.bits)):
-            pieces.skip(steady.held.knowledge_at(steady.track), steady.decided)
-            self._cursor, self._steady_seen = round(steady.track.start), steady.seen
-            yield from transmission.add_equalized(piece)
-            return
-        self._run = min(4 * self._run, _RUNS[1]) if steady and not steady.left else _RUNS[0]
+        if steady := self._steady:
+            position = pieces.position
+            for piece in steady.receive(self._stream, pieces.bits):
+                pieces.skip(steady.held.knowledge_at(steady.track), steady.decided)
+                self._cursor, self._steady_seen = round(steady.track.start), steady.seen
+                yield from transmission.add_equalized(piece)
+            if pieces.position > position:
+                return
+        self._run = min(6 * self._run, _RUNS[1]) if steady and not steady.left else _RUNS[0]
         self._steady = self._steady_seen = None
         yield from self._follow_closely(pieces, transmission)
 
@@ -146,7 +149,7 @@ class BlindFinder:
         elif stands_still(segment := opened[0]):
             (knowledge, decided), decider = pieces.handover, transmission.decider
             if held := HeldChannel.of(knowledge, self._opener.sampler, [decider], segment.recording.is_real):
-                self._steady = SteadyPieces(held, decider, SYMBOLS, decided, measure(segment, self._stream), self._run)
+                self._steady = SteadyPieces(held, decider, decided, measure(segment, self._stream), self._run)
 
     def _decoded(self, cut: Cut) -> Cut:
         if not self._waveform.is_differential or not len(cut.span.llr):
