@@ -37,6 +37,8 @@ def swept_link(whole: Profile) -> Profile:
     keys = {key: value for key, value in keys.items() if key in options_of("sweep")}
     keys |= unless_given(IMPAIRED_LINK, keys) if keys.get("estimate") else {}
     profile = Profile(**keys).replace(output=own.output, json=own.json)
+    if given(whole, "rx").get("channel") == "blind":
+        log.warning("a sweep has no blind receiver; it measures this link with the channel told")
     if is_plain(profile):
         return own
     if profile.fading != "none" and not described(profile).frame:

@@ -49,6 +49,23 @@ def test_it_decodes_from_the_first_symbols_on(modulation, channel, snr_db):
     assert total["errors"] < 72  # the pulses' lead-in gives up to 25 symbols that were never sent
 
 
+@pytest.mark.parametrize(
+    ("modulation", "keys"),
+    [
+        ("qpsk", {"channel": "proakis-b", "snr_db": 38}),
+        ("bpsk", {"channel": "proakis-c", "snr_db": 38, "frequency_drift": -2e-6}),
+        pytest.param("pam4", {"channel": "awgn", "snr_db": 44, "frequency_offset": -0.00688}, marks=SLOW),
+        pytest.param("psk8", {"channel": "proakis-c", "snr_db": 26, "frequency_drift": -6.5e-7}, marks=SLOW),
+    ],
+)
+@pytest.mark.parametrize("silence", [0, 9000])
+def test_a_burst_comes_out_once_and_the_silence_around_it_does_not(modulation, keys, silence):
+    link, sent = Profile(**SHAPED | OFF_TUNE | keys | {"modulation": modulation}), PRBS[:13_200]
+    meter, total = blind(kalep.emulate(np.pad(kalep.transmit(sent, link), silence), link), modulation=modulation)
+    assert total["bits"] - total["errors"] > len(sent) - 400
+    assert len(meter.bits) < len(sent) + 200
+
+
 def test_it_loses_under_half_a_db():
     meter, total = blind(signal(PRBS, channel="awgn", snr_db=9.5))
     assert total["errors"] < most_errors(qpsk_ber(9) * total["bits"])

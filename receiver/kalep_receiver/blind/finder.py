@@ -1,19 +1,21 @@
 """Finds where a signal with no known symbols is present, starts on it, and follows it until it is lost."""
 
+import dataclasses
 from collections.abc import Iterator
 
 import numpy as np
 from scipy import ndimage
 
+from kalep_receiver.blind.lock import lost_at
 from kalep_receiver.blind.pieces import BlindPieces
-from kalep_receiver.blind.start import is_explained, start_blindly
+from kalep_receiver.blind.start import start_blindly
 from kalep_receiver.blind.steady import SteadyPieces, stands_still
 from kalep_receiver.conditioning.sampling import Sampler
 from kalep_receiver.conditioning.stream import Stream
 from kalep_receiver.continuous.cutting import Cut
 from kalep_receiver.continuous.transmission import Transmission
 from kalep_receiver.continuous.trial import evidence
-from kalep_receiver.decoding.running import Span
+from kalep_receiver.decoding.running import Piece, Span
 from kalep_receiver.equalization.tuning import Tuning
 from kalep_receiver.estimation.deciding import Decider
 from kalep_receiver.estimation.held import HeldChannel
@@ -84,7 +86,8 @@ class BlindFinder:
             onset = int(np.argmin(is_silent[: _BLOCKS[0]])) or _BLOCKS[0] - _SMOOTHED
             self._cursor += self._phases * (onset + _SMOOTHED // 8)
             return
-        present = min(int(np.argmax(is_silent)), (self._stream.end - self._cursor) // self._phases)
+        differs = is_silent | np.append(_SILENT * levels > self._level, True)
+        present = min(int(np.argmax(differs)), (self._stream.end - self._cursor) // self._phases)
         start = self._cursor - self._phases * (self._opener.lags // 2)
         stream = self._stream.until(self._cursor + self._phases * present if present < _BLOCKS[1] else np.inf)
         for length in dict.fromkeys(min(block, present) for block in _BLOCKS if present >= _SHORTEST):
@@ -136,12 +139,19 @@ class BlindFinder:
         limit = first + self._phases * int(silent[0]) if len(silent) else np.inf
         opened, symbols = pieces.open(limit), range(pieces.position - pieces.low, pieces.stop - pieces.low)
         if opened:
-            yield from transmission.add(opened)
-            self.latest, self._level = opened[0], float(np.median(levels))
-            self.paths.add(opened[0], symbols)
-            limit = min(limit, _lost_at(opened[0]))
-            pieces.close(opened[0])
-        self._cursor = max(round(min(limit, until) if opened else first), self._cursor + self._phases * BLOCK)
+            segment, piece = opened[0], transmission.first_pass(*opened)
+            if (lost := lost_at(segment)) is not None and lost < symbols.stop:
+                kept = max(lost - symbols.start, 0)
+                piece, limit = (
+                    _cut_short(piece, kept * self._waveform.modulation.bits_per_symbol),
+                    min(limit, first + self._phases * kept),
+                )
+            self.latest, self._level = segment, float(np.median(levels))
+            yield from transmission.add_equalized(piece)
+            self.paths.add(segment, symbols)
+            pieces.close(segment)
+        least = self._phases * (BLOCK if symbols.start else _SHORTEST)  # so that a bad start is not made again
+        self._cursor = max(round(min(limit, until) if opened else first), self._cursor + least)
         self.locked = bool(opened) and limit >= min(until, self._stream.end - self._phases * _SMOOTHED)
         if not opened or limit < until or (self._stream.has_ended and until >= self._stream.end):
             yield from transmission.finish()
@@ -160,9 +170,6 @@ class BlindFinder:
         return cut._replace(span=Span(cut.span.offset, decode_differentially(llr, self._waveform.modulation)))
 
 
-def _lost_at(segment: Segment) -> float:
-    """The sample from which the model no longer explains the signal, if there is one."""
-    if not is_explained(segment):
-        return segment.recording.time_of(segment.symbols.length // 2)
-    misfits = np.convolve(segment.noise.by_block(segment.stop) > segment.noise.density, np.ones(32))[31:]
-    return segment.recording.time_of(BLOCK * int(np.argmax(misfits > 20))) if misfits.max() > 20 else np.inf
+def _cut_short(piece: Piece, bits: int) -> Piece:
+    """With the later bits erased."""
+    return dataclasses.replace(piece, llr=piece.llr * (np.arange(len(piece.llr)) < bits), equalize=None)

@@ -9,7 +9,11 @@ MAX_CLOCK_OFFSET = 0.006
 
 _BANDS = 4
 _CLOCK_PEAK = 7.0  # times the mean of a sum over the bands; noise passes that once in 1e8
-_SWEEPS = np.array(sorted(range(-48, 49, 2), key=abs))  # bins, over which a line may move within a block
+_MAX_SWEEP = 48  # bins, over which the carrier may move within a block
+_CLEAR, _BEYOND = (
+    40.0,
+    24,
+)  # a line this strong ends the search, once sweeps of that many bins more have not bettered it
 
 
 class Chirp(NamedTuple):
@@ -51,12 +55,16 @@ def carrier_chirp(powers: np.ndarray, order: int, max_offset: float) -> Chirp:
     count, size = powers.shape[1], fft.next_fast_len(4 * powers.shape[1])
     frequencies, squares = fft.fftfreq(size) / order, (np.arange(count) / count) ** 2
     allowed, best = np.abs(frequencies) <= max_offset + 1 / size, Chirp(0.0, 0.0, 0.0)
-    for sweep in _SWEEPS:
+    for sweep in sorted(range(-_MAX_SWEEP * order, _MAX_SWEEP * order + 1, 2), key=abs):
+        if best.strength > _CLEAR and abs(sweep) > abs(best.drift) * order * count**2 + _BEYOND:
+            break
         spectrum = np.sum(
             np.abs(fft.fft(powers * np.exp(-1j * np.pi * sweep * squares).astype(np.complex64), size)) ** 2, axis=0
         )
         peak = int(np.argmax(spectrum * allowed))
-        strength = float(spectrum[peak] / (spectrum.mean() + 1e-30))
+        before, top, after = np.log(spectrum.take([peak - 1, peak, peak + 1], mode="wrap") + 1e-30)
+        shift = float(np.clip(0.5 * (before - after) / min(before - 2 * top + after, -1e-9), -0.5, 0.5))
+        strength = float(np.exp(top - shift * (before - after) / 4) / (spectrum.mean() + 1e-30))
         if strength > best.strength + 4 * (sweep != 0 and not best.drift):
-            best = Chirp(float(frequencies[peak]), sweep / order / count**2, strength)
+            best = Chirp(float(frequencies[peak]) + shift / size / order, sweep / order / count**2, strength)
     return best

@@ -7,7 +7,8 @@ take turns. The result is unique up to a delay and the constellation's symmetry.
 import numpy as np
 
 from kalep_receiver.blind.lines import MAX_CLOCK_OFFSET, Chirp, carrier_chirp, clock_stretch, has_band
-from kalep_receiver.blind.rings import sharpened
+from kalep_receiver.blind.lock import is_explained
+from kalep_receiver.blind.sharpening import sharpened
 from kalep_receiver.conditioning import tones
 from kalep_receiver.conditioning.stream import Stream
 from kalep_receiver.decoding.turbo import SETTLED_LLR
@@ -26,10 +27,7 @@ from kalep_signal.modulation import Modulation
 _STEPS, _TURNS = 30, 30
 _FEW_TAPS = 10  # a second try, too short for the parity checks of a PRBS to mislead it
 _SEARCHED = 2048  # symbols
-_LEAST_LINE, _CLEAR_LINE = 20.0, 60.0
-_SPARE_BITS = 0.1
-_BINS = 32
-_WINDOW = np.hanning(_BINS + 2)[1:-1]
+_LEAST_LINE = 20.0
 
 
 def start_blindly(
@@ -53,10 +51,9 @@ def start_blindly(
     if stretch is None:
         return None
     segments = []
-    for taps in lags, min(lags, _FEW_TAPS):
-        if guess := _guess(
-            recorded(0.0, stretch), modulation, range((lags - taps) // 2, (lags + taps) // 2), length, max_offset
-        ):
+    for taps, sharpens in (lags, False), (min(lags, _FEW_TAPS), True):
+        middle = range((lags - taps) // 2, (lags + taps) // 2)
+        if guess := _guess(recorded(0.0, stretch), modulation, middle, sharpens, length, max_offset):
             values, chirp = guess
             segments.append(
                 _first_model(recorded(chirp.frequency / (1 + stretch), stretch), opener, stretch, chirp, values)
@@ -86,7 +83,7 @@ def _unknown(phases: int, lags: int) -> FixedChannel:
 
 
 def _guess(
-    recording: Recording, modulation: Modulation, lags: range, length: int, max_offset: float
+    recording: Recording, modulation: Modulation, lags: range, sharpens: bool, length: int, max_offset: float
 ) -> tuple[np.ndarray, Chirp] | None:
     """The linear equalizer's symbols, turned onto the constellation, and the carrier.
 
@@ -95,16 +92,14 @@ def _guess(
     chirp = _real_carrier(recording, length, max_offset) if modulation.dimensions == 1 else Chirp(0.0, 0.0, np.inf)
     if chirp.strength < _LEAST_LINE:
         return None
-    values = _equalized(_rows(recording, modulation, chirp)[:, lags.start :], len(lags), length, _STEPS)
+    rows, span = _rows(recording, modulation, chirp), lags.start + lags.stop
+    values = _equalized(rows[:, lags.start :], len(lags), length, _STEPS)
     if modulation.dimensions == 1:
-        return values, chirp
-    turned, chirp = _onto_points(values, modulation, max_offset)
-    if chirp.strength < _CLEAR_LINE:
-        values = sharpened(recording.taken, values, modulation.points, lags.start + lags.stop)
-        turned, chirp = max(
-            (turned, chirp), _onto_points(values, modulation, max_offset), key=lambda each: each[1].strength
-        )
-    chirp = chirp._replace(frequency=chirp.frequency - chirp.drift * (lags.start + lags.stop) / 2)
+        return (sharpened(rows, values, modulation.points, span) if sharpens else values), chirp
+    turned, chirp = _onto_points(
+        sharpened(rows, values, modulation.points, span) if sharpens else values, modulation, max_offset
+    )
+    chirp = chirp._replace(frequency=chirp.frequency - chirp.drift * span / 2)
     return (turned, chirp) if chirp.strength >= _LEAST_LINE else None
 
 
@@ -165,7 +160,10 @@ def _equalized(rows: np.ndarray, lags: int, length: int, steps: int) -> np.ndarr
     for _ in range(steps):
         values = values / np.sqrt(np.mean(np.abs(values) ** 2) + 1e-30)
         cumulants = values * (np.abs(values) ** 2 - 2) - np.mean(values**2) * values.conj()
-        values = -(windows @ (inverse @ (adjoint @ cumulants)))
+        # Left alone, the steps would as soon raise the kurtosis, as a carrier's small error invites them to.
+        values = 2 * max(np.vdot(values, cumulants).real / length, 0) * values - windows @ (
+            inverse @ (adjoint @ cumulants)
+        )
     return values / np.sqrt(np.mean(np.abs(values) ** 2) + 1e-30)
 
 
@@ -180,21 +178,3 @@ def _take_turns(segment: Segment, decider: Decider) -> None:
         if segment.noise.density > 0.99 * history[-2]:
             return
         history.append(segment.noise.density)
-
-
-def is_explained(segment: Segment) -> bool:
-    """Whether the decisions are random, and remove more of the samples than so many bits could remove of noise."""
-    symbols, shapes = segment.symbols, segment.channel.shapes
-    left = (segment.samples - segment.predict())[:, BLOCK * segment.first : BLOCK * segment.stop]
-    pieces = left[:, : left.shape[1] // _BINS * _BINS].reshape(len(left), -1, _BINS) * _WINDOW
-    passed = np.abs(np.fft.fft(segment.recording.sampler.filter, len(left) * _BINS)) ** 2
-    noises = np.median(np.sum(np.abs(np.fft.fft(pieces)) ** 2, axis=0), axis=0) / np.log(2) / np.sum(_WINDOW**2)
-    powers = np.sum(np.abs(np.fft.fft(shapes, _BINS * 4)) ** 2, axis=(0, 1))[::4]
-    gains = powers / (noises / passed.reshape(-1, _BINS).sum(axis=0) + 1e-20)
-    if symbols.modulation.dimensions == 1:
-        bits = np.log2(1 + (gains + np.roll(gains[::-1], 1)) / (1 + segment.recording.is_real)).mean() / 2
-    else:
-        bits = np.log2(1 + gains).mean()
-    means = symbols.means[symbols.lead + symbols.places]
-    repeats = max(abs(np.vdot(means[lag:], means[:-lag])) for lag in range(1, 5)) / len(means)
-    return bool(bits > symbols.modulation.bits_per_symbol + _SPARE_BITS and repeats < 0.8)

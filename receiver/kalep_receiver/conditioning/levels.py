@@ -13,7 +13,7 @@ def find_step(samples: np.ndarray, first: int, stop: int) -> tuple[int, float] |
     sums, places = np.r_[0, np.cumsum(power)], np.arange(max(first - low, _SIDE), min(stop - low, len(power) - _SIDE))
     if not len(places):
         return None
-    before, after = sums[places] / places, (sums[-1] - sums[places]) / (len(power) - places)
+    before, after = sums[places] / places, np.cumsum(power[::-1])[::-1][places] / (len(power) - places)
     best = int(np.argmin(places * np.log(before) + (len(power) - places) * np.log(after)))
     place, change = int(places[best]), float(np.log(after[best] / before[best]))
     relative = np.r_[power[:place] / before[best], power[place:] / after[best]]

@@ -40,7 +40,7 @@ class Transmission:
             self._lost.append(self._pieces.bits)
             return
         erased, self._lost = [Piece(bits, np.zeros(len(bits), np.float32)) for bits in self._lost], []
-        for piece in *erased, *([self._first_pass(*opened)] if self._pieces.bits else []):
+        for piece in *erased, *([self.first_pass(*opened)] if self._pieces.bits else []):
             if piece.bits:
                 yield from self.add_equalized(piece)
         self._is_fresh = False
@@ -52,13 +52,14 @@ class Transmission:
         span = self._turbo.flush(with_partial=True) if self._turbo and not self.is_over else None
         yield from self._cutter.process(span, final=True)
 
-    def _first_pass(self, segment: Segment, layout: Layout) -> Piece:
+    def first_pass(self, segment: Segment, layout: Layout) -> Piece:
         """With a decoder and probes, the known symbols are enough to start from. Else the model needs decisions."""
         pieces, tracker, length = self._pieces, self._tracker, segment.symbols.length
         leans_on_probes = self._turbo is not None and not pieces.is_sparse
         if not leans_on_probes:
             is_decided = segment.symbols.doubt() < USELESS_DOUBT
             tracker.converge(segment, None if is_decided else tracker.advance(segment, layout, self._is_fresh))
+        self._is_fresh = False
         latest, trust = self.decider.decide(segment, 0, length), self.decider.trust(segment)
         if leans_on_probes:
             tracker.relearn(segment, None, latest.clip(-trust, trust))

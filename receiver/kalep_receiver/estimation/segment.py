@@ -50,6 +50,7 @@ class Segment:
         self.first, self.stop, self._learned = 0, self.blocks, 0
         self.carrier, self._taken_at = carrier.predicted(0.0, self.blocks), clock
         recording.take(clock)
+        symbols.heard = recording.periods - int(recording.is_present[::-1].argmax()) - self.delay
         self.samples = recording.derotated(self.carrier.phases)
 
     def copy(self) -> "Segment":

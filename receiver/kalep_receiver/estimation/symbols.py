@@ -23,6 +23,7 @@ class Symbols:
         self.places = np.flatnonzero(self.is_data) - lead
         self.means, self.variances = self.known.copy(), (self.is_data | self.is_open).astype(np.float32)
         self.doubts = self.variances.copy()  # the variances before any decision
+        self.heard = self.length  # the samples end before the later ones
         self.are_hints = False  # the means are so weak and so roughly scaled that they serve only the carrier
         self.state = object()  # another with each change
 
@@ -58,11 +59,12 @@ class Symbols:
             len(places), axes, modulation.bits_per_symbol // axes
         )
         _moments(signs, points.astype(np.complex64), places, self.turns, self.means, self.variances)
-        self.state, self.are_hints = object(), bool(len(places) and self.variances[places].mean() > 0.4)
+        heard = places[places < self.lead + self.heard]
+        self.state, self.are_hints = object(), bool(len(heard) and self.variances[heard].mean() > 0.4)
 
     def doubt(self, start: int = 0, stop: int | None = None) -> float:
-        """The mean variance of the data symbols there."""
-        places = self.places[self.data_between(start, stop or self.length)]
+        """The mean variance of the data symbols there that were heard."""
+        places = self.places[self.data_between(start, min(stop or self.length, self.heard))]
         return float(self.variances[self.lead + places].mean()) if len(places) else 0.0
 
     def forget(self, start: int) -> None:
