@@ -15,7 +15,7 @@ _PATHS = {"symbol_rate": 2400, "samples_per_symbol": 2, "path_delays_s": "0,0.00
 _FRAME = {"preamble": 128, "frame_data": 6144, "probe": 16, "probe_every": 32}
 _SPREADS_HZ = (0.5, 2, 5)
 # The bits of a symbol, and the SNR around which the BER passes 1e-3 without a code and with one.
-_MODULATIONS = {"qpsk": (2, 17, 7), "psk8": (3, 22, 11), "qam16": (4, 24, 13), "qam64": (6, 30, 18)}
+_MODULATIONS = {"qpsk": (2, 17, 7), "psk8": (3, 22, 11), "qam16": (4, 24, 13), "qam64": (6, 30, 17)}
 
 Curve = tuple[np.ndarray, np.ndarray]
 

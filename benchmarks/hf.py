@@ -51,7 +51,7 @@ def _times_real_time(sample_rate: int) -> float:
     link = kalep.Profile(**_link(_ROWS[3], sample_rate))
     audio = kalep.emulate(kalep.transmit(np.random.default_rng(0).integers(0, 2, 240_000), link), link)
     told = kalep.Profile(**_WAVEFORM, sample_rate=sample_rate)
-    [(_, seconds)] = race(timed(lambda: kalep.receive(audio, told)), rounds=3)
+    [(_, seconds)] = race(timed(lambda: kalep.receive(audio, told)), rounds=7)
     return len(audio) / sample_rate / seconds
 
 

@@ -25,6 +25,7 @@ def pages_with(language):
     )
 
 
+@pytest.mark.slow
 @pages_with("sh")
 def test_shell_examples_run(page, spawn, tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
@@ -33,6 +34,7 @@ def test_shell_examples_run(page, spawn, tmp_path):
     assert shell.wait() == 0, shell.log
 
 
+@pytest.mark.slow
 @pages_with("python")
 def test_python_examples_run(page, spawn, tmp_path):
     python = spawn(sys.executable, "-c", "".join(examples(page, "python")), cwd=tmp_path)

@@ -13,6 +13,8 @@ from kalep_receiver.metering.tally import Tally
 from tests.link.bench import CLEAN_CHANNEL, CLEAN_RECEIVER, PROAKIS_C, frame, frames_from, heard, sent_bits
 from tests.processes import free_endpoint
 
+pytestmark = pytest.mark.slow  # each starts processes
+
 SIZE = 5000
 EDGE_SYMBOLS = 64  # the most that stay undecided around a gap
 

@@ -11,6 +11,8 @@ import pytest
 from tests.link.bench import has_ber, sent_bits
 from tests.processes import wait_for
 
+pytestmark = pytest.mark.slow  # each starts processes
+
 DEMO = ("demo", "--no-monitor")
 ENDLESS = (*DEMO, "--json", "--algorithm", "ep", "--symbol-rate", 1e5)
 

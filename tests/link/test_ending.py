@@ -11,6 +11,8 @@ import zmq
 from tests.link.bench import heard, is_ready, wiring
 from tests.processes import COMMAND, free_endpoint, wait_for
 
+pytestmark = pytest.mark.slow  # each starts processes
+
 
 def total_after(process, signal_number):
     start = time.monotonic()

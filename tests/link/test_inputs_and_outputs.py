@@ -15,6 +15,8 @@ from kalep.profile import Profile
 from tests.link.bench import CLEAN_RECEIVER, PROAKIS_C, frame, frames_from, heard, sent_bits
 from tests.processes import free_endpoint
 
+pytestmark = pytest.mark.slow  # each starts processes
+
 COUNT = 20_000
 CLIENT = Path(__file__).parents[2] / "examples" / "client.py"
 

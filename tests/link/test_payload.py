@@ -9,6 +9,8 @@ import pytest
 from tests.link.bench import wiring
 from tests.processes import wait_for
 
+pytestmark = pytest.mark.slow  # each starts processes
+
 LINK = "--modulation", "qpsk", "--code", "k7", "--preamble", 256
 PATH = "--channel", "proakis-b", "--snr-db", 13
 CONTENTS = {

@@ -171,6 +171,7 @@ def test_a_mode_that_does_not_exist(keys, cause):
         kalep.transmit(b"x", Profile(**keys))
 
 
+@pytest.mark.slow
 def test_the_commands_carry_a_message(kalep, tmp_path):
     (tmp_path / "in").write_bytes(TEXT)
     wav, out = tmp_path / "a.wav", tmp_path / "out"
@@ -179,6 +180,7 @@ def test_the_commands_carry_a_message(kalep, tmp_path):
     assert (out.read_bytes(), total["good_messages"], total["payload_whole"]) == (TEXT, 1, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("waveform", STANDARDS)
 def test_a_sweep_counts_the_bits_in_their_places(kalep, waveform):
     link = "--bit-rate=300", "--sample-rate=9600", "--channel=awgn", "--max-bits=3000", "--threads=1", "--json"

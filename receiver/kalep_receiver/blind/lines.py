@@ -10,10 +10,7 @@ MAX_CLOCK_OFFSET = 0.006
 _BANDS = 4
 _CLOCK_PEAK = 7.0  # times the mean of a sum over the bands; noise passes that once in 1e8
 _MAX_SWEEP = 48  # bins, over which the carrier may move within a block
-_CLEAR, _BEYOND = (
-    40.0,
-    24,
-)  # a line this strong ends the search, once sweeps of that many bins more have not bettered it
+_CLEAR, _BEYOND = 0.1, 24  # a line with this share of the power ends the search, if that many bins more add nothing
 
 
 class Chirp(NamedTuple):
@@ -56,7 +53,7 @@ def carrier_chirp(powers: np.ndarray, order: int, max_offset: float) -> Chirp:
     frequencies, squares = fft.fftfreq(size) / order, (np.arange(count) / count) ** 2
     allowed, best = np.abs(frequencies) <= max_offset + 1 / size, Chirp(0.0, 0.0, 0.0)
     for sweep in sorted(range(-_MAX_SWEEP * order, _MAX_SWEEP * order + 1, 2), key=abs):
-        if best.strength > _CLEAR and abs(sweep) > abs(best.drift) * order * count**2 + _BEYOND:
+        if best.strength > _CLEAR * count and abs(sweep) > abs(best.drift) * order * count**2 + _BEYOND:
             break
         spectrum = np.sum(
             np.abs(fft.fft(powers * np.exp(-1j * np.pi * sweep * squares).astype(np.complex64), size)) ** 2, axis=0

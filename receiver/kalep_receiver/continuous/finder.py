@@ -87,7 +87,7 @@ class TransmissionFinder:
         stream.drop_before(round(self._oldest_start()) - self._synchronizer.margin - self._phases * (_LOOK_BACK + 1024))
 
     def measure(self) -> Measurement | None:
-        return self.latest and measure(self.latest, self._stream)
+        return measure(self.latest, self._stream) if self.latest else None
 
     def _oldest_start(self) -> float:
         starts = [each.start for each in self._sightings]

@@ -108,7 +108,7 @@ class Pieces:
         """Go on to the next piece; past one without signal, by dead reckoning."""
         low, self._decided = self.stop - MARGIN, None
         if segment:
-            self._knowledge = Knowledge.after(segment, low - self.low)
+            self._knowledge = Knowledge.after(segment, low - self.low, self.is_sparse and _is_still(segment))
             self._fading_pieces = self._fading_pieces + 1 if self._knowledge.channel.spread else 0
             if self.is_sparse:
                 self._decided = segment.symbols.means[segment.symbols.lead + low - self.low :][:MARGIN].copy()
@@ -134,3 +134,12 @@ def _has_power(segment: Segment, symbols: slice) -> bool:
     """Whether the first part of these symbols has clearly more than noise."""
     powers = block_powers(np.ascontiguousarray(segment.samples[:, symbols.start + segment.delay :][:, :256]))
     return bool(powers.mean() > segment.dimensions * segment.noise.density + 0.1 * segment.power)
+
+
+def _is_still(segment: Segment) -> bool:
+    """Whether the paths' gains only turned together. After an upset, the Doppler spread alone is slow to fall."""
+    if (gains := segment.channel.gains) is None:
+        return False
+    powers, gains = np.sum(np.abs(segment.channel.shapes) ** 2, axis=(1, 2)), gains[::64]
+    moved = np.var(gains * np.exp(-1j * np.angle(gains[:, [powers.argmax()]])), axis=0) @ powers
+    return bool(moved < 0.01 * segment.noise.density)

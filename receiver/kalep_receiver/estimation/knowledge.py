@@ -58,10 +58,10 @@ class Knowledge:
     noise: Noise
 
     @classmethod
-    def after(cls, segment: Segment, symbols: int) -> "Knowledge":
-        """This many symbols after the segment's start."""
+    def after(cls, segment: Segment, symbols: int, is_still: bool = False) -> "Knowledge":
+        """This many symbols after the segment's start. With `is_still`, a fading channel is taken as fixed again."""
         recording, channel, phases = segment.recording, segment.channel.carried(), len(segment.samples)
-        if isinstance(channel, FadingChannel) and channel.spread < 2 * LEAST_SPREAD:
+        if isinstance(channel, FadingChannel) and (is_still or channel.spread < LEAST_SPREAD * 1.01):
             taps = channel.taps_at(recording.periods // 2)
             channel = FixedChannel(taps, np.sum(np.abs(taps) ** 2, axis=0) + 1e-3 * segment.noise.density)
         if abs(shift := off_centre(channel.powers)) > 2:
