@@ -13,7 +13,7 @@ from kalep_receiver.survey.symbols import Symbols
 from kalep_signal.waveforms import STANDARDS
 
 RATE_TOLERANCE = 0.005
-# By the lowest power of the symbols that has a line. The first is the one to try.
+# By the lowest power of the symbols that has a strong line. The first is the one to try.
 MODULATIONS_BY_ORDER = {2: ("bpsk", "pam4"), 4: ("qpsk", "qam16"), 8: ("psk8",), None: ("qpsk", "psk8", "qam16")}
 
 

@@ -46,6 +46,12 @@ def test_rate_carrier_and_order(order):
     assert symbols == (pytest.approx(0.25, rel=2e-4), pytest.approx(-700 / 9600, abs=2e-4), order)
 
 
+def test_a_preamble_of_bpsk_does_not_hide_qpsk():
+    link = Profile(modulation="qpsk", preamble=256, samples_per_symbol=4)
+    samples = transmit(np.random.default_rng(0).integers(0, 2, 20_000), link)
+    assert measure(samples + noise(len(samples))).symbols.order == 4
+
+
 def test_real_symbols_with_no_carrier():
     assert measure(psk(2).real).symbols == (pytest.approx(0.25, rel=2e-4), 0, 2)
 

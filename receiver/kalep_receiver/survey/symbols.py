@@ -16,7 +16,7 @@ _CARRIER_RANGE = 0.06  # of the symbol rate, around the middle of the band's edg
 class Symbols(NamedTuple):
     rate: float
     carrier: float
-    order: int | None  # the lowest power of the symbols that has a line: 2, 4 or 8
+    order: int | None  # the lowest power of the symbols that has a strong line: 2, 4 or 8
 
 
 def find_symbols(samples: np.ndarray, band: Band) -> Symbols | None:
@@ -89,9 +89,11 @@ def _carrier_line(samples: np.ndarray, rate: float, near: float) -> tuple[float,
     clock = np.angle(np.sum(np.abs(matched) ** 2 * np.exp(-2j * np.pi * rate * times))) / (2 * np.pi)
     symbols = np.interp((np.arange(1, int(len(samples) * rate) - 1) - clock) / rate, times, matched)
     symbols /= np.abs(symbols).mean() + 1e-30
+    lines = {}
     for order in 2, 4, 8:
         raised = np.abs(symbols) ** 2 * np.exp(1j * order * np.angle(symbols))
-        frequency, strength = _line(raised, -order * _CARRIER_RANGE, order * _CARRIER_RANGE, 4096)
-        if strength > _LINE:
-            return near + frequency / order * rate, order
-    return near, None
+        lines[order] = _line(raised, -order * _CARRIER_RANGE, order * _CARRIER_RANGE, 4096)
+    # A preamble of BPSK gives other modulations a weak line at 2.
+    least = max(_LINE, min(lines[4][1] / 4, 0.1 * len(symbols)))
+    order = next((order for order, (_, strength) in lines.items() if strength > least), 0)
+    return (near + lines[order][0] / order * rate, order) if order else (near, None)
