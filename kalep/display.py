@@ -42,7 +42,8 @@ def _stream_for(profile: Profile) -> TextIO:
 
 
 def print_totals(totals: Status, profile: Profile) -> None:
-    plain = "total: " + ", ".join(f"{key.replace('_', ' ')} {value}" for key, value in totals.items() if value != {})
+    shown = {key: round(value) if key == "symbols_per_s" and value else value for key, value in totals.items()}
+    plain = "total: " + ", ".join(f"{key.replace('_', ' ')} {value}" for key, value in shown.items() if value != {})
     print(json.dumps(totals) if profile.json else plain, file=_stream_for(profile), flush=True)
 
 

@@ -66,7 +66,7 @@ class _Session:
             for decisions in meter.finish(cut_off=True):
                 outputs.write(decisions)
             self._inspect(meter)
-            if meter.samples and meter.receiver.frames == 0:
+            if meter.samples and not meter.receiver.has_found:
                 adviser.conclude()
             outputs.finish(end_streams=not self.stop.signalled)
 
@@ -84,11 +84,11 @@ class _Session:
                 self._reporter.start_clock()
             for decisions in meter.receive(chunks):
                 outputs.write(decisions)
-            if meter.receiver.frames == 0:
+            if not meter.receiver.has_found:
                 adviser.add(chunks)
             if any(chunk.end for chunk in chunks):
                 return
-            if meter.receiver.frames == 0 and not meter.receiver.locked:
+            if not meter.receiver.has_found and not meter.receiver.locked:
                 adviser.advise_if_due()
 
     def _inspect(self, meter: "Meter") -> None:

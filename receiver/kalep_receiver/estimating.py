@@ -55,6 +55,10 @@ class EstimatingReceiver:
     def locked(self) -> bool:
         return self._finder.run > 0
 
+    @property
+    def has_found(self) -> bool:
+        return self.frames > 0
+
     def warm_up(self) -> None:
         """Load or compile every kernel, so that the first samples need not wait."""
         rehearse(self._waveform, self._tunings)

@@ -42,7 +42,7 @@ class KnownChannelReceiver:
     """Its methods return a list of decisions for each tuning."""
 
     acquires = False
-    locked = True
+    locked = has_found = True
     frames: int | None = None
 
     def __init__(

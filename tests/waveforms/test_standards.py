@@ -54,6 +54,13 @@ def test_audio_at_any_rate_or_iq(waveform, rate):
     assert receive(samples, waveform, kind["sample_rate"], bit_rate=300).payload == TEXT[:66]
 
 
+@pytest.mark.parametrize("cut", [1000, 1137, 1290, 1444, 1603])
+def test_a_recording_that_ends_in_idle_zeros_gives_just_the_message(cut):
+    mode = {"bit_rate": 2400, "interleave": "short"}
+    samples = kalep.transmit(TEXT + bytes(400), Profile(waveform=STANAG, sample_rate=9600, **mode))
+    assert receive(samples[: -8000 - cut], STANAG, **mode).payload.rstrip(b"\0") == TEXT
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_the_silence_around_a_signal_gives_no_bytes(seed):
     rng = np.random.default_rng(seed)
@@ -186,3 +193,14 @@ def test_a_sweep_counts_the_bits_in_their_places(kalep, waveform):
     link = "--bit-rate=300", "--sample-rate=9600", "--channel=awgn", "--max-bits=3000", "--threads=1", "--json"
     drowned, clean = (kalep("sweep", "--waveform", waveform, *link, f"--snr-db={db}").total() for db in (-30, 10))
     assert (clean["errors"], clean["missed_frames"], drowned["ber"]) == (0, 0, 0.5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("waveform", "payload", "advice"), [(MIL, b"", ""), (STANAG, b"A", "give --bit-rate")])
+def test_a_signal_that_was_found_gets_no_advice_on_tuning(kalep, tmp_path, waveform, payload, advice):
+    audio(payload, waveform).astype("<f4").tofile(path := tmp_path / "a.f32")
+    rx = kalep("rx", "--waveform", waveform, "--sample-rate=9600", "--input", path, "--json")
+    rx.wait()
+    assert advice in rx.log
+    assert "found no frame" not in rx.log
+    assert "Traceback" not in rx.log

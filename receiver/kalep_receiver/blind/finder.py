@@ -29,6 +29,8 @@ _SHORTEST = 400
 
 
 class BlindFinder:
+    has_found = False  # only its bits show that
+
     def __init__(
         self, stream: Stream, waveform: Waveform, span: int, max_offset: float, tuning: Tuning, iterations: int
     ) -> None:

@@ -19,7 +19,11 @@ def is_explained(segment: Segment) -> bool:
         return True  # too few to tell
     means = symbols.means[symbols.lead + periods]
     repeats = max(abs(np.vdot(means[lag:], means[:-lag])) for lag in range(1, 5)) / len(means)
-    return bool(_capacity(segment, periods) > symbols.modulation.bits_per_symbol + _SPARE_BITS and repeats < 0.8)
+    points = symbols.modulation.points
+    counts = np.bincount(np.abs(means[:, None] - points).argmin(axis=1), minlength=len(points))
+    # A signal of a smaller constellation fits too, on half of the points or fewer.
+    is_random = repeats < 0.8 and np.mean(counts > 0.1 * counts.mean()) > 0.5
+    return bool(is_random and _capacity(segment, periods) > symbols.modulation.bits_per_symbol + _SPARE_BITS)
 
 
 def lost_at(segment: Segment) -> int | None:

@@ -58,7 +58,7 @@ class TransmissionFinder:
         self._openings = OpeningReader(family.openings, len(family.anchor), stream.phases, span)
         self._repeats = not len(family.openings[0].symbols)  # each frame has the anchor
         self.latest: Segment | None = None
-        self.paths = PathHistory()
+        self.paths, self.has_found = PathHistory(), False
         self.reset()
 
     def reset(self) -> None:
@@ -121,6 +121,7 @@ class TransmissionFinder:
         if opening is None or not self._has_anchor(sighting):
             return
         self._cursor, self._sightings = round(sighting.start) + self._phases * len(opening.symbols), []
+        self.has_found = True
         if opening.modes:
             self._begin(opening, self._first_frame(sighting, opening) if self._repeats else sighting)
         elif self._announces:
@@ -189,7 +190,8 @@ class TransmissionFinder:
             if reader.start and (mode := reader.winner(_PLAUSIBLE if has_ended else _CONVINCING)):
                 return self._begin(followed.opening._replace(modes=(mode,)), reader.start)
             if has_ended and self._announces:
-                log.warning("the signal from sample %d on fits no mode, or is idle", followed.first_sample)
+                cause = "is idle, or too short or weak to show its mode; give --bit-rate and --interleave"
+                log.warning("the signal from sample %d on %s", followed.first_sample, cause)
         elif has_ended := has_ended or reader.is_over:
             yield from reader.finish()
         if has_ended:

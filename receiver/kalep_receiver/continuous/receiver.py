@@ -19,6 +19,7 @@ from kalep_signal.waveform import Waveform
 
 class Finder(Protocol):
     locked: bool
+    has_found: bool  # a signal, even if it gave no bits
     latest: Segment | None
     paths: PathHistory
 
@@ -56,12 +57,17 @@ class ContinuousReceiver:
         """As if newly built."""
         self.frames, self._bits, self.snr_db = 0, [0] * len(self._tunings), Mean()
         self._streams[0].pulses, self._finders[0].latest = 0, None
+        self._finders[0].has_found = False
         self._finders[0].paths.clear()
         self.reset()
 
     @property
     def locked(self) -> bool:
         return self._finders[0].locked
+
+    @property
+    def has_found(self) -> bool:
+        return self.frames > 0 or self._finders[0].has_found
 
     def warm_up(self) -> None:
         """Load or compile the kernels of the likeliest mode, so that the first samples need not wait."""

@@ -17,6 +17,8 @@ from kalep_signal.code import RunningCode
 from kalep_signal.messages import MessageFormat
 from kalep_signal.waveform import Waveform
 
+_EDGE = 8  # symbols
+
 
 class Transmission:
     def __init__(self, pieces: Pieces, waveform: Waveform, tuning: Tuning, iterations: int, is_joined: bool) -> None:
@@ -68,10 +70,14 @@ class Transmission:
         )
         bits, heard = pieces.bits, range(pieces.bits.start - margin, pieces.bits.start - margin + len(latest))
 
+        # A decoder that has little else to go on would believe what the filters make of the signal's edge.
+        last = segment.symbols.heard - _EDGE * (self._turbo is not None)
+        is_heard = np.repeat(segment.symbols.places < last, self.decider.modulation.bits_per_symbol)
+
         def equalize(prior: np.ndarray) -> np.ndarray:
             nonlocal latest
             tracker.relearn(segment, prior, latest.clip(-trust, trust))
             latest = self.decider.decide(segment, 0, length, prior)
-            return latest[margin:][: len(bits)]
+            return (latest * is_heard)[margin:][: len(bits)]
 
-        return Piece(bits, latest[margin:][: len(bits)], trust, heard, equalize)
+        return Piece(bits, (latest * is_heard)[margin:][: len(bits)], trust, heard, equalize)
