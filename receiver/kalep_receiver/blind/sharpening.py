@@ -8,7 +8,7 @@ constellation's rings; for real samples it has the levels themselves.
 import numpy as np
 from scipy import fft, linalg, special
 
-_ROUNDS, _DAMPING = 40, 0.7
+_ROUNDS, _DAMPING = 30, 0.7
 
 
 def sharpened(rows: np.ndarray, guess: np.ndarray, points: np.ndarray, lags: int) -> np.ndarray:

@@ -28,6 +28,8 @@ from kalep_receiver.results import Measurement
 _MOST_LEAD = 768  # symbols; the stream keeps little more
 _LARGEST_GROUP = 8
 _RAMP = np.linspace(0, 1, 2 * SYMBOLS, dtype=np.float32)
+_NO_TURNS = np.ones(1, np.complex64)  # with them, the kernels are those of the other steady runs
+_MILD_LOSS_DB = 2.0  # up to which `ep` decides about as well as `beam`
 _MAX_DOUBT = 0.05  # of the symbols; with more, wrong decisions would hide a misfit
 _MAX_BEND = 0.003  # of the noise: what the carrier's departure from a straight line may add
 _LEAST_POWER = 0.3  # of the signal's; on a channel with a null, some symbols would explain silence
@@ -47,8 +49,10 @@ class SteadyPieces:
         self.held, self.track, self.decided, self.seen, self.left = held, held.first_track, decided, seen, most
         self._modulation, self._snr_db = decider.modulation, seen.snr_db
         beam = Tuning("beam", threads=decider.tuning.threads)
-        tunings = [beam] if decider.tuning == beam else [beam, decider.tuning]
-        self._equalizers = [held.equalizer(tuning, np.ones(1, np.complex64)) for tuning in tunings]
+        self._equalizers = [held.equalizer(decider.tuning, _NO_TURNS)]  # the first one's decisions move the track
+        is_mild = decider.tuning.algorithm == "ep" and self._equalizers[0][1].structure.dfe_loss_db < _MILD_LOSS_DB
+        if decider.tuning != beam and not is_mild:
+            self._equalizers.insert(0, held.equalizer(beam, _NO_TURNS))
         detectors = [detector for _, detector in self._equalizers]
         self._trust = trust_in(detectors[-1].structure.dfe_loss_db, decider.tuning.algorithm)
         self._lead = max(MARGIN, *(each.before + each.structure.memory for each in detectors))
@@ -75,8 +79,8 @@ class SteadyPieces:
             track = self._advanced(track)
         rows = np.array([self._row(stream, track) for track in tracks])
         llrs = [self._equalize(number, rows) for number in range(len(self._equalizers))]
-        for row, by_beam, llr in zip(rows, llrs[0], llrs[-1], strict=True):
-            symbols = np.concatenate([self.decided, self._modulation.modulate(by_beam < 0)], dtype=np.complex64)
+        for row, surest, llr in zip(rows, llrs[0], llrs[-1], strict=True):
+            symbols = np.concatenate([self.decided, self._modulation.modulate(surest < 0)], dtype=np.complex64)
             if not self._follow(stream, row[self._lead - 1 :][:SYMBOLS], symbols):
                 self._has_failed = True
                 return

@@ -12,8 +12,6 @@ class Factor:
     """`conditionals` are those of `kernels/gaussian.py` without their offsets, which alone depend on the samples."""
 
     def __init__(self, channel: FixedChannel, outline: Outline) -> None:
-        from scipy.linalg import cholesky_banded
-
         structure, alphabet = channel.structure, channel.structure.alphabet
         self.pins, order = channel.pins(outline), structure.order
         size, mean = len(self.pins), alphabet.points.mean()
@@ -21,13 +19,10 @@ class Factor:
         self.standard = np.array([precision, mean * precision], structure.variable_type)
         gram = channel.gram(outline)
         gram = gram if alphabet.axes == 2 else _interleaved(gram) if alphabet.per_symbol == 2 else gram.real
-        band = gram[size - 1 :: -1].conj().T.copy()  # the variables in reverse, since the last is eliminated first
-        band[0] += np.where(self.pins > 0, self.pins, precision)[::-1]
-        lower = cholesky_banded(band, lower=True, overwrite_ab=True, check_finite=False).T[::-1]
-        root = lower[:, :1].real
+        gram[:size, 0] += np.where(self.pins > 0, self.pins, precision)
         self.conditionals = np.zeros((size + 2 * order, order + 3), structure.variable_type)
-        self._rows = rows = self.conditionals[order:-order]
-        rows[:, 1:-2], rows[:, -2:] = lower[:, 1:].conj() * (-1 / root), root ** [-2, 2]
+        self._rows = self.conditionals[order:-order]
+        _eliminate(np.ascontiguousarray(gram[:size]), self._rows)
 
     @functools.cached_property
     def variances(self) -> np.ndarray:
@@ -39,6 +34,24 @@ def _interleaved(gram: np.ndarray) -> np.ndarray:
     out = np.zeros((len(gram), 2, gram.shape[1], 2))
     out[:, :, :, 0], out[:, 1, :, 1], out[:, 0, :-1, 1] = gram.real[:, None], gram.imag, -gram.imag[:, 1:]
     return out.reshape(2 * len(gram), -1)
+
+
+@kernel(fastmath=True)
+def _eliminate(gram: np.ndarray, conditionals: np.ndarray) -> None:
+    """What `eliminate` does, for one window and in the precision of `gram`, which it uses up."""
+    size, order = len(gram), gram.shape[1] - 1
+    for k in range(size - 1, -1, -1):
+        row = gram[k]
+        for i in range(1, min(order, size - 1 - k) + 1):
+            behind = gram[k + i, i:]
+            coupling = np.conj(behind[0]) * gram[k + i, 0].real
+            for j in range(len(behind)):
+                row[j] -= coupling * behind[j]
+        pivot = row[0].real
+        row[0] = conditionals[k, order + 1] = 1 / pivot
+        conditionals[k, order + 2] = pivot
+        for j in range(1, min(order, k) + 1):
+            conditionals[k, j] = row[j] * (-1 / pivot)
 
 
 @kernel(fastmath=True)
