@@ -84,3 +84,12 @@ def test_a_beam_that_holds_every_path_finds_the_likeliest(channel, seed):
     prior = np.random.default_rng(seed).standard_normal(3)
     llr = kalep.equalize(samples, channel, noise_var, algorithm="beam", prior=prior, beam_width=8, overlap=0)
     assert_close(llr, oracles.enumerate_symbols(samples, channel, noise_var, "bpsk", prior))
+
+
+@pytest.mark.parametrize("modulation", ["bpsk", "qpsk"])
+def test_a_shared_factor_gives_the_llrs_of_windows_that_eliminate_for_themselves(modulation):
+    channel = kalep.Channel(np.random.default_rng(0).normal(size=(14, 2)) @ [1, 1j])
+    _, samples, noise_var = simulate(channel, 12, 3000, modulation)
+    shared = kalep.equalize(samples, channel, noise_var, modulation, "lmmse")
+    own = kalep.equalize(samples, channel, noise_var, modulation, "lmmse", rotation_deg=[0])
+    assert shared == pytest.approx(own, abs=0.01)
