@@ -47,6 +47,7 @@ def test_the_streaming_classes_give_the_same_wherever_the_input_is_cut(keys):
     assert tuple(record for part in parts for record in part.frames) == whole.frames
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["plain", "estimated", "passband"])
 def test_receive_gives_the_llrs_and_records_of_the_command(kalep, tmp_path, name):
     lines = (f"{key} = {json.dumps(value)}" for key, value in {"version": 2, **LINKS[name]}.items())
@@ -131,6 +132,7 @@ def test_nothing_in_gives_nothing_out(keys):
     assert (len(result.llr), len(result.bits), result.frames) == (0, 0, ())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["receiver", "transmitter", "channel_emulator"])
 def test_a_users_script_may_have_any_name(tmp_path, name):
     script = tmp_path / f"{name}.py"

@@ -89,6 +89,7 @@ def test_an_inverted_prbs_is_named(prbs, errors):
     assert (total["errors"], total["reference"]) == (errors, None if prbs else "PRBS23 inverted")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("link", [{"channel": "awgn"}, {"channel": "awgn", "code": "k7"}, FRAMED])
 def test_swapped_iq_is_named_and_swapped_back(link):
     link = link | {"modulation": "qpsk"}

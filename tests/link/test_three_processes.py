@@ -10,6 +10,8 @@ import zmq
 from tests.link.bench import CLEAN_CHANNEL, CLEAN_RECEIVER, frames_from, has_ber, is_ready, wiring
 from tests.processes import free_endpoint, wait_for
 
+pytestmark = pytest.mark.slow  # each starts processes
+
 
 @pytest.fixture
 def start_ready(kalep, tmp_path):
@@ -25,7 +27,6 @@ def start_ready(kalep, tmp_path):
     return start
 
 
-@pytest.mark.slow
 def test_one_seed_gives_the_same_counts_in_any_start_order(start_ready):
     def errors(order, seed):
         link = wiring()
@@ -66,7 +67,6 @@ def test_at_2400_symbols_a_second_a_bit_is_out_in_half_a_second(start_ready, pee
     ],
     ids=["uncoded", "coded"],
 )
-@pytest.mark.slow
 def test_each_process_can_be_killed_and_restarted(start_ready, own):
     link = wiring()
     commands = {name: (*link[name], *own[name]) for name in link}
@@ -92,7 +92,6 @@ def bits_once_stalled(rx):
     return later["bits"]
 
 
-@pytest.mark.slow
 def test_a_slow_reader_holds_the_lossless_link_back(kalep, peer):
     symbols, link, output = 40_000_000, wiring(), free_endpoint()
     reader = peer(zmq.PULL, output, queue_messages=1)

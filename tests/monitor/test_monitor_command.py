@@ -11,6 +11,8 @@ from kalep.telemetry import Publisher
 from tests.monitor.client import fetch, page_address, receivers, telemetry
 from tests.processes import free_endpoint, wait_for
 
+pytestmark = pytest.mark.slow  # each starts processes
+
 ANY_PORT = "--listen=127.0.0.1:0"
 
 

@@ -75,7 +75,7 @@ def test_bcjr_is_the_sum_over_all_sequences(channel, modulation, symbols):
     assert_close(llr, oracles.enumerate_symbols(samples, channel, noise_var, modulation, prior), 1e-3)
 
 
-@pytest.mark.parametrize("channel", [PROAKIS_C, IIR])
+@pytest.mark.parametrize("channel", [PROAKIS_C, pytest.param(IIR, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("seed", range(5))
 def test_a_beam_that_holds_every_path_finds_the_likeliest(channel, seed):
     _, samples, noise_var = simulate(channel, 3, 3, seed=seed)

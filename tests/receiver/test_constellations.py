@@ -32,8 +32,8 @@ def turned(channel, modulation, snr_db, symbols, degrees=None):
     [
         (COMPLEX, "psk8", 11, None, True),
         (PROAKIS_C, "psk8", 13, DEGREES, False),
-        (kalep.Channel([1, 0.5j], [1, -0.5 + 0.6j]), "psk8", 11, None, True),
-        (COMPLEX, APSK, 13, DEGREES, True),
+        pytest.param(kalep.Channel([1, 0.5j], [1, -0.5 + 0.6j]), "psk8", 11, None, True, marks=pytest.mark.slow),
+        pytest.param(COMPLEX, APSK, 13, DEGREES, True, marks=pytest.mark.slow),
         (COMPLEX, "qam16", 12, None, False),
     ],
 )
@@ -82,6 +82,7 @@ def test_psk8_matches_theory_on_awgn():
     assert ber(kalep.Channel([1]), 12, 200_000, "psk8") == pytest.approx(expected, abs=tolerance(expected, 600_000))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["ep", "beam"])
 def test_psk8_on_the_five_complex_taps(algorithm):
     assert 0 < ber(COMPLEX, 16, 500_000, "psk8", algorithm) <= 4.5e-4

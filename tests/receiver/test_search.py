@@ -26,6 +26,7 @@ def test_windows_leave_no_floor_wherever_the_stream_is_cut(channel, modulation, 
     assert np.array_equal(np.concatenate(parts), llr)
 
 
+@pytest.mark.slow
 def test_decision_feedback_has_no_floor_either():
     bits, samples, noise_var = simulate(PROAKIS_C, 50, 30_000, "qam64")
     assert np.array_equal(kalep.equalize(samples, PROAKIS_C, noise_var, "qam64", "dfe")[:-60] < 0, bits[:-60])
@@ -43,6 +44,7 @@ def test_beam_is_as_good_as_a_search_with_no_windows(name):
         assert np.array_equal(llr[:-1000] < 0, bits[:-1000]), level
 
 
+@pytest.mark.slow
 def test_with_priors_a_beam_that_drops_nothing_sums_over_all_sequences():
     channel = kalep.Channel([0.6, 0.7, 0.4])
     _, samples, noise_var = simulate(channel, 5, 12)
@@ -55,6 +57,7 @@ def test_coded_beam_is_within_a_quarter_db_of_bcjr():
     assert run(5.3, "beam", blocks=96)[0] < 1e-3 < run(5.05, "bcjr", blocks=96)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("link", "advice"), [(("--snr-db", 17), 1), (("--channel", "awgn", "--snr-db", 7), 0)])
 def test_rx_says_once_when_beam_would_make_a_tenth_of_the_errors(kalep, link, advice):
     demo = kalep("demo", "--no-monitor", "--algorithm", "ep", "--symbols", 3e6, *link)

@@ -43,11 +43,11 @@ def test_ber_does_not_climb_with_iterations():
     ("snr_db", "options"),
     [
         *((9, {"algorithm": name}) for name in ("lmmse", "ep-a", "bcjr", "beam")),
-        (10, {"channel": IIR}),
+        pytest.param(10, {"channel": IIR}, marks=pytest.mark.slow),
         (12, {"channel": COMPLEX, "modulation": "qam16"}),
-        (17, {"channel": COMPLEX, "modulation": "qam64"}),
+        pytest.param(17, {"channel": COMPLEX, "modulation": "qam64"}, marks=pytest.mark.slow),
         (20, {"modulation": "pam4"}),
-        (10, {"channel": COMPLEX, "modulation": "psk8", "algorithm": "beam"}),
+        pytest.param(10, {"channel": COMPLEX, "modulation": "psk8", "algorithm": "beam"}, marks=pytest.mark.slow),
     ],
 )
 def test_every_algorithm_and_link_converges_and_stops_early(snr_db, options):

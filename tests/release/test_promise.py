@@ -12,6 +12,7 @@ from tests.release import surface
 RELEASE = json.loads(Path(__file__).with_name("a26e4e4.json").read_text())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("part", ["flags", "reports", "routes"])
 def test_no_flag_report_key_or_route_is_gone(part):
     today = getattr(surface, part)()

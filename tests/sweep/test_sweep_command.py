@@ -4,8 +4,12 @@ import os
 import pty
 import signal
 
+import pytest
+
 from tests.processes import wait_for
 from tests.sweep.sweeping import flags_of, rows_of
+
+pytestmark = pytest.mark.slow  # each starts processes
 
 
 def saved_rows(path):

@@ -94,11 +94,11 @@ def _guess(
         return None
     rows, span = _rows(recording, modulation, chirp), lags.start + lags.stop
     values = _equalized(rows[:, lags.start :], len(lags), length, _STEPS)
+    if sharpens:
+        values = sharpened(rows, values, modulation.points, span)
     if modulation.dimensions == 1:
-        return (sharpened(rows, values, modulation.points, span) if sharpens else values), chirp
-    turned, chirp = _onto_points(
-        sharpened(rows, values, modulation.points, span) if sharpens else values, modulation, max_offset
-    )
+        return values, chirp
+    turned, chirp = _onto_points(values, modulation, max_offset)
     chirp = chirp._replace(frequency=chirp.frequency - chirp.drift * span / 2)
     return (turned, chirp) if chirp.strength >= _LEAST_LINE else None
 
