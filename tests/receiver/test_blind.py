@@ -66,6 +66,14 @@ def test_a_burst_comes_out_once_and_the_silence_around_it_does_not(modulation, k
     assert len(meter.bits) < len(sent) + 200
 
 
+@pytest.mark.parametrize("symbol_rate", [1200, 2400, 4800])
+def test_a_carrier_that_falls_by_60_hz_a_second(symbol_rate):
+    keys, sent = {"modulation": "bpsk", "samples_per_symbol": 4}, PRBS[: 2 * symbol_rate]
+    path = {"channel": "awgn", "snr_db": 12, "frequency_offset": 0.04, "frequency_drift": -60 / symbol_rate**2}
+    _, total = blind(signal(sent, **keys, **path), **keys, max_frequency_offset=0.1)
+    assert total["bits"] - total["errors"] > len(sent) - 100
+
+
 def test_it_loses_under_half_a_db():
     meter, total = blind(signal(PRBS, channel="awgn", snr_db=9.5))
     assert total["errors"] < most_errors(qpsk_ber(9) * total["bits"])
@@ -116,11 +124,12 @@ def test_it_locks_again_when_the_channel_changes_without_a_pause():
 
 
 @pytest.mark.parametrize("spacing", [1, 2])
-@pytest.mark.parametrize("kind", ["white", "tone", "narrow"])
+@pytest.mark.parametrize("kind", ["white", "tone", "narrow", "constant"])
 def test_noise_gives_no_bits(kind, spacing):
     noise = white_noise(20_000, np.random.default_rng(0))
     samples = {
         "white": noise,
+        "constant": np.ones(9000),
         "tone": noise + 9 * np.exp(0.01j * np.arange(20_000)),
         "narrow": np.convolve(noise, [1, 1]),
     }

@@ -49,12 +49,23 @@ def has_band(samples: np.ndarray) -> bool:
 
 def carrier_chirp(powers: np.ndarray, order: int, max_offset: float) -> Chirp:
     """From rows of the samples or symbols to the power `order`, which takes their data off."""
+    count, best = powers.shape[1], _best_chirp(powers, order, max_offset, 0.0)
+    if best.strength < _CLEAR * count:  # it may move faster than any sweep, but not within a quarter of the block
+        early = _best_chirp(powers[:, : count // 4], order, max_offset, 0.0)
+        if early.drift and early.strength > best.strength / 2:
+            best = max(best, _best_chirp(powers, order, max_offset, early.drift), key=lambda each: each.strength)
+    return best
+
+
+def _best_chirp(powers: np.ndarray, order: int, max_offset: float, drift: float) -> Chirp:
+    """Of those near this drift."""
     count, size = powers.shape[1], fft.next_fast_len(4 * powers.shape[1])
     frequencies, squares = fft.fftfreq(size) / order, (np.arange(count) / count) ** 2
     allowed, best = np.abs(frequencies) <= max_offset + 1 / size, Chirp(0.0, 0.0, 0.0)
-    for sweep in sorted(range(-_MAX_SWEEP * order, _MAX_SWEEP * order + 1, 2), key=abs):
-        if best.strength > _CLEAR * count and abs(sweep) > abs(best.drift) * order * count**2 + _BEYOND:
+    for step in sorted(range(-_MAX_SWEEP * order, _MAX_SWEEP * order + 1, 2), key=abs):
+        if best.strength > _CLEAR * count and abs(step) > abs(best.drift - drift) * order * count**2 + _BEYOND:
             break
+        sweep = drift * order * count**2 + step
         spectrum = np.sum(
             np.abs(fft.fft(powers * np.exp(-1j * np.pi * sweep * squares).astype(np.complex64), size)) ** 2, axis=0
         )

@@ -28,6 +28,7 @@ _STEPS, _TURNS = 30, 30
 _FEW_TAPS = 10  # a second try, too short for the parity checks of a PRBS to mislead it
 _SEARCHED = 2048  # symbols
 _LEAST_LINE = 20.0
+_ROUNDING = 1e-9
 
 
 def start_blindly(
@@ -45,9 +46,12 @@ def start_blindly(
         recording.set_tones(tones.follow((), recording.taken.copy(), recording.clock))
         return recording
 
+    plain = recorded(0.0, 0.0)
+    if np.mean(np.abs(plain.taken[:, :length]) ** 2) < _ROUNDING:  # there were only tones
+        return None
     stretch = clock_stretch(samples / np.float32(level), stream.pulse.rolloff) if phases == 2 else 0.0
     if stretch is None and searches_clock and has_band(samples):
-        stretch = _searched_stretch(recorded(0.0, 0.0), modulation, min(length, _SEARCHED), max_offset)
+        stretch = _searched_stretch(plain, modulation, min(length, _SEARCHED), max_offset)
     if stretch is None:
         return None
     segments = []
