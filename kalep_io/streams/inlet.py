@@ -5,7 +5,7 @@ import struct
 import zmq
 
 from kalep_io.streams.peers import Peers
-from kalep_io.streams.sockets import attach
+from kalep_io.streams.sockets import attach, try_receive, try_send
 
 # A DEALER speaks to REP like a REQ does, but may ask again when its peer has restarted.
 _SOCKET_TYPES = {"pull": zmq.PULL, "sub": zmq.SUB, "req": zmq.DEALER}
@@ -26,10 +26,10 @@ class Inlet:
         self._peers.update()
         if self._kind == "req":
             self._ask(timeout_ms)
-        if not self._socket.poll(timeout_ms):
+        parts = try_receive(self._socket, timeout_ms)
+        if not parts:
             return None
         self._asked_after = None
-        parts = [part.buffer for part in self._socket.recv_multipart(copy=False)]
         if self._kind != "pull" and len(parts) > 1:
             key, *parts = parts
             if self._key and self._kind == "sub" and key != self._key:  # ZeroMQ lets iq2 pass for iq
@@ -39,8 +39,7 @@ class Inlet:
     def _ask(self, timeout_ms: int) -> None:
         """One request at a time, because REP drops the replies for which its queue has no room."""
         is_due = self._peers.count and self._asked_after != self._peers.departures
-        if is_due and self._socket.poll(timeout_ms, zmq.POLLOUT):
-            self._socket.send_multipart([b"", _ITEMS_WANTED])
+        if is_due and try_send(self._socket, [b"", _ITEMS_WANTED], timeout_ms):
             self._asked_after = self._peers.departures
 
     def close(self) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import zmq
 
 from kalep_io.streams.peers import Peers
-from kalep_io.streams.sockets import POLL_MS, attach
+from kalep_io.streams.sockets import POLL_MS, attach, try_receive, try_send
 
 _SOCKET_TYPES = {"push": zmq.PUSH, "pub": zmq.XPUB, "rep": zmq.REP}
 
@@ -35,17 +35,9 @@ class Outlet:
     def send(self, message: bytes) -> bool:
         if self._kind == "pub":
             return self._publish(message)
-        if self._kind == "rep":
-            if not self._wait_for(zmq.POLLIN):
-                return False
-            self._socket.recv_multipart()
-        while self._wait_for(zmq.POLLOUT):
-            try:
-                self._socket.send(message, zmq.NOBLOCK, copy=False)
-                return True
-            except zmq.Again:  # the peer has just left
-                continue
-        return False
+        if self._kind == "rep" and not self._wait_for_request():
+            return False
+        return self._wait_until(lambda: try_send(self._socket, [message], POLL_MS), pause_s=0)
 
     def send_last(self, message: bytes) -> bool:
         """Send the message on which the peers leave, so that even a slow one gets it."""
@@ -67,12 +59,12 @@ class Outlet:
 
     def _publish(self, message: bytes) -> bool:
         """Waits for the first subscriber, and never again."""
-        if not self._subscribed and not self._wait_for(zmq.POLLIN):
+        if not self._subscribed and not self._wait_for_request():
             return False
         self._subscribed = True
         self._peers.update()
-        while self._socket.poll(0):
-            self._socket.recv_multipart()
+        while try_receive(self._socket, 0):
+            pass
         tracked = zmq.Frame(message, track=True, copy=False)
         self._socket.send_multipart([*self._prefix, tracked], copy=False)
         self._published = [each for each in (*self._published, tracked.tracker) if each and not each.done]
@@ -82,8 +74,9 @@ class Outlet:
         self._socket.poll(0)  # only then does ZeroMQ free the queue of a subscriber that has left
         return all(tracker.done for tracker in self._published)
 
-    def _wait_for(self, event: int) -> bool:
-        return self._wait_until(lambda: bool(self._socket.poll(POLL_MS, event)), pause_s=0)
+    def _wait_for_request(self) -> bool:
+        """For a publisher, that is a subscription."""
+        return self._wait_until(lambda: bool(try_receive(self._socket, POLL_MS)), pause_s=0)
 
     def _wait_until(self, condition: Callable[[], bool], pause_s: float = 0.005) -> bool:
         while True:

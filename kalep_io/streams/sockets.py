@@ -1,5 +1,6 @@
 """ZeroMQ sockets with bounded queues, whose errors explain themselves."""
 
+import contextlib
 import errno
 from dataclasses import dataclass
 
@@ -39,6 +40,23 @@ def attach(socket: zmq.Socket, endpoint: str, bind: bool) -> None:
     except zmq.ZMQError as error:
         socket.close()
         raise ValueError(f"cannot {'bind' if bind else 'connect to'} {endpoint}: {_explain(error)}") from None
+
+
+def try_send(socket: zmq.Socket, parts: list[bytes], timeout_ms: int) -> bool:
+    """A peer may leave between the poll and the call, which would then block for good."""
+    with contextlib.suppress(zmq.Again):
+        if socket.poll(timeout_ms, zmq.POLLOUT):
+            socket.send_multipart(parts, zmq.NOBLOCK, copy=False)
+            return True
+    return False
+
+
+def try_receive(socket: zmq.Socket, timeout_ms: int) -> list[memoryview]:
+    """The parts of the next message, or none. A poll also reports messages that the socket then discards."""
+    with contextlib.suppress(zmq.Again):
+        if socket.poll(timeout_ms):
+            return [part.buffer for part in socket.recv_multipart(zmq.NOBLOCK, copy=False)]
+    return []
 
 
 def check_endpoint(endpoint: str, bind: bool) -> None:

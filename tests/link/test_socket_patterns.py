@@ -100,3 +100,27 @@ def test_a_subscriber_takes_its_exact_key_or_any(peer, key, expected):
 def test_a_mistyped_endpoint_is_explained(where):
     with pytest.raises(ValueError, match="write tcp://HOST:PORT"):
         open_source(Profile(), where, Faults())
+
+
+def test_a_requester_whose_peer_leaves_just_before_it_asks_waits_for_the_next(endpoint, peer, monkeypatch):
+    first, send = peer(zmq.REP, endpoint), zmq.Socket.send_multipart
+
+    def send_late(*arguments, **options):
+        first.close(linger=0)
+        time.sleep(0.1)
+        arguments[0].poll(0)  # ZeroMQ learns that the peer has left
+        return send(*arguments, **options)
+
+    with contextlib.closing(Inlet(endpoint, "req", bind=True, key=None)) as inlet:
+        with monkeypatch.context() as patch:
+            patch.setattr(zmq.Socket, "send_multipart", send_late)
+            wait_for(lambda: inlet.receive(10) or first.closed, 10)
+        second = peer(zmq.REP, endpoint)
+        wait_for(lambda: inlet.receive(10) or second.poll(0), 10)
+
+
+def test_a_replier_that_gets_no_proper_request_can_still_give_up(endpoint, peer):
+    stranger, deadline = peer(zmq.DEALER, endpoint), time.monotonic() + 0.4
+    stranger.send(b"no envelope")
+    with contextlib.closing(Outlet(endpoint, "rep", True, None, lambda: time.monotonic() > deadline)) as outlet:
+        assert not outlet.send(b"samples")
