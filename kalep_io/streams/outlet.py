@@ -10,6 +10,7 @@ from kalep_io.streams.peers import Peers
 from kalep_io.streams.sockets import POLL_MS, attach, try_receive, try_send
 
 _SOCKET_TYPES = {"push": zmq.PUSH, "pub": zmq.XPUB, "rep": zmq.REP}
+_LEAST_BYTES_PER_MS = 10
 
 
 class Outlet:
@@ -25,6 +26,7 @@ class Outlet:
         self._socket.immediate = kind == "pub"
         self._peers = Peers(self._socket)
         self._subscribed = False
+        self._linger_ms = -1  # without limit
         self._published: list[zmq.MessageTracker] = []  # the messages that some subscriber's queue still holds
         try:
             attach(self._socket, endpoint, bind)
@@ -35,8 +37,11 @@ class Outlet:
     def send(self, message: bytes) -> bool:
         if self._kind == "pub":
             return self._publish(message)
-        if self._kind == "rep" and not self._wait_for_request():
-            return False
+        if self._kind == "rep":
+            # A peer that has asked takes its reply at once. But if it hangs up, ZeroMQ may wait for it for good.
+            self._linger_ms = 1000 + len(message) // _LEAST_BYTES_PER_MS
+            if not self._wait_for_request():
+                return False
         return self._wait_until(lambda: try_send(self._socket, [message], POLL_MS), pause_s=0)
 
     def send_last(self, message: bytes) -> bool:
@@ -51,7 +56,7 @@ class Outlet:
     def close(self) -> None:
         """Wait until what is queued has left."""
         self._peers.close()
-        self._socket.close(linger=-1)
+        self._socket.close(linger=self._linger_ms)
         closing = threading.Thread(target=self._context.term, daemon=True)
         closing.start()
         while closing.is_alive() and not self._give_up():

@@ -124,3 +124,14 @@ def test_a_replier_that_gets_no_proper_request_can_still_give_up(endpoint, peer)
     stranger.send(b"no envelope")
     with contextlib.closing(Outlet(endpoint, "rep", True, None, lambda: time.monotonic() > deadline)) as outlet:
         assert not outlet.send(b"samples")
+
+
+def test_a_replier_does_not_wait_for_a_requester_that_has_left(endpoint):
+    deadline = time.monotonic() + 10
+    with contextlib.closing(Outlet(endpoint, "rep", False, None, lambda: time.monotonic() > deadline)) as outlet:
+        with zmq.Context() as context, context.socket(zmq.REQ) as requester:
+            requester.bind(endpoint)
+            requester.send(b"")
+        time.sleep(0.1)
+        outlet.send_last(b"end")
+    assert time.monotonic() < deadline
