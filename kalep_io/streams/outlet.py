@@ -11,6 +11,7 @@ from kalep_io.streams.sockets import POLL_MS, attach, try_receive, try_send
 
 _SOCKET_TYPES = {"push": zmq.PUSH, "pub": zmq.XPUB, "rep": zmq.REP}
 _LEAST_BYTES_PER_MS = 10
+_CLOSING_S = 0.2
 
 
 class Outlet:
@@ -21,9 +22,8 @@ class Outlet:
         self._prefix = [key.encode()] if key and kind == "pub" else []
         self._context = zmq.Context()
         self._socket = self._context.socket(_SOCKET_TYPES[kind])
-        # A socket that connects would keep its queue when the peer leaves, and wait for good to deliver it. A
-        # subscriber leaves on the first end frame, so a publisher's queue must go with the connection.
-        self._socket.immediate = kind == "pub"
+        self._keeps_queue = kind == "push" and not bind  # for a peer that comes later, or comes back
+        self._socket.immediate = not self._keeps_queue
         self._peers = Peers(self._socket)
         self._subscribed = False
         self._linger_ms = -1  # without limit
@@ -38,7 +38,8 @@ class Outlet:
         if self._kind == "pub":
             return self._publish(message)
         if self._kind == "rep":
-            # A peer that has asked takes its reply at once. But if it hangs up, ZeroMQ may wait for it for good.
+            # A peer that has asked takes its reply at once. But if it asks again and hangs up while this
+            # socket closes, ZeroMQ never notices.
             self._linger_ms = 1000 + len(message) // _LEAST_BYTES_PER_MS
             if not self._wait_for_request():
                 return False
@@ -54,13 +55,13 @@ class Outlet:
         return sent
 
     def close(self) -> None:
-        """Wait until what is queued has left."""
-        self._peers.close()
+        """Wait until what is queued has left, or no peer can take it. ZeroMQ would wait for one that has just gone."""
         self._socket.close(linger=self._linger_ms)
+        self._wait_until(lambda: self._peers.has_ended or not (self._peers.count or self._keeps_queue))
+        self._peers.close()
         closing = threading.Thread(target=self._context.term, daemon=True)
         closing.start()
-        while closing.is_alive() and not self._give_up():
-            closing.join(POLL_MS / 1000)
+        closing.join(_CLOSING_S)
 
     def _publish(self, message: bytes) -> bool:
         """Waits for the first subscriber, and never again."""

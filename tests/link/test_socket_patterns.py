@@ -102,18 +102,23 @@ def test_a_mistyped_endpoint_is_explained(where):
         open_source(Profile(), where, Faults())
 
 
-def test_a_requester_whose_peer_leaves_just_before_it_asks_waits_for_the_next(endpoint, peer, monkeypatch):
-    first, send = peer(zmq.REP, endpoint), zmq.Socket.send_multipart
+def leave_before_sending(monkeypatch, peer):
+    send = zmq.Socket.send_multipart
 
-    def send_late(*arguments, **options):
-        first.close(linger=0)
+    def send_late(socket, *arguments, **options):
+        peer.close(linger=0)
         time.sleep(0.1)
-        arguments[0].poll(0)  # ZeroMQ learns that the peer has left
-        return send(*arguments, **options)
+        socket.poll(0)  # ZeroMQ learns that the peer has left
+        return send(socket, *arguments, **options)
 
+    monkeypatch.setattr(zmq.Socket, "send_multipart", send_late)
+
+
+def test_a_requester_whose_peer_leaves_just_before_it_asks_waits_for_the_next(endpoint, peer, monkeypatch):
+    first = peer(zmq.REP, endpoint)
     with contextlib.closing(Inlet(endpoint, "req", bind=True, key=None)) as inlet:
         with monkeypatch.context() as patch:
-            patch.setattr(zmq.Socket, "send_multipart", send_late)
+            leave_before_sending(patch, first)
             wait_for(lambda: inlet.receive(10) or first.closed, 10)
         second = peer(zmq.REP, endpoint)
         wait_for(lambda: inlet.receive(10) or second.poll(0), 10)
@@ -126,12 +131,12 @@ def test_a_replier_that_gets_no_proper_request_can_still_give_up(endpoint, peer)
         assert not outlet.send(b"samples")
 
 
-def test_a_replier_does_not_wait_for_a_requester_that_has_left(endpoint):
+def test_a_replier_whose_peer_leaves_just_before_the_last_reply_ends(endpoint, monkeypatch):
     deadline = time.monotonic() + 10
-    with contextlib.closing(Outlet(endpoint, "rep", False, None, lambda: time.monotonic() > deadline)) as outlet:
-        with zmq.Context() as context, context.socket(zmq.REQ) as requester:
-            requester.bind(endpoint)
+    with zmq.Context() as context, context.socket(zmq.REQ) as requester:
+        requester.bind(endpoint)
+        with contextlib.closing(Outlet(endpoint, "rep", False, None, lambda: time.monotonic() > deadline)) as outlet:
             requester.send(b"")
-        time.sleep(0.1)
-        outlet.send_last(b"end")
+            leave_before_sending(monkeypatch, requester)
+            assert outlet.send_last(b"end") and requester.closed
     assert time.monotonic() < deadline
