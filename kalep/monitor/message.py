@@ -142,7 +142,7 @@ _STATUS = _record(
         "conditioning": _optional(
             _record({**_each("dc coloured_noise", _switch), "tones": _numbers, "pulses": _count})
         ),
-        **_each("frames missed_frames samples total_samples symbols", _optional(_count)),
+        **_each("frames missed_frames samples total_samples unheard_samples symbols", _optional(_count)),
         "lost_samples": _count,
         "faults": _by_name(_count),
         "equalizers": _by_name(_record(_COUNTS)),

@@ -20,6 +20,8 @@ _OF_A_RECEIVER: Table = {
     "lost_samples_total": ("lost_samples", "Samples that never arrived."),
     "symbols_total": ("symbols", "Symbols received."),
     "frames_total": ("frames", "Frames acquired."),
+    "missed_frames_total": ("missed_frames", "Frames that were sent between two acquired ones, and never found."),
+    "clipped": ("clipped", "Share of the input that lies on the rails."),
     "symbols_per_second": ("symbols_per_s", "Throughput over the last second."),
     "snr_db": ("snr_db", "Measured SNR in decibels."),
     "frequency_offset": ("frequency_offset", "Carrier offset in cycles a symbol."),
@@ -29,6 +31,8 @@ _OF_A_RECEIVER: Table = {
 _OF_AN_EQUALIZER: Table = {
     "bits_total": ("bits", "Information bits compared with the reference."),
     "bit_errors_total": ("errors", "Errors in those bits."),
+    "missed_bits_total": ("missed_bits", "Bits that were sent and never arrived."),
+    "unmatched_bits_total": ("unmatched_bits", "Bits that followed no reference, and were not compared."),
     "ber": ("ber", "Bit error rate of the whole run."),
     "ber_low": ("ber_low", "Lower end of the run's 95% interval."),
     "ber_high": ("ber_high", "Upper end of the run's 95% interval."),

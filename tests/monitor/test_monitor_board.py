@@ -78,6 +78,8 @@ def test_optional_fields_are_served_and_may_be_left_out():
     status = bench.hear(telemetry({"missed_bits": 9}, plots=PLOTS | {"paths": PATHS}, **fields))
     assert fields.items() <= status.items() and status["charts"]["plots"]["paths"] == PATHS
     assert status["missed_bits"] == status["equalizers"]["ep"]["missed_bits"] == 9
+    names = "kalep_missed_bits_total", "kalep_missed_frames_total", "kalep_clipped"
+    assert [bench.metrics[name].value for name in names] == [9, 4, 0.25]
     status = bench.hear(telemetry(plots=PLOTS))
     assert {status[key] for key in fields} == {None} and status["charts"]["plots"]["paths"] is None
 

@@ -32,6 +32,7 @@ def test_metrics_and_json_have_the_receivers_own_counts(kalep):
     for algorithm, counts in total["equalizers"].items():
         assert metrics["kalep_bits_total", algorithm] == counts["bits"] > 0
         assert metrics["kalep_bit_errors_total", algorithm] == counts["errors"]
+        assert metrics["kalep_unmatched_bits_total", algorithm] == counts["unmatched_bits"]
         assert metrics["kalep_raw_bit_errors_total", algorithm] == counts["raw_errors"] > 0
         assert metrics["kalep_block_errors_total", algorithm] == counts["block_errors"]
     assert metrics["kalep_samples_total", None] == total["samples"]
