@@ -33,7 +33,7 @@ def receiver_of(
     """The imports wait until here, because Numba and SciPy would delay every command."""
     waveform, tunings = waveform_of(profile), [tuning_of(profile, name) for name in algorithms]
     if waveform.is_continuous or profile.channel == "blind":
-        return _continuous_receiver(profile, waveform, tunings)
+        return _continuous_receiver(profile, waveform, tunings, audited)
     if waveform.is_differential:
         raise ValueError("--differential is received with --channel blind")
     if waveform.frame:
@@ -49,21 +49,28 @@ def receiver_of(
     return KnownChannelReceiver(waveform, *told, tunings, profile.iterations, gain_of(profile), audited)
 
 
-def _continuous_receiver(profile: Profile, waveform: Waveform, tunings: Sequence["Tuning"]) -> "ContinuousReceiver":
+def _continuous_receiver(
+    profile: Profile, waveform: Waveform, tunings: Sequence["Tuning"], audited: bool
+) -> "ContinuousReceiver":
     from kalep_receiver.blind.finder import BlindFinder
     from kalep_receiver.conditioning.stream import Stream
     from kalep_receiver.continuous.finder import TransmissionFinder
     from kalep_receiver.continuous.receiver import ContinuousReceiver, Finder
+    from kalep_receiver.continuous.transmission import Reading
+    from kalep_receiver.metering.audit import Audit
 
     family = family_of(profile, waveform) if waveform.frame else None
     search = profile.span, profile.max_frequency_offset
+    readings = [
+        Reading(each, profile.iterations, Audit() if audited and each.needs_audit else None) for each in tunings
+    ]
 
-    def finder(stream: Stream, tuning: "Tuning") -> Finder:
+    def finder(stream: Stream, reading: Reading) -> Finder:
         if family is None:
-            return BlindFinder(stream, waveform, *search, tuning, profile.iterations)
-        return TransmissionFinder(stream, family, *search, tuning, profile.iterations, announces=tuning is tunings[0])
+            return BlindFinder(stream, waveform, *search, reading)
+        return TransmissionFinder(stream, family, *search, reading, announces=reading is readings[0])
 
-    return ContinuousReceiver(waveform, profile.max_frequency_offset, tunings, finder)
+    return ContinuousReceiver(waveform, profile.max_frequency_offset, readings, finder)
 
 
 def tuning_of(profile: Profile, algorithm: str) -> "Tuning":

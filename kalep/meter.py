@@ -11,8 +11,12 @@ from kalep_receiver.metering.clipping import Clipping
 from kalep_receiver.metering.counter import BerCounter
 from kalep_receiver.metering.diagnosis import Ambiguity, Diagnosis
 from kalep_receiver.metering.frame_counter import FrameCounter
+from kalep_receiver.metering.outage import Outage
 from kalep_receiver.results import Decisions
 from kalep_signal.modulation import MODULATIONS
+from kalep_signal.waveform import Waveform
+
+_PIECE_SYMBOLS = 4096  # the most that a receiver without single frames takes at once
 
 
 class Meter:
@@ -22,6 +26,7 @@ class Meter:
         self.waveform, self.receiver = link.waveform_of(profile), link.receiver_of(profile, algorithms, audited=True)
         self.code = self.waveform.block_code
         self._profile, self.name = profile, link.name_of(profile, self.waveform)
+        self._frame_samples = _frame_samples(self.waveform)
         self.counters = {name: self._counter() for name in algorithms}
         # A decoder and differential steps leave only the polarity open.
         ambiguous = MODULATIONS["bpsk"] if self.waveform.code or profile.differential else self.waveform.modulation
@@ -32,24 +37,33 @@ class Meter:
         self._decided_bits = [0] * len(algorithms)
         self.symbol_rate = profile.symbol_rate
         self.samples = 0
+        piece_samples = _PIECE_SYMBOLS * self.waveform.pulse.samples_per_symbol
+        self._outage = Outage(self._frame_samples or piece_samples, may_be_bursts=bool(self._frame_samples))
         self._stream: str | None = None
         self._next = 0
 
     def _counter(self) -> BerCounter | FrameCounter:
-        waveform, compares = self.waveform, not self._profile.payload_out
-        if waveform.frame is None or waveform.is_continuous:
-            return BerCounter(self.code, compares, in_place=not self.receiver.acquires)
-        samples = (len(waveform.lead_in) + waveform.frame.length) * waveform.pulse.samples_per_symbol
-        return FrameCounter(self.code, waveform.unit_bits, samples, compares)
+        compares = not self._profile.payload_out
+        if self._frame_samples:
+            return FrameCounter(self.code, self.waveform.unit_bits, self._frame_samples, compares)
+        return BerCounter(self.code, compares, in_place=not self.receiver.acquires)
+
+    @property
+    def unheard_samples(self) -> int:
+        """Those after the last frame, if more were due. It holds only once the run is finished."""
+        return 0 if self.is_done else self._outage.samples_until(self._next)
 
     @property
     def advice(self) -> str | None:
         """What is odd about the PRBS that the bits follow, or would follow."""
         counter = next(iter(self.counters.values()))
         reference, tally = counter.reference, counter.tally
-        if reference and tally.bits >= 1024 and (reference.is_complement or tally.errors > 0.75 * tally.bits):
-            counted = "and are counted so" if reference.is_complement else "so they count as errors"
-            return f"the bits follow PRBS{reference.order} inverted, {counted}; check the polarity"
+        if reference and counter.has_inverted_bits:
+            is_all = tally.errors > 0.75 * tally.bits and not reference.is_complement
+            which = f"the bits follow PRBS{reference.order} inverted" if is_all else "some bits came inverted"
+            return f"{which}, so they count as errors; check the polarity"
+        if reference and reference.is_complement and tally.bits >= 1024:
+            return f"the bits follow PRBS{reference.order} inverted, and are counted so; check the polarity"
         return (self._ambiguities[0] if self._ambiguities else self._diagnosis).finding
 
     def estimated_ber(self, name: str) -> float | None:
@@ -85,6 +99,7 @@ class Meter:
             yield from self.finish(cut_off=True)
             self.receiver.reset(chunk.index)
         if is_new:
+            self._outage.end_stream(self._next)
             for counter in self.counters.values():
                 counter.start(chunk.prbs)
         self._stream, self._next = chunk.stream, chunk.index + len(chunk.samples)
@@ -94,6 +109,7 @@ class Meter:
 
     def _count(self, results: list[list[Decisions]]) -> list[Decisions]:
         first, starts = [], [record.first_sample for decisions in results[0] for record in decisions.frames]
+        self._outage.add(starts)
         for number, (counter, spans) in enumerate(zip(self.counters.values(), results, strict=True)):
             for decisions in spans:
                 room = self._wanted_bits - self._decided_bits[number]
@@ -116,6 +132,13 @@ class Meter:
                         wanted._replace(frames=frames, missing=decisions.missing, place=decisions.place).filled()
                     )
         return first
+
+
+def _frame_samples(waveform: Waveform) -> float | None:
+    """Of a frame that stands alone."""
+    if waveform.frame is None or waveform.is_continuous:
+        return None
+    return (len(waveform.lead_in) + waveform.frame.length) * waveform.pulse.samples_per_symbol
 
 
 def _coalesce(chunks: Sequence[Chunk]) -> Iterator[Chunk]:

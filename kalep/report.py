@@ -71,6 +71,7 @@ class Reporter:
             "lock": "locked" if is_locked else "searching",
             "frames": meter.receiver.frames,
             "missed_frames": counter.missed_frames,
+            "unheard_samples": meter.unheard_samples if final else None,
             "link": meter.name,
             "clipped": meter.clipping.share,
             "snr_db": snr_db and round(snr_db, 2),

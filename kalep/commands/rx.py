@@ -44,7 +44,11 @@ class _Session:
         self._publisher = Publisher(profile.telemetry) if profile.telemetry else None
         self._inspected_samples, self._is_astray = 0, False
         self._said: set[str] = set()
-        self._expects_prbs = profile.max_ber is not None
+        self._is_announced = False
+
+    @property
+    def _expects_prbs(self) -> bool:
+        return self._is_announced or self._profile.max_ber is not None
 
     def run(self) -> None:
         with contextlib.ExitStack() as stack:
@@ -93,7 +97,7 @@ class _Session:
 
     def _inspect(self, meter: "Meter") -> None:
         counters = meter.counters.values()
-        self._expects_prbs |= any(each.announced for each in counters)
+        self._is_announced |= any(each.announced for each in counters)
         was_astray, self._is_astray = self._is_astray, all(each.is_astray and each.announced for each in counters)
         if meter.clipping.share > _CLIPPED:
             self._say_once(
@@ -135,7 +139,9 @@ class _Session:
                 "%d bits followed no PRBS and were not counted; if one was sent, check the code, modulation and frame",
                 status["unmatched_bits"],
             )
-        if verdict := failure(status, self._profile.max_ber):
+        if self._expects_prbs and (unheard := status.get("unheard_samples")):
+            log.warning("nothing was found in the last %d samples; if the sender was on, the link failed", unheard)
+        if verdict := failure(status, self._profile.max_ber, self._is_announced):
             log.error("the run fails --max-ber: %s", verdict)
         self._report(final=True)
         if self._publisher:

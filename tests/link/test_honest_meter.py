@@ -15,6 +15,7 @@ from kalep_signal.prbs import Prbs
 
 BITS = 600
 FRAMED = {"preamble": 128, "frame_data": BITS}
+ONE_PREAMBLE = FRAMED | {"preamble_once": True, "probe": 16, "probe_every": 100}
 PRBS = Prbs.standard(23).bits(12345, 300_000)
 
 
@@ -89,6 +90,33 @@ def test_an_inverted_prbs_is_named(prbs, errors):
     assert (total["errors"], total["reference"]) == (errors, None if prbs else "PRBS23 inverted")
 
 
+@pytest.mark.parametrize("stop", [23_000, 40_000])
+@pytest.mark.parametrize("link", [{"channel": "awgn"}, FRAMED])
+def test_a_change_of_polarity_counts_as_errors(link, stop):
+    bits = PRBS[:40_200].copy()
+    bits[19_800:stop] ^= 1
+    meter, total = measure(noisy(kalep.transmit(bits, Profile(**link)), 20), **link)
+    assert total["errors"] + total["unmatched_bits"] == pytest.approx(stop - 19_800, abs=BITS)
+    assert total["errors"] > 0.8 * (stop - 19_800)
+    assert "came inverted" in meter.advice
+
+
+@pytest.mark.parametrize(
+    "link", [FRAMED, FRAMED | {"burst_gap": 3000}, pytest.param(ONE_PREAMBLE, marks=pytest.mark.slow)]
+)
+def test_a_link_that_dies_fails_if_its_sender_was_on(link):
+    samples = kalep.transmit(Prbs.standard(23).bits(0, 60 * BITS), Profile(**link))
+    told = {key: value for key, value in link.items() if key != "burst_gap"}
+    whole = measure(noisy(samples, 20), prbs=23, **told)[1]
+    assert (whole["unheard_samples"], failure(whole, 1e-4, is_announced=True)) == (0, None)
+
+    samples[len(samples) // 2 :] = 0
+    total = measure(noisy(samples, 20), prbs=23, **told)[1]
+    assert total["unheard_samples"] == pytest.approx(len(samples) / 2, rel=0.2)
+    assert "after the last frame" in failure(total, 0.125, is_announced=True)
+    assert failure(total, 0.125) is None
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("link", [{"channel": "awgn"}, {"channel": "awgn", "code": "k7"}, FRAMED])
 def test_swapped_iq_is_named_and_swapped_back(link):
@@ -120,6 +148,16 @@ def test_the_estimated_ber_is_within_a_factor_of_3(algorithm, link):
     errors = np.count_nonzero(meter.bits[: len(PRBS)] != PRBS)
     assert errors > 50
     assert 1 / 3 < total["estimated_ber"] * len(PRBS) / errors < 3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("algorithm", ["ep", "dfe"])
+@pytest.mark.parametrize(("sent", "told"), [({}, {"channel": "blind"}), (ONE_PREAMBLE, ONE_PREAMBLE)])
+def test_so_is_that_of_a_signal_without_single_frames(algorithm, sent, told):
+    link = Profile(**sent, samples_per_symbol=2, phase_deg=30, snr_db=14)
+    _, total = measure(kalep.emulate(kalep.transmit(PRBS, link), link), algorithm, samples_per_symbol=2, **told)
+    assert total["errors"] > 50
+    assert 1 / 3 < total["estimated_ber"] / total["ber"] < 3
 
 
 @pytest.mark.parametrize("link", [FRAMED, {"channel": "awgn"}])

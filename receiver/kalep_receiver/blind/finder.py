@@ -11,7 +11,7 @@ from kalep_receiver.blind.start import start_blindly
 from kalep_receiver.conditioning.sampling import Sampler
 from kalep_receiver.conditioning.stream import Stream
 from kalep_receiver.continuous.cutting import Cut
-from kalep_receiver.continuous.transmission import Transmission
+from kalep_receiver.continuous.transmission import Reading, Transmission
 from kalep_receiver.continuous.trial import evidence
 from kalep_receiver.decoding.running import Span
 from kalep_receiver.equalization.tuning import Tuning
@@ -31,13 +31,11 @@ _SHORTEST = 400
 class BlindFinder:
     has_found = False  # only its bits show that
 
-    def __init__(
-        self, stream: Stream, waveform: Waveform, span: int, max_offset: float, tuning: Tuning, iterations: int
-    ) -> None:
+    def __init__(self, stream: Stream, waveform: Waveform, span: int, max_offset: float, reading: Reading) -> None:
         self._stream, self._waveform, self._max_offset, self._phases = stream, waveform, max_offset, stream.phases
-        self._tuning, self._iterations = tuning, iterations
+        self._reading = reading
         self._opener = Opener(waveform.modulation, Sampler(stream.phases, stream.pulse.rolloff), span)
-        self._decider = Decider(waveform.modulation, Tuning("beam", threads=tuning.threads))
+        self._decider = Decider(waveform.modulation, Tuning("beam", threads=reading.tuning.threads))
         self.latest: Segment | None = None
         self._seen: Measurement | None = None
         self.paths = PathHistory()
@@ -88,7 +86,7 @@ class BlindFinder:
             )
             if segment and (skipped := self._align_code(segment)) is not None:
                 pieces = BlindPieces(self._stream, self._opener, self._waveform, segment, skipped)
-                transmission = Transmission(pieces, self._waveform, self._tuning, self._iterations, True)
+                transmission = Transmission(pieces, self._waveform, self._reading, is_joined=True)
                 self._follower = Follower(self._stream, pieces, transmission, level, self.paths)
                 return
         self._cursor, self.locked = self._cursor + self._phases * max(min(present, _BLOCKS[0]), 1), False

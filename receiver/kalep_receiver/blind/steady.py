@@ -85,7 +85,8 @@ class SteadyPieces:
                 self._has_failed = True
                 return
             self.decided, self.left = symbols[-MARGIN:], self.left - 1
-            yield Piece(bits, llr, self._trust, bits, functools.partial(self._equalize_again, row))
+            by_beam = surest.view if len(llrs) > 1 else None
+            yield Piece(bits, llr, self._trust, bits, functools.partial(self._equalize_again, row), by_beam)
             bits = range(bits.stop, bits.stop + len(bits))
 
     def _advanced(self, track: Track) -> Track:

@@ -12,9 +12,8 @@ from kalep_receiver.continuous.cutting import Cut
 from kalep_receiver.continuous.openings import OpeningReader
 from kalep_receiver.continuous.pieces import Pieces
 from kalep_receiver.continuous.presence import was_on_before
-from kalep_receiver.continuous.transmission import Transmission
+from kalep_receiver.continuous.transmission import Reading, Transmission
 from kalep_receiver.continuous.trial import Trial
-from kalep_receiver.equalization.tuning import Tuning
 from kalep_receiver.estimation.inspection import PathHistory, measure
 from kalep_receiver.estimation.knowledge import Layout, Opener
 from kalep_receiver.estimation.segment import Segment
@@ -42,17 +41,10 @@ class _Followed:
 
 class TransmissionFinder:
     def __init__(
-        self,
-        stream: Stream,
-        family: Family,
-        span: int,
-        max_offset: float,
-        tuning: Tuning,
-        iterations: int,
-        announces: bool,
+        self, stream: Stream, family: Family, span: int, max_offset: float, reading: Reading, announces: bool
     ) -> None:
         self._stream, self._family, self._span, self._phases = stream, family, span, stream.phases
-        self._tuning, self._iterations, self._announces = tuning, iterations, announces
+        self._reading, self._announces = reading, announces
         self._sampler = Sampler(stream.phases, stream.pulse.rolloff)
         self._synchronizer = Synchronizer(family.anchor, stream.phases, stream.pulse.rolloff, span, max_offset)
         self._openings = OpeningReader(family.openings, len(family.anchor), stream.phases, span)
@@ -154,9 +146,9 @@ class TransmissionFinder:
         pieces = Pieces(self._stream, self._synchronizer, opener, mode, opening.symbols, sighting, lead)
         reader: Transmission | Trial
         if len(opening.modes) > 1:
-            reader = Trial(opening.modes, self._tuning.threads)
+            reader = Trial(opening.modes, self._reading.tuning.threads)
         else:
-            reader = Transmission(pieces, mode, self._tuning, self._iterations, is_joined=self._repeats)
+            reader = Transmission(pieces, mode, self._reading, is_joined=self._repeats)
             if self._announces and mode.name:
                 log.info("receiving %s, from sample %d", mode.name, self._input(sighting))
         self._followed = _Followed(

@@ -54,6 +54,11 @@ class Pieces:
         self.position = self.low = -len(opening)
 
     @property
+    def is_first(self) -> bool:
+        """No segment has come before the next."""
+        return self._knowledge is None
+
+    @property
     def stop(self) -> int:
         return (self.position + self.size // 4) // self.size * self.size + self.size
 

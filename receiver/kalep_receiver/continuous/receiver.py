@@ -7,12 +7,11 @@ import numpy as np
 
 from kalep_receiver.conditioning.stream import Stream
 from kalep_receiver.continuous.cutting import Cut
-from kalep_receiver.equalization.tuning import Tuning
+from kalep_receiver.continuous.transmission import Reading
 from kalep_receiver.estimating import rehearse
 from kalep_receiver.estimation.inspection import PathHistory, inspect_segment
 from kalep_receiver.estimation.segment import Segment
 from kalep_receiver.lanes import workspace
-from kalep_receiver.metering.audit import Audit
 from kalep_receiver.results import Decisions, FrameRecord, Inspection, Mean, Measurement, Place
 from kalep_signal.waveform import Waveform
 
@@ -39,13 +38,13 @@ class ContinuousReceiver:
         self,
         likeliest: Waveform,
         max_offset: float,
-        tunings: Sequence[Tuning],
-        finder: Callable[[Stream, Tuning], Finder],
+        readings: Sequence[Reading],
+        finder: Callable[[Stream, Reading], Finder],
     ) -> None:
-        self._likeliest, self._tunings = likeliest, tunings
-        self._streams = [Stream(likeliest.pulse, max_offset, 256) for _ in tunings]
-        self._finders = list(map(finder, self._streams, tunings))
-        self.audits: list[Audit | None] = [None] * len(tunings)
+        self._likeliest, self._tunings = likeliest, [each.tuning for each in readings]
+        self._streams = [Stream(likeliest.pulse, max_offset, 256) for _ in readings]
+        self._finders = list(map(finder, self._streams, readings))
+        self.audits = [each.audit for each in readings]
         self.restart()
 
     def reset(self, position: int = 0) -> None:
@@ -59,6 +58,8 @@ class ContinuousReceiver:
         self._streams[0].pulses, self._finders[0].latest = 0, None
         self._finders[0].has_found = False
         self._finders[0].paths.clear()
+        for audit in filter(None, self.audits):
+            audit.reset()
         self.reset()
 
     @property

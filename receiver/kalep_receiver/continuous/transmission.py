@@ -1,6 +1,7 @@
 """One transmission in a known mode, from its pieces to its messages."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from kalep_receiver.estimation.deciding import Decider
 from kalep_receiver.estimation.knowledge import Layout
 from kalep_receiver.estimation.segment import Segment
 from kalep_receiver.estimation.tracking import USELESS_DOUBT, Tracker
+from kalep_receiver.metering.audit import Audit
 from kalep_signal.code import RunningCode
 from kalep_signal.messages import MessageFormat
 from kalep_signal.waveform import Waveform
@@ -20,8 +22,17 @@ from kalep_signal.waveform import Waveform
 _EDGE = 8  # symbols
 
 
+class Reading(NamedTuple):
+    """How one of a receiver's algorithms reads each transmission."""
+
+    tuning: Tuning
+    iterations: int
+    audit: Audit | None = None
+
+
 class Transmission:
-    def __init__(self, pieces: Pieces, waveform: Waveform, tuning: Tuning, iterations: int, is_joined: bool) -> None:
+    def __init__(self, pieces: Pieces, waveform: Waveform, reading: Reading, is_joined: bool) -> None:
+        tuning, iterations, self._audit = reading
         self._pieces, code, modulation = pieces, waveform.code, waveform.modulation
         self.decider = Decider(modulation, turbo_tuning(tuning) if code else tuning)
         self._tracker = Tracker(Decider(modulation, Tuning("beam", threads=tuning.threads, for_decoder=bool(code))))
@@ -29,7 +40,7 @@ class Transmission:
         if isinstance(code, RunningCode):
             self._turbo = RunningTurbo(code, iterations, tuning.threads or 1, is_joined)
         unit = 1 if code or waveform.frame else modulation.bits_per_symbol
-        self._cutter, self._is_fresh = Cutter(waveform.message or MessageFormat(), is_joined, unit), True
+        self._cutter = Cutter(waveform.message or MessageFormat(), is_joined, unit)
         self._lost: list[range] = []  # pieces without signal, which count only if it comes back
 
     @property
@@ -45,10 +56,15 @@ class Transmission:
         for piece in *erased, *([self.first_pass(*opened)] if self._pieces.bits else []):
             if piece.bits:
                 yield from self.add_equalized(piece)
-        self._is_fresh = False
 
     def add_equalized(self, piece: Piece) -> Iterator[Cut]:
-        return self._cutter.process(self._turbo.add(piece) if self._turbo else Span(piece.bits.start, piece.llr))
+        if self._turbo:
+            return self._cutter.process(self._turbo.add(piece))
+        symbols = len(piece.bits) // self.decider.modulation.bits_per_symbol
+        if self._audit and piece.by_beam and self._audit.due(symbols, whole=True):
+            is_heard = piece.llr != 0
+            self._audit.add(piece.llr[is_heard], piece.by_beam()[is_heard])
+        return self._cutter.process(Span(piece.bits.start, piece.llr))
 
     def finish(self) -> Iterator[Cut]:
         span = self._turbo.flush(with_partial=True) if self._turbo and not self.is_over else None
@@ -60,8 +76,7 @@ class Transmission:
         leans_on_probes = self._turbo is not None and not pieces.is_sparse
         if not leans_on_probes:
             is_decided = segment.symbols.doubt() < USELESS_DOUBT
-            tracker.converge(segment, None if is_decided else tracker.advance(segment, layout, self._is_fresh))
-        self._is_fresh = False
+            tracker.converge(segment, None if is_decided else tracker.advance(segment, layout, pieces.is_first))
         latest, trust = self.decider.decide(segment, 0, length), self.decider.trust(segment)
         if leans_on_probes:
             tracker.relearn(segment, None, latest.clip(-trust, trust))
@@ -74,10 +89,13 @@ class Transmission:
         last = segment.symbols.heard - _EDGE * (self._turbo is not None)
         is_heard = np.repeat(segment.symbols.places < last, self.decider.modulation.bits_per_symbol)
 
+        def own(llr: np.ndarray) -> np.ndarray:
+            return (llr * is_heard)[margin:][: len(bits)]
+
         def equalize(prior: np.ndarray) -> np.ndarray:
             nonlocal latest
             tracker.relearn(segment, prior, latest.clip(-trust, trust))
             latest = self.decider.decide(segment, 0, length, prior)
-            return (latest * is_heard)[margin:][: len(bits)]
+            return own(latest)
 
-        return Piece(bits, (latest * is_heard)[margin:][: len(bits)], trust, heard, equalize)
+        return Piece(bits, own(latest), trust, heard, equalize, lambda: own(tracker.decider.decide(segment, 0, length)))

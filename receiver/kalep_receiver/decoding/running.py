@@ -24,6 +24,7 @@ class Piece:
     trust: float = 0.0  # the largest LLR that the decoder believes
     heard: range = range(0)
     equalize: Callable[[np.ndarray], np.ndarray] | None = None
+    by_beam: Callable[[], np.ndarray] | None = None  # for an audit
 
 
 class Span(NamedTuple):

@@ -41,6 +41,12 @@ class Counter(abc.ABC):
         """The bits do not follow the PRBS that the stream claims to carry, or has carried."""
         return bool(self.announced or self.reference) and not self.locked and self.tally.bits + self.unmatched_bits > 0
 
+    @property
+    def has_inverted_bits(self) -> bool:
+        """Most of many errors lie where nearly every bit is wrong."""
+        tally = self.tally
+        return tally.errors >= 768 and max(tally.errors / tally.bits, tally.squares / tally.errors / self._batch) > 0.75
+
     def start(self, prbs_order: int | None) -> None:
         """A new stream begins, perhaps with this PRBS."""
         self.finish()
@@ -57,10 +63,12 @@ class Counter(abc.ABC):
         self.doubt = expected_errors(sample) / max(len(sample), 1)
         self._expected_errors, self._decided = self._expected_errors + self.doubt * count, self._decided + count
 
-    def _as_announced(self, found: Prbs) -> Prbs:
-        """Where the sender has named its PRBS, inverted bits are errors."""
-        is_standard = found.order == self.announced and not found.is_reversed
-        return dataclasses.replace(found, inverted=Prbs.standard(found.order).inverted) if is_standard else found
+    def _in_polarity(self, found: Prbs) -> Prbs:
+        """A stream has one polarity: that which its sender announced, or else the first. Inverted bits are errors."""
+        for known in Prbs.standard(self.announced) if self.announced else None, self.reference:
+            if known and (known.order, known.tap) == (found.order, found.tap):
+                return dataclasses.replace(found, inverted=known.inverted)
+        return found
 
     def _add(self, decisions: Decisions, sent: np.ndarray | None = None) -> Tally:
         assert self.reference is not None
@@ -119,7 +127,7 @@ class BerCounter(Counter):
         while not matches.all() and (realigned := self._realign(matches)) is not None:
             matches = realigned
         if len(matches):
-            self.locked = bool(matches[-2:].any())
+            self.locked = bool((self._error_rates(self.reference, len(matches), last=2) < MAX_ERROR_RATE).any())
         self._release(len(matches) if final and matches[-1:].all() else _reach(matches) - self._doubt)
         self._discard(max(len(self._held.llr) // self._unit - _MAX_HELD_UNITS, 0) * self._unit)
 
@@ -129,7 +137,7 @@ class BerCounter(Counter):
         newest = max(len(self._held.llr) - size, 0)
         for start in sorted({min((int(old.argmin()) + self._doubt) * self._unit, newest), newest}):
             found = find_prbs(_bits(self._held.llr[start : start + size]), self._held.first_bit + start)
-            found = found and self._as_announced(found)
+            found = found and self._in_polarity(found)
             new = self._matching_units(found, len(old))
             # A PRBS comes close to a shifted copy of itself now and then, so a lone match counts for little.
             gains = np.cumsum(np.where(new | old, new.astype(int) - old, -0.25)[: _reach(new)][::-1])[::-1]
@@ -145,16 +153,22 @@ class BerCounter(Counter):
         return None
 
     def _matching_units(self, reference: Prbs | None, units: int) -> np.ndarray:
+        """Inverted bits match too. They are in their place, and wrong."""
+        return np.abs(self._error_rates(reference, units, last=units) - 0.5) > 0.5 - MAX_ERROR_RATE
+
+    def _error_rates(self, reference: Prbs | None, units: int, last: int) -> np.ndarray:
+        """In the last few of the first `units` held units."""
+        first, units = max(units - last, 0) * self._unit, min(units, last)
         if reference is None or not units:
-            return np.zeros(units, bool)
-        llr = self._held.llr[: units * self._unit]
-        wrong = _bits(llr) ^ reference.bits(self._held.first_bit, len(llr))
+            return np.full(units, 0.5)
+        llr = self._held.llr[first:][: units * self._unit]
+        wrong = _bits(llr) ^ reference.bits(self._held.first_bit + first, len(llr))
         starts = np.arange(units) * self._unit
         sizes = np.diff(starts, append=len(llr))
-        matching = np.add.reduceat(wrong, starts, dtype=np.int32) < MAX_ERROR_RATE * sizes
+        rates = np.add.reduceat(wrong, starts, dtype=np.int32) / sizes
         if units > 1 and sizes[-1] < self._unit // 4:  # too short to judge
-            matching[-1] = matching[-2]
-        return matching
+            rates[-1] = rates[-2]
+        return rates
 
     def _release(self, units: int) -> int:
         """Count the oldest held units."""

@@ -122,7 +122,7 @@ class FrameCounter(Counter):
             return False
         if self._place(frame, _FURTHEST_BITS // self._size):
             return True
-        self.reference, slots = self._as_announced(found), self._slots_before(frames)
+        self.reference, slots = self._in_polarity(found), self._slots_before(frames)
         slots += len(newest) - 1
         fits = [
             _is_related(self.reference.bits(int(slot) * self._size, len(each.decisions.llr)), each.decisions.llr < 0)
