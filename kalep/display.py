@@ -65,12 +65,17 @@ class Display:
 
     def __init__(self, profile: Profile) -> None:
         self._json, self._stream = profile.json, _stream_for(profile)
+        # A table would erase the user's data, and lines would run into it.
+        self._yields_terminal = self._stream is sys.stderr and sys.stdout.isatty() and sys.stderr.isatty()
         self._live: Live | None = None
         self._next_line_at = 0.0
 
     def show(self, status: Status) -> None:
         if self._json:
             print(json.dumps(status), file=self._stream, flush=True)
+        elif self._yields_terminal:
+            if status["final"]:
+                print(f"\n{_line(status)}", file=self._stream, flush=True)
         elif self._stream.isatty() and "equalizers" in status:
             self._draw(status)
         elif status["final"] or time.monotonic() >= self._next_line_at:

@@ -72,18 +72,30 @@ def test_a_piped_demo_prints_plain_lines_and_fails_max_ber(kalep):
     assert "\x1b" not in "".join(demo.lines)
 
 
-def test_a_terminal_shows_a_live_table(kalep):
+def on_a_terminal(kalep, *arguments, streams=("stdout",)):
     screen, terminal = pty.openpty()
-    options = "--compare", "lmmse,beam", "--snr-db", 30, "--symbols", 100_000, "--symbol-rate", 1e5
-    demo = kalep(*DEMO, *options, stdout=terminal, env=os.environ | {"TERM": "xterm", "COLUMNS": "80"})
+    process = kalep(*arguments, **dict.fromkeys(streams, terminal), env=os.environ | {"TERM": "xterm", "COLUMNS": "80"})
     os.close(terminal)
     shown = b""
     with open(screen, "rb", buffering=0) as file, contextlib.suppress(OSError):  # how Linux ends a terminal
         while more := file.read(4096):
             shown += more
+    assert process.wait() == 0
+    return shown.decode()
 
-    assert demo.wait() == 0
-    table, _, after = shown.decode().partition("\x1b[?25h")  # the cursor is shown again
+
+def test_a_message_on_the_terminal_stays_there(kalep, tmp_path):
+    (message := tmp_path / "message").write_text("CQ CQ")
+    assert kalep("tx", "--payload", message, "--output", sent := tmp_path / "sent.f32").wait() == 0
+    shown = on_a_terminal(
+        kalep, "rx", "--channel=awgn", "--input", sent, "--payload-out=-", streams=("stdout", "stderr")
+    )
+    assert "CQ CQ\r\ntotal" in shown and "\x1b" not in shown
+
+
+def test_a_terminal_shows_a_live_table(kalep):
+    options = "--compare", "lmmse,beam", "--snr-db", 30, "--symbols", 100_000, "--symbol-rate", 1e5
+    table, _, after = on_a_terminal(kalep, *DEMO, *options).partition("\x1b[?25h")  # the cursor is shown again
     assert table.count("BER [95% interval]") > 1
     for part in "recent", "lmmse", "100,000", "< 1.1e-4", "SNR", "sym/s", "0 lost samples":
         assert part in table
