@@ -14,10 +14,8 @@ _SYMBOLS = 2_400_000
 
 def _receive(signal: Signal, algorithm: str, repeats: int = 1) -> tuple[float, float]:
     """The BER, and the symbols a second of the whole receiver, from samples to counted errors."""
-    receiver, samples = (
-        Meter(signal.profile.replace(threads=1, symbols=None), [algorithm]),
-        signal.samples,
-    )
+    receiver = Meter(signal.profile.replace(threads=1, symbols=None), [algorithm])
+    samples = signal.samples
     starts, streams = range(0, len(samples), BATCH_SAMPLES), iter(range(repeats))
 
     def run() -> None:
@@ -38,7 +36,8 @@ def _snr_at_1e_3(algorithm: str, levels: tuple[float, float], **flags: float) ->
 def main() -> None:
     rows = []
     for algorithm, levels in ("ep", (14.3, 15.3)), ("beam", (11.8, 12.8)):
-        known, estimated = _snr_at_1e_3(algorithm, levels), _snr_at_1e_3(algorithm, levels, **_IMPAIRED)
+        known = _snr_at_1e_3(algorithm, levels)
+        estimated = _snr_at_1e_3(algorithm, levels, **_IMPAIRED)
         signals = (make_signal(_SYMBOLS, True, snr_db=round(known, 1), **flags) for flags in ({}, _IMPAIRED))
         rates = [f"{_receive(signal, algorithm, 9)[1] / 1e6:.2f}" for signal in signals]
         rows.append([algorithm, f"{known:.2f}", f"{estimated:.2f}", *rates])

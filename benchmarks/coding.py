@@ -26,10 +26,8 @@ def _receiver(snr_db: float) -> list[object]:
 def main() -> None:
     table("Coded ep, proakis-c", ["SNR, dB", "Mbit/s", "iterations", "BER"], map(_receiver, (7, 7.5, 9, 12)))
 
-    signal, code = (
-        make_signal(_BLOCKS * 2 * _STEPS, code="k7", channel="awgn", ebn0_db=3),
-        kalep.ConvolutionalCode.named("k7"),
-    )
+    signal = make_signal(_BLOCKS * 2 * _STEPS, code="k7", channel="awgn", ebn0_db=3)
+    code = kalep.ConvolutionalCode.named("k7")
     blocks = BlockCode.holding(code, 4096, 1)
     llr = (2 * signal.samples / signal.noise_var).reshape(_BLOCKS, -1).take(np.argsort(blocks.sources), axis=1)
     runs = {

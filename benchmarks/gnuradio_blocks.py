@@ -44,7 +44,8 @@ def cma_chain(samples: np.ndarray, gains: np.ndarray) -> tuple[np.ndarray, float
     `gains` are the clock loop's bandwidth, the equalizer's step and the carrier loop's bandwidth.
     """
     clock, step, carrier = gains.tolist()
-    points, pulse = digital.psk_constellation(4).base(), firdes.root_raised_cosine(32, 64, 1, 0.35, 32 * 23)
+    points = digital.psk_constellation(4).base()
+    pulse = firdes.root_raised_cosine(32, 64, 1, 0.35, 32 * 23)
     stages = [
         blocks.vector_source_c(samples / np.sqrt(np.mean(np.abs(samples) ** 2))),
         digital.symbol_sync_cc(digital.TED_GARDNER, 2, clock, 1, 1, 0.02, 2, points, digital.IR_PFB_MF, 32, pulse),

@@ -24,7 +24,14 @@ def _multiply_add(room: np.ndarray) -> None:
     x = view(room)
     a, b, c, d, e, f, g, h = x[0], x[1], x[2], x[3], x[4], x[5], x[6], x[7]
     for _ in range(_ROUNDS):
-        a, b, c, d, e, f, g, h = a * a + a, b * b + b, c * c + c, d * d + d, e * e + e, f * f + f, g * g + g, h * h + h
+        a = a * a + a
+        b = b * b + b
+        c = c * c + c
+        d = d * d + d
+        e = e * e + e
+        f = f * f + f
+        g = g * g + g
+        h = h * h + h
     x[0], x[1], x[2], x[3], x[4], x[5], x[6], x[7] = a, b, c, d, e, f, g, h
 
 

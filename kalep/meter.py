@@ -23,7 +23,8 @@ class Meter:
     """Runs each of `algorithms` on the same samples. What it returns are the decisions of the first."""
 
     def __init__(self, profile: Profile, algorithms: Sequence[str]) -> None:
-        self.waveform, self.receiver = link.waveform_of(profile), link.receiver_of(profile, algorithms, audited=True)
+        self.waveform = link.waveform_of(profile)
+        self.receiver = link.receiver_of(profile, algorithms, audited=True)
         self.code = self.waveform.block_code
         self._profile, self.name = profile, link.name_of(profile, self.waveform)
         self._frame_samples = _frame_samples(self.waveform)
@@ -108,30 +109,29 @@ class Meter:
         yield from self._count(self.receiver.process(link.as_wired(chunk.samples, self._profile)))
 
     def _count(self, results: list[list[Decisions]]) -> list[Decisions]:
-        first, starts = [], [record.first_sample for decisions in results[0] for record in decisions.frames]
+        """Returns those of the first algorithm that `--symbols` leaves room for."""
+        starts = [record.first_sample for decisions in results[0] for record in decisions.frames]
         self._outage.add(starts)
+        first = []
         for number, (counter, spans) in enumerate(zip(self.counters.values(), results, strict=True)):
             for decisions in spans:
                 room = self._wanted_bits - self._decided_bits[number]
-                wanted, _ = decisions.split(room)
+                wanted = decisions.split(room)[0]._replace(place=decisions.place)
+                self._decided_bits[number] += len(wanted.llr)
                 if len(wanted.llr):
-                    self._decided_bits[number] += len(wanted.llr)
-                    if isinstance(counter, FrameCounter):
-                        counter.count(wanted, starts)
-                    elif self._ambiguities:
-                        counter.count(
-                            self._ambiguities[number].resolved(wanted._replace(place=decisions.place), counter.locked)
-                        )
-                    else:
-                        counter.count(wanted)
-                    if number == 0 and not (counter.locked or self._profile.payload_out or self._ambiguities):
-                        self._diagnosis.add(wanted)
+                    self._compare(number, counter, wanted, starts)
                 if number == 0 and room and (len(wanted.llr) or decisions.frames or decisions.place):
                     frames = tuple(each for each in decisions.frames if each.first_bit < decisions.first_bit + room)
-                    first.append(
-                        wanted._replace(frames=frames, missing=decisions.missing, place=decisions.place).filled()
-                    )
+                    first.append(wanted._replace(frames=frames, missing=decisions.missing).filled())
         return first
+
+    def _compare(self, number: int, counter: BerCounter | FrameCounter, bits: Decisions, starts: list[int]) -> None:
+        if isinstance(counter, FrameCounter):
+            counter.count(bits, starts)
+        else:
+            counter.count(self._ambiguities[number].resolved(bits, counter.locked) if self._ambiguities else bits)
+        if number == 0 and not (counter.locked or self._profile.payload_out or self._ambiguities):
+            self._diagnosis.add(bits)
 
 
 def _frame_samples(waveform: Waveform) -> float | None:

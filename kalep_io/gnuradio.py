@@ -68,7 +68,9 @@ def unpack_stamped(message: bytes | memoryview) -> tuple[int, list[Stamp], memor
     stamps: dict[int, Stamp] = {}
     for _ in range(tag_count):
         at = int.from_bytes(cursor.take(8), "little")
-        key, value, _source = cursor.take_value(), cursor.take_value(), cursor.take_value()
+        key = cursor.take_value()
+        value = cursor.take_value()
+        _source = cursor.take_value()
         if key == _TIME_KEY and (time := _time_in(value)):
             stamps[at] = stamps.get(at, Stamp(at))._replace(time=time)
         elif key == _RATE_KEY and (rate_hz := _rate_in(value)):
@@ -139,7 +141,9 @@ class _Cursor:
         return self._integer(1)
 
     def _skip_uniform_vector(self) -> None:
-        subtype, count, padding = self._integer(1), self._integer(4), self._integer(1)
+        subtype = self._integer(1)
+        count = self._integer(4)
+        padding = self._integer(1)
         if subtype >= len(_ELEMENT_SIZES):
             raise ValueError(f"a GNU Radio tag has an unknown PMT type: a uniform vector of subtype {subtype}")
         self.take(padding + count * _ELEMENT_SIZES[subtype])

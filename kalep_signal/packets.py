@@ -122,7 +122,8 @@ class PacketReader:
             if packet:
                 whole = self._bytes_at(body, size)
                 if len(whole) == size and _with_crc(whole[:-_CRC_BYTES], _CRC_BYTES) == whole:
-                    packet, position = packet._replace(data=whole[_HEADER_BYTES:-_CRC_BYTES]), body + 8 * size
+                    packet = packet._replace(data=whole[_HEADER_BYTES:-_CRC_BYTES])
+                    position = body + 8 * size
                 yield packet
         self._held = self._held[max(position, len(self._held) - len(_SYNC_BITS)) :]
 
@@ -152,7 +153,9 @@ class PacketReader:
             self.missing += max(packet.number - self._number, 0)
             self._losses.append(Loss(self._offset, packet.offset))
         self.good, self.bytes, self._ended = self.good + 1, self.bytes + packet.length, packet.last
-        self._number, self._offset, self._saw_last = packet.number + 1, packet.offset + packet.length, packet.last
+        self._number = packet.number + 1
+        self._offset = packet.offset + packet.length
+        self._saw_last = packet.last
         return packet.data
 
     def _end_payload(self) -> None:

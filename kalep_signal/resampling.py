@@ -63,7 +63,8 @@ def interpolate(planes: np.ndarray, times: np.ndarray, table: np.ndarray) -> np.
     out = np.empty((len(times), len(planes)), np.float32)
     real, imag = planes[0], planes[-1]
     for n, time in enumerate(times):
-        first, weights = numba.uint64(int(time)), table[int((time - int(time)) * (len(table) - 1) + 0.5)]
+        first = numba.uint64(int(time))
+        weights = table[int((time - int(time)) * (len(table) - 1) + 0.5)]
         i = q = np.float32(0)
         for k in range(numba.uint64(table.shape[1])):
             i += weights[k] * real[first + k]

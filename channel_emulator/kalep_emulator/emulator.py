@@ -39,7 +39,8 @@ class Emulator:
 
     def __init__(self, channel: Channel, noise: NoiseLevel, pulse: Pulse, impairments: Impairments) -> None:
         self._noise_level, self._pulse, self._impairments = noise, pulse, impairments
-        self._is_passband, self._always_complex = bool(pulse.carrier), is_complex(channel) or impairments.is_complex
+        self._is_passband = bool(pulse.carrier)
+        self._always_complex = is_complex(channel) or impairments.is_complex
         self._echoes, spacing = _echoes(channel, pulse, impairments), pulse.samples_per_symbol
         self._signal_power = (1 + self._is_passband) * mean_energy(channel, pulse, impairments) / spacing
         self._true_carrier = Chain(*_carrier(spacing, impairments))  # for `paths`, which leaves the stream alone
@@ -133,6 +134,7 @@ def _carrier(spacing: float, impairments: Impairments) -> list[Block]:
     if impairments.turns_carrier:
         blocks.append(Oscillator(impairments.frequency_offset / spacing, impairments.phase_deg))
     if impairments.carrier_wanders:
-        drift, step_turns = impairments.frequency_drift / spacing**2, impairments.phase_noise_deg / 360 / spacing**0.5
+        drift = impairments.frequency_drift / spacing**2
+        step_turns = impairments.phase_noise_deg / 360 / spacing**0.5
         blocks.append(Mixer(np.multiply, Wander(drift, step_turns, impairments.seed).page))
     return blocks

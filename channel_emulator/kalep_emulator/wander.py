@@ -39,7 +39,8 @@ class Wander:
         """W at the start of a page: a step on from the power of two before, or else between two coarser anchors."""
         if not number:
             return 0.0
-        draw, gap = generator(self._seed, Stream.PHASE_ANCHORS, number).standard_normal(), number & -number
+        draw = generator(self._seed, Stream.PHASE_ANCHORS, number).standard_normal()
+        gap = number & -number
         if number == gap:
             return self._anchor(number // 2) + draw * (PAGE * (number - number // 2)) ** 0.5
         return (self._anchor(number - gap) + self._anchor(number + gap)) / 2 + draw * (PAGE * gap / 2) ** 0.5

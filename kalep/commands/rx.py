@@ -37,10 +37,8 @@ class _Session:
     def __init__(self, profile: Profile) -> None:
         self._profile, self._faults = profile, Faults()
         self.stop = running.Stop(profile.seconds, profile.heartbeat)
-        self._reporter, self._display = (
-            Reporter(profile.name, self._faults, profile.max_ber is not None),
-            Display(profile),
-        )
+        self._reporter = Reporter(profile.name, self._faults, profile.max_ber is not None)
+        self._display = Display(profile)
         self._publisher = Publisher(profile.telemetry) if profile.telemetry else None
         self._inspected_samples, self._is_astray = 0, False
         self._said: set[str] = set()

@@ -64,7 +64,9 @@ def main(invocation: Invocation) -> int:
             yield from transmitter.flush(size)
 
     def send() -> None:
-        stream, due, prbs = secrets.token_hex(8), time.monotonic(), None if payload else profile.prbs
+        stream = secrets.token_hex(8)
+        due = time.monotonic()
+        prbs = None if payload else profile.prbs
         stop.start_clock()
         with contextlib.closing(sink):
             for samples in chunks():

@@ -34,7 +34,8 @@ class _Equalizing:
 class _Receiving:
     def __init__(self, profile: str, keys: dict[str, Any]) -> None:
         whole = kalep.Profile.load(profile, **keys) if profile else kalep.Profile(**keys)
-        self._receiver, self._waveform = kalep.Receiver(whole), link.waveform_of(for_command(whole, "rx"))
+        self._receiver = kalep.Receiver(whole)
+        self._waveform = link.waveform_of(for_command(whole, "rx"))
         self._waiting: deque[int] = deque()
 
     def process(self, samples: np.ndarray, tags: list[int], end: bool) -> tuple[dict[str, Any], np.ndarray]:

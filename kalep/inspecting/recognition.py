@@ -43,7 +43,8 @@ def recognise(samples: np.ndarray, found: Findings, rate_hz: float) -> Recognise
         for place in _places(found.band, found.symbols, rate, usual_carrier_hz(name, is_real) / rate_hz):
             carriers = carriers_of(anchor, profile.rolloff, samples, rate, place)
             if len(carriers) > most:
-                best, most = Recognised(name, nominal, float(np.median(carriers)) * rate_hz), len(carriers)
+                best = Recognised(name, nominal, float(np.median(carriers)) * rate_hz)
+                most = len(carriers)
             if carriers:
                 break
     return best

@@ -32,12 +32,12 @@ class Batch(NamedTuple):
 
 class Plan:
     def __init__(self, profile: Profile) -> None:
-        self.profile, self.waveform, self.is_plain = profile, link.waveform_of(profile), is_plain(profile)
-        self.channel, self.modulation, self.code = (
-            channel_of(profile),
-            self.waveform.modulation,
-            self.waveform.block_code,
-        )
+        self.profile = profile
+        self.waveform = link.waveform_of(profile)
+        self.is_plain = is_plain(profile)
+        self.channel = channel_of(profile)
+        self.modulation = self.waveform.modulation
+        self.code = self.waveform.block_code
         if profile.told and not self.waveform.frame:
             raise ValueError("--told is for frames; without a --preamble the receiver is told the channel anyway")
         if profile.told and (self.waveform.is_continuous or profile.waveform):

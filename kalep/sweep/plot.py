@@ -52,7 +52,8 @@ def draw_curves(curves: Curves, title: str, level: str = "snr_db") -> "Figure":
 def _draw_curve(axes: "Axes", rows: Sequence[Row], level: str, label: str, marker: str) -> None:
     from matplotlib.collections import LineCollection
 
-    measured, clean = [row for row in rows if row["errors"]], [row for row in rows if not row["errors"]]
+    measured = [row for row in rows if row["errors"]]
+    clean = [row for row in rows if not row["errors"]]
     levels, ber, low, high = ([row[key] for row in measured] for key in (level, "ber", "ber_low", "ber_high"))
     (line,) = axes.plot(levels, ber, marker=marker, markersize=5, fillstyle="none", label=label)
     # A lone burst's interval reaches down for decades, which should not set the scale.

@@ -42,7 +42,9 @@ class ResultFile:
             if self._stamp() not in (self._seen, None):
                 raise ValueError(f"another program changed {self._path} during the sweep; it is left as it is")
             files.replace(self._path, self._format.write([self._rows[point] for point in sorted(self._rows)]).encode())
-            self._seen, self._is_saved, self._next_save_at = self._stamp(), True, time.monotonic() + _SAVE_EVERY_S
+            self._seen = self._stamp()
+            self._is_saved = True
+            self._next_save_at = time.monotonic() + _SAVE_EVERY_S
 
     def _stamp(self) -> tuple[int, int] | None:
         try:

@@ -37,7 +37,8 @@ def _receive_told(plan: Plan, point: Point, batch: Batch, samples: np.ndarray) -
 
     profile, frame = plan.profile.replace(snr_db=point.snr_db), plan.waveform.frame
     assert frame is not None
-    emulator, noise_var = _emulator(plan, point.snr_db, batch)[1], noise_of(profile).variance(plan.complex_samples)
+    emulator = _emulator(plan, point.snr_db, batch)[1]
+    noise_var = noise_of(profile).variance(plan.complex_samples)
     tuning, paths = link.tuning_of(profile, point.algorithm), emulator.paths
     receiver = ToldReceiver(
         plan.waveform, tuning, profile.iterations, paths(0, 0).delays, lambda *span: paths(*span).gains, noise_var

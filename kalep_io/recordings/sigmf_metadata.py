@@ -117,7 +117,9 @@ def _segments(metadata: SigMFFile, item_size: int) -> list[Segment]:
         sample_start = int(capture["core:sample_start"])
         count = sample_start - origin - start
         segments.append(Segment(count * item_size, index, header_bytes))
-        start, index, header_bytes = start + count, index + count, int(capture.get("core:header_bytes", 0))
+        start = start + count
+        index = index + count
+        header_bytes = int(capture.get("core:header_bytes", 0))
         if first_global_index is None:
             first_global_index = int(capture.get("core:global_index", sample_start)) - index
         elif "core:global_index" in capture:

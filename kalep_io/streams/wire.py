@@ -62,7 +62,9 @@ def unpack(message: bytes | memoryview) -> Chunk:
     if (version := _field(fields, "version", int)) != VERSION:
         raise Refused("version", f"a frame has wire version {version}, and this kalep reads version {VERSION}")
 
-    index, name, data = _field(fields, "index", int), _field(fields, "type", str), _field(fields, "data", bytes)
+    index = _field(fields, "index", int)
+    name = _field(fields, "type", str)
+    data = _field(fields, "data", bytes)
     if not 0 <= index <= MAX_INDEX:
         raise Refused("malformed", f"a frame's index must be from 0 to 2^52, not {index}")
     if name not in _TYPES:

@@ -113,10 +113,8 @@ def rehearse(like: Waveform, tunings: Sequence[Tuning]) -> None:
 
 def collect(results: Sequence[FrameResult], number: int, first_frame: int, frame_bits: int) -> Decisions:
     """These frames with one tuning. Only the first tuning's have records."""
-    llrs, raws = (
-        [each.llr[number] for each in results],
-        [raw for each in results if (raw := each.raw[number]) is not None],
-    )
+    llrs = [each.llr[number] for each in results]
+    raws = [raw for each in results if (raw := each.raw[number]) is not None]
     records = (
         FrameRecord.of(frame, frame * frame_bits, frame_bits, each.llr[0], each.seen)
         for frame, each in enumerate(results if number == 0 else (), first_frame)

@@ -188,14 +188,13 @@ class FrameFinder:
         looks_back = self.run > 0 or not outcome.is_good or self._synchronizer.resists_data
         resumes = anchor.stop if looks_back else self._length + anchor.start - segment.lags // 2
         self._cursor, self._sightings = round(segment.recording.time_of(resumes + segment.delay)), []
-        self._data_until, self.run = segment.recording.time_of(self._length + anchor.start), self.run + 1
+        self._data_until = segment.recording.time_of(self._length + anchor.start)
+        self.run = self.run + 1
 
         outcomes = [outcome, *(frames.finish(start.copy(), number) for number in range(1, len(frames.deciders)))]
         kept = None if frames.code else arrived * segment.symbols.modulation.bits_per_symbol
-        seen, by_beam = (
-            measure(segment, self._stream),
-            functools.partial(frames.tracker.decider.decide, segment, 0, self._length),
-        )
+        seen = measure(segment, self._stream)
+        by_beam = functools.partial(frames.tracker.decider.decide, segment, 0, self._length)
         self._calm = (
             self._calm + 1
             if outcome.is_good and outcome.is_calm and frames.tail is self._following and self.run > 1
@@ -220,16 +219,12 @@ class FrameFinder:
             self._cursor = round(
                 self._expected.start + self._phases * (self._layout.anchor.stop + self._opener.lags - self._length)
             )
-            self._data_until, self.run = (
-                self._expected.start + self._phases * self._layout.anchor.start,
-                self.run + len(results),
-            )
+            self._data_until = self._expected.start + self._phases * self._layout.anchor.start
+            self.run = self.run + len(results)
         if steady.count == wanted:
-            self._steady, self._patience, self._steady_symbols = (
-                None,
-                1,
-                min(4 * self._steady_symbols, _STEADY_SYMBOLS[1]),
-            )
+            self._steady = None
+            self._patience = 1
+            self._steady_symbols = min(4 * self._steady_symbols, _STEADY_SYMBOLS[1])
         elif not goes_on:
             self._steady, self._steady_symbols = None, max(self._steady_symbols // 2, _STEADY_SYMBOLS[0])
             self._patience = min(2 * self._patience, 64) if steady.count < 4 else 1

@@ -87,9 +87,8 @@ class FrameReceiver:
         trust = decider.trust(segment)
         decoded = self.loops[number].run(equalize, 1, trust)
         errors = expected_errors(decoded.llr[0])
-        if (
-            (is_good := errors < 0.5) and number == 0 and self._learns
-        ):  # the next frame gains by the symbols that are now sure
+        is_good = errors < 0.5
+        if is_good and number == 0 and self._learns:  # the next frame gains by the symbols that are now sure
             segment.symbols.learn(SETTLED_LLR * (1 - 2 * self.code.encode(decoded.llr[0] < 0).astype(np.float32)))
             segment.refine(relearn=True)
         return Outcome(segment, decoded.llr[0], decoded.raw[0], errors, is_good)

@@ -126,10 +126,8 @@ class KnownChannelReceiver:
         kept = _INSPECTED_SYMBOLS + 2 * self._margin
         end = self._downconverter.position - later
         while self._next_look <= end:  # ever more rarely
-            stop, step = (
-                len(chunk) - (end - self._next_look),
-                min(max(kept, (self._next_look - self._origin) ** 2 >> 19), _RAREST_LOOK),
-            )
+            stop = len(chunk) - (end - self._next_look)
+            step = min(max(kept, (self._next_look - self._origin) ** 2 >> 19), _RAREST_LOOK)
             if look := self._inspect(
                 np.concatenate([self._recent, chunk[max(stop - kept, 0) : stop]])[-kept:], self._next_look
             ):

@@ -12,7 +12,9 @@ _DATA = 320
 
 def rehearsal(like: Waveform) -> tuple[Waveform, np.ndarray]:
     """A small waveform that needs the same kernels, and its samples: steady, with a step, fading, and with a tone."""
-    rng, modulation, phases = np.random.default_rng(0), like.modulation, 1 + (like.pulse.samples_per_symbol > 1)
+    rng = np.random.default_rng(0)
+    modulation = like.modulation
+    phases = 1 + (like.pulse.samples_per_symbol > 1)
     code = like.code and BlockCode.filling(like.code.encoder, _DATA * modulation.bits_per_symbol)
     waveform = Waveform(modulation, code, FrameFormat.with_probes(generated_symbols(96), _DATA), Pulse(phases))
     assert waveform.frame

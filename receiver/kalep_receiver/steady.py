@@ -96,10 +96,8 @@ class SteadyRun:
                 track.start + held.phases * (1 + track.stretch) * (held.peak - self._length)
             )
             seen = self._seen._replace(first_sample=first_sample, snr_db=snrs[number], frequency_offset=track.frequency)
-            llrs, raws = (
-                [each[0][number] for each in outputs],
-                [None if each[1] is None else each[1][number] for each in outputs],
-            )
+            llrs = [each[0][number] for each in outputs]
+            raws = [None if each[1] is None else each[1][number] for each in outputs]
             results.append(FrameResult(llrs, raws, seen, functools.partial(self._by_beam, rows[number])))
         self._track, self.count = Track(*states[good]), self.count + good
         return results, good == count and not is_blocked
@@ -108,12 +106,11 @@ class SteadyRun:
         """With that tuning: each row's LLRs, and on a coded link, those before decoding."""
         channel, detector = self._equalizers[number]
         model = channel.models(rows.view(np.float32).reshape(-1, 2), rows.shape[1])[0]
-        first, length, bits = (
-            int(self._places[0]),
-            int(self._places[-1] + 1 - self._places[0]),
-            detector.structure.bits_per_symbol,
-        )
-        starts, window = np.arange(len(rows)) * rows.shape[1] + self._lead + first, even_window(length, detector.window)
+        first = int(self._places[0])
+        length = int(self._places[-1] + 1 - self._places[0])
+        bits = detector.structure.bits_per_symbol
+        starts = np.arange(len(rows)) * rows.shape[1] + self._lead + first
+        window = even_window(length, detector.window)
         chosen = (
             slice(None)
             if length == len(self._places)

@@ -40,7 +40,8 @@ class Transmitter:
         self._shaper.reset()
 
     def process(self, bits: np.ndarray, chunk_samples: int = CHUNK_SAMPLES) -> Iterator[np.ndarray]:
-        self.bits, self._latest = self.bits + len(bits), np.concatenate([self._latest, bits[-8:]])[-8:]
+        self.bits = self.bits + len(bits)
+        self._latest = np.concatenate([self._latest, bits[-8:]])[-8:]
         if self.bits < 8 and self._beginning is None:
             self._held = self._latest
             return iter(())

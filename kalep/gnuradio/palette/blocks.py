@@ -60,7 +60,9 @@ class _Output(gr.sync_block):
     def __init__(self) -> None:
         super().__init__(name="kalep output", in_sig=None, out_sig=[np.float32])
         self.message_port_register_out(pmt.intern("payload"))
-        self.answers, self.room, self.is_done = queue.SimpleQueue(), threading.Semaphore(_QUEUED_ANSWERS), False
+        self.answers = queue.SimpleQueue()
+        self.room = threading.Semaphore(_QUEUED_ANSWERS)
+        self.is_done = False
         self.unplaced: deque[tuple[Any, Any]] = deque()
         self._pending = np.empty(0, np.float32)  # LLRs come a window at a time, and may not fit the output
         self._tags: list[tuple[int, Any, Any]] = []

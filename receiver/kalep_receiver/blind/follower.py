@@ -67,7 +67,8 @@ class Follower:
     def _receive(self, segment: Segment, layout: Layout) -> Generator[Cut, None, float]:
         """Returns how many of the piece's symbols came before the lock was lost, or infinity. The rest are erased."""
         pieces, piece = self._pieces, self._transmission.first_pass(segment, layout)
-        symbols, lost = range(pieces.position - pieces.low, pieces.stop - pieces.low), lost_at(segment)
+        symbols = range(pieces.position - pieces.low, pieces.stop - pieces.low)
+        lost = lost_at(segment)
         kept = max(lost - symbols.start, 0) if lost is not None and lost < symbols.stop else np.inf
         if kept < np.inf:
             is_kept = np.arange(len(piece.llr)) < kept * segment.symbols.modulation.bits_per_symbol

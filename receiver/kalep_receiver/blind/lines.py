@@ -31,10 +31,12 @@ def clock_stretch(samples: np.ndarray, rolloff: float) -> float | None:
     size = 2 * fft.next_fast_len(len(samples) // 2)
     spectrum = fft.fftshift(fft.fft(samples, size))
     spectrum /= np.sqrt(ndimage.uniform_filter1d(np.abs(spectrum) ** 2, size // 64)) + 1e-20
-    width, reach = max(round(0.8 * rolloff * size / 2 / _BANDS), 8), round(MAX_CLOCK_OFFSET * size / 2) + 1
+    width = max(round(0.8 * rolloff * size / 2 / _BANDS), 8)
+    reach = round(MAX_CLOCK_OFFSET * size / 2) + 1
     powers, fine = 0.0, 4 * fft.next_fast_len(width + 2 * reach)
     for first in size // 4 + (np.arange(_BANDS) - _BANDS // 2) * width:
-        lower, upper = spectrum[first : first + width], spectrum[first + size // 2 - reach :][: width + 2 * reach]
+        lower = spectrum[first : first + width]
+        upper = spectrum[first + size // 2 - reach :][: width + 2 * reach]
         product = fft.ifft(upper, fine // 2) * fft.ifft(lower, fine // 2).conj()
         powers = powers + np.abs(fft.fft(product, 4 * fine)[: 16 * reach]) ** 2 / width * (fine // 2) ** 2
     best = int(np.argmax(powers))

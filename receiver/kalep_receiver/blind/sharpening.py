@@ -24,7 +24,8 @@ def sharpened(rows: np.ndarray, guess: np.ndarray, points: np.ndarray, lags: int
         outgoing = _divided(fft.ifft(spectrum, norm="ortho"), float(variances.mean()), mean, variance)
         guess, spread = posterior(*outgoing, points)
         new_mean, new_variance = _divided(guess, spread, *outgoing)
-        mean, variance = mean + _DAMPING * (new_mean - mean), variance + _DAMPING * (new_variance - variance)
+        mean = mean + _DAMPING * (new_mean - mean)
+        variance = variance + _DAMPING * (new_variance - variance)
         response, noise = _fitted(heard, spectrum, variances, lags)
     return guess
 

@@ -116,7 +116,8 @@ class SteadyPieces:
 
     def _find_phase(self, stream: Stream) -> None:
         """From the symbols before the first piece."""
-        row, expected = self._row(stream, self.track), np.convolve(self.decided, self.held.taps, "valid")
+        row = self._row(stream, self.track)
+        expected = np.convolve(self.decided, self.held.taps, "valid")
         phase = np.angle(np.vdot(expected, row[self._lead - len(expected) : self._lead]))
         self.track, self._has_phase = self.track._replace(phase=float(phase)), True
 
@@ -145,7 +146,8 @@ class SteadyPieces:
         self.track = self._advanced(self.track)
         self._lines.add(left, expected, slope)
         if self._lines.pieces == self._group:
-            self.track, self._lines = self._lines.corrected(self.track, held.phases), _Lines(held.noise)
+            self.track = self._lines.corrected(self.track, held.phases)
+            self._lines = _Lines(held.noise)
             self._group = min(2 * self._group, _LARGEST_GROUP, self.left - 1) or 1
         snr_db = self._snr_db + 10 * math.log10(self._test.usual / max(misfit, 1e-3))
         self.seen = self.seen._replace(first_sample=first_sample, snr_db=snr_db, frequency_offset=self.track.frequency)
@@ -161,7 +163,8 @@ class _Lines:
     def add(self, left: np.ndarray, expected: np.ndarray, slope: np.ndarray) -> None:
         shapes = np.array([1j * expected, slope]).view(np.float32)
         shapes = np.concatenate([shapes, shapes * (_RAMP + self.pieces)])
-        self._gram, self._matched = self._gram + shapes @ shapes.T, self._matched + shapes @ left.view(np.float32)
+        self._gram = self._gram + shapes @ shapes.T
+        self._matched = self._matched + shapes @ left.view(np.float32)
         self.pieces += 1
 
     def corrected(self, track: Track, phases: int) -> Track:

@@ -10,10 +10,12 @@ def find_step(samples: np.ndarray, first: int, stop: int) -> tuple[int, float] |
     """The period from `first` to `stop` at which the level jumps, if it does, and the factor on the amplitude."""
     low, high = max(first - 8 * _SIDE, 0), min(stop + 8 * _SIDE, samples.shape[1])
     power = np.sum(np.abs(samples[:, low:high]) ** 2, axis=0, dtype=float) + 1e-12
-    sums, places = np.r_[0, np.cumsum(power)], np.arange(max(first - low, _SIDE), min(stop - low, len(power) - _SIDE))
+    sums = np.r_[0, np.cumsum(power)]
+    places = np.arange(max(first - low, _SIDE), min(stop - low, len(power) - _SIDE))
     if not len(places):
         return None
-    before, after = sums[places] / places, np.cumsum(power[::-1])[::-1][places] / (len(power) - places)
+    before = sums[places] / places
+    after = np.cumsum(power[::-1])[::-1][places] / (len(power) - places)
     best = int(np.argmin(places * np.log(before) + (len(power) - places) * np.log(after)))
     place, change = int(places[best]), float(np.log(after[best] / before[best]))
     relative = np.r_[power[:place] / before[best], power[place:] / after[best]]

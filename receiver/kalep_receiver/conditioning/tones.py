@@ -79,7 +79,8 @@ def add(samples: np.ndarray, tone: Tone, clock: Clock, sign: int) -> None:
 
 @kernel()
 def _add(samples: np.ndarray, frequency: float, amplitude: complex, start: float, step: float) -> None:
-    value, turn = amplitude * cmath.exp(2j * math.pi * frequency * start), cmath.exp(2j * math.pi * frequency * step)
+    value = amplitude * cmath.exp(2j * math.pi * frequency * start)
+    turn = cmath.exp(2j * math.pi * frequency * step)
     for t in range(samples.shape[1]):
         for phase in range(len(samples)):
             samples[phase, t] += value
@@ -89,10 +90,14 @@ def _add(samples: np.ndarray, frequency: float, amplitude: complex, start: float
 @kernel()
 def _project(samples: np.ndarray, frequency: float, start: float, step: float) -> tuple[complex, complex]:
     """The mean of the samples at this frequency, and their first moment about the middle."""
-    back, turn = cmath.exp(-2j * math.pi * frequency * start), cmath.exp(-2j * math.pi * frequency * step)
+    back = cmath.exp(-2j * math.pi * frequency * start)
+    turn = cmath.exp(-2j * math.pi * frequency * step)
     mean, moment, place = 0j, 0j, (1 - samples.size) / 2
     for t in range(samples.shape[1]):
         for phase in range(len(samples)):
             term = samples[phase, t] * back
-            mean, moment, place, back = mean + term, moment + term * place, place + 1, back * turn
+            mean = mean + term
+            moment = moment + term * place
+            place = place + 1
+            back = back * turn
     return mean / samples.size, moment / samples.size

@@ -101,10 +101,8 @@ class TransmissionFinder:
     def _acquire(self, sighting: Sighting) -> None:
         opening: Opening | None = self._family.openings[0]
         if len(self._family.openings) > 1:
-            first, count = (
-                sighting.start - self._openings.reach,
-                self._phases * (self._openings.length + 2 * self._span),
-            )
+            first = sighting.start - self._openings.reach
+            count = self._phases * (self._openings.length + 2 * self._span)
             samples = self._synchronizer.matched(self._stream.samples, first, count)
             opening = self._openings.read(
                 samples * np.exp(-2j * np.pi * sighting.frequency / self._phases * np.arange(count))
@@ -163,7 +161,8 @@ class TransmissionFinder:
             self._followed, self._cursor = None, round(followed.sighting.start) + self._phases * self._span
             self._earliest, self._sightings = self._cursor, []
             return
-        segment, symbols = opened[0] if opened else None, range(pieces.position - pieces.low, pieces.stop - pieces.low)
+        segment = opened[0] if opened else None
+        symbols = range(pieces.position - pieces.low, pieces.stop - pieces.low)
         if isinstance(reader, Trial):
             data_symbols = pieces.data_before(pieces.stop) - pieces.data_before(pieces.position)
             reader.add(start if pieces.position else followed.sighting, segment, symbols, data_symbols)

@@ -15,12 +15,10 @@ class OpeningReader:
     length = _SLOT * _SLOTS  # the symbols that it reads
 
     def __init__(self, openings: Sequence[Opening], anchor: int, phases: int, span: int) -> None:
-        self._openings, self._anchor, self._phases, self.reach = (
-            openings,
-            max(anchor // _SLOT, 1),
-            phases,
-            phases * span,
-        )
+        self._openings = openings
+        self._anchor = max(anchor // _SLOT, 1)
+        self._phases = phases
+        self.reach = phases * span
         rows = [each.symbols[: min(len(each.symbols) // _SLOT, _SLOTS) * _SLOT] for each in openings]
         slots = np.array([np.pad(row, (0, self.length - len(row))) for row in rows], np.complex64).reshape(-1, _SLOT)
         _, firsts, kinds = np.unique(slots.view(f"V{8 * _SLOT}").ravel(), return_index=True, return_inverse=True)

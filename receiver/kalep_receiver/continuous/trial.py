@@ -65,7 +65,8 @@ def evidence(code: RunningCode, llr: np.ndarray, bits_per_symbol: int) -> float:
     steps = int(sources.max()) // outputs + 1
     coded = np.bincount(sources, llr, steps * outputs).astype(np.float32).clip(-MAX_INPUT_LLR, MAX_INPUT_LLR)
     odds, _ = Decoder.for_code(code, 1).odds(coded[None], np.ones(steps, bool))
-    signs, means = 1.0 - 2 * encode_rows(code.encoder, (odds < 1).view(np.uint8))[0, sources], np.tanh(llr / 2)
+    signs = 1.0 - 2 * encode_rows(code.encoder, (odds < 1).view(np.uint8))[0, sources]
+    means = np.tanh(llr / 2)
     windows = sources // (outputs * _WINDOW)
     kinds = windows * bits_per_symbol + np.arange(len(llr)) % bits_per_symbol
     biases = np.bincount(kinds, means) / (np.bincount(kinds, np.abs(means)) + 1e-9)

@@ -34,7 +34,8 @@ class ConvolutionalCode(Encoder):
 
     def decode(self, llr: ArrayLike) -> np.ndarray:
         """The information bits' posterior LLRs, ln P(0)/P(1), from the LLRs of one block's coded bits."""
-        values, outputs = check_vector("llr", llr, real=True, allow_infinite=True), len(self.polynomials)
+        values = check_vector("llr", llr, real=True, allow_infinite=True)
+        outputs = len(self.polynomials)
         tail = self.constraint_length - 1
         if len(values) % outputs or len(values) < outputs * tail:
             raise ValueError(f"llr must have {outputs} * (information bits + {tail}) entries, not {len(values)}")
@@ -48,7 +49,8 @@ class Decoder:
     def __init__(self, encoder: Encoder, dtype: DTypeLike, threads: int = 1) -> None:
         self.dtype, self.threads = np.dtype(dtype), threads
         self.outputs, self.memory = len(encoder.polynomials), encoder.constraint_length - 1
-        self.trellis, self.catastrophic = _trellis(encoder.polynomials), _is_catastrophic(encoder.polynomials)
+        self.trellis = _trellis(encoder.polynomials)
+        self.catastrophic = _is_catastrophic(encoder.polynomials)
         self.floor = 1e-18 if self.dtype == np.float32 else 1e-150
         self.overlap = 12 * max(self.memory, 1)
 
@@ -63,15 +65,20 @@ class Decoder:
 
         Rows are terminated blocks. With `is_free`, they are cut from a stream, and it says which inputs may not be 0.
         """
-        rows, steps, tail = len(llr), llr.shape[1] // self.outputs, self.memory * (is_free is None)
+        rows = len(llr)
+        steps = llr.shape[1] // self.outputs
+        tail = self.memory * (is_free is None)
         # A catastrophic code does not forget its state, so a window cannot start in mid-block.
         window = even_window(steps, steps if self.catastrophic else int(np.clip(steps // LANES, *_WINDOWS)))
-        size, states, kinds = window + 2 * self.overlap, 2 * len(self.trellis[0]), len(self.trellis[1])
+        size = window + 2 * self.overlap
+        states = 2 * len(self.trellis[0])
+        kinds = len(self.trellis[1])
         by_step = np.ascontiguousarray(llr).reshape(-1, self.outputs)
         information, coded = np.empty((rows, steps), self.dtype), np.empty(llr.shape, self.dtype)
 
         def work(part: np.ndarray) -> None:
-            plan, groups = plan_windows(workspace.fill_lanes(part), steps, window), workspace.groups_for(len(part))
+            plan = plan_windows(workspace.fill_lanes(part), steps, window)
+            groups = workspace.groups_for(len(part))
             llrs = cut("coded", by_step, plan.reading(self.overlap), size, self.dtype)
             step = positions(plan.offset - self.overlap, size)
             inside = (step >= 0) & (step < steps - tail)

@@ -19,7 +19,8 @@ def weigh_kinds(llr: View, free: Lanes, labels: np.ndarray, odds: View, weights:
     outputs = labels.shape[1] - 1
     for i in range(outputs):
         unlikely = exp(-abs(llr[i]))
-        odds[2 * i], odds[2 * i + 1] = where(llr[i] < 0.0, unlikely, 1.0), where(llr[i] < 0.0, 1.0, unlikely)
+        odds[2 * i] = where(llr[i] < 0.0, unlikely, 1.0)
+        odds[2 * i + 1] = where(llr[i] < 0.0, 1.0, unlikely)
     for kind in range(len(labels)):
         weight = odds[labels[kind, 0]]
         for i in range(1, outputs):
@@ -39,7 +40,8 @@ def step_forward(before: View, scale: Lanes, floor: float, weights: View, kinds:
     """Normalize `before` by `scale` on the way, and return the scale that `after` needs."""
     total = scale * 0.0 + floor * floor
     for pair in range(len(kinds)):
-        low, high = normalize(before, pair, scale, floor), normalize(before, pair + len(kinds), scale, floor)
+        low = normalize(before, pair, scale, floor)
+        high = normalize(before, pair + len(kinds), scale, floor)
         zero = low * weights[kinds[pair, 0]] + high * weights[kinds[pair, 2]]
         one = low * weights[kinds[pair, 1]] + high * weights[kinds[pair, 3]]
         after[2 * pair], after[2 * pair + 1] = zero, one
@@ -51,7 +53,8 @@ def step_forward(before: View, scale: Lanes, floor: float, weights: View, kinds:
 def step_backward(after: View, scale: Lanes, floor: float, weights: View, kinds: np.ndarray, before: View) -> Lanes:
     total = scale * 0.0 + floor * floor
     for pair in range(len(kinds)):
-        zero, one = normalize(after, 2 * pair, scale, floor), normalize(after, 2 * pair + 1, scale, floor)
+        zero = normalize(after, 2 * pair, scale, floor)
+        one = normalize(after, 2 * pair + 1, scale, floor)
         low = zero * weights[kinds[pair, 0]] + one * weights[kinds[pair, 1]]
         high = zero * weights[kinds[pair, 2]] + one * weights[kinds[pair, 3]]
         before[pair], before[pair + len(kinds)] = low, high
@@ -65,7 +68,10 @@ def sum_kinds(before: View, weights: View, after: View, kinds: np.ndarray, count
     for kind in range(count):
         posteriors[kind] = 0.0
     for pair in range(len(kinds)):
-        low, high, zero, one = before[pair], before[pair + len(kinds)], after[2 * pair], after[2 * pair + 1]
+        low = before[pair]
+        high = before[pair + len(kinds)]
+        zero = after[2 * pair]
+        one = after[2 * pair + 1]
         posteriors[kinds[pair, 0]] += low * zero
         posteriors[kinds[pair, 1]] += low * one
         posteriors[kinds[pair, 2]] += high * zero
@@ -99,7 +105,9 @@ def decode_windows(
     """Posterior odds P(0)/P(1) of the inputs and outputs in each window, leaving out `overlap` steps at both ends."""
     kinds, labels = trellis
     states, steps, outputs = 2 * len(kinds), llrs.shape[1], labels.shape[1] - 1
-    forward, backward, per_kind = view(scratch[0]), view(scratch[1]), view(scratch[2])
+    forward = view(scratch[0])
+    backward = view(scratch[1])
+    per_kind = view(scratch[2])
     weights, posteriors, odds = per_kind[0], per_kind[1], view(scratch[3])
     flush_denormals(True)
 

@@ -75,7 +75,9 @@ class RunningTurbo:
         steps = np.arange(low, max(low + int(sources.max()) // self._outputs + 1, stop))
         is_free = (steps % code.steps < code.information_bits) & ((steps >= 0) | self._is_joined)
         is_due = is_free & (steps >= self._done) & (steps < stop)
-        is_open, sent, llr = sources >= self._decoder.overlap * self._outputs, self._sent.samples(), None
+        is_open = sources >= self._decoder.overlap * self._outputs
+        sent = self._sent.samples()
+        llr = None
         for iteration in range(1, self._iterations + 1):
             totals = np.bincount(sources, sent, len(steps) * self._outputs).astype(np.float32)
             totals[0] = 0  # all that lies before the first step

@@ -34,7 +34,8 @@ class RunningStream(KnownChannelStream):
     def reset(self, position: int = 0) -> None:
         super().reset(position)
         self._period = -(-position // self._length)
-        self._first_bit, self.position = self._period * self._code.information_bits, self._period * self._length
+        self._first_bit = self._period * self._code.information_bits
+        self.position = self._period * self._length
         self._trust = trust_in(self.detector.structure.dfe_loss_db, self.tuning.algorithm)
         threads = self.tuning.threads or workspace.available_threads()
         self._turbo = RunningTurbo(self._code, self._iterations, threads, position > 0, self._period)
@@ -52,7 +53,8 @@ class RunningStream(KnownChannelStream):
         spans, size = [], self._code.sent_bits
         while (self._period + 1) * self._length <= end:
             bits = range(self._period * size, (self._period + 1) * size)
-            equalize, self._period = functools.partial(self._equalize, self._period), self._period + 1
+            equalize = functools.partial(self._equalize, self._period)
+            self._period = self._period + 1
             spans.append(self._turbo.add(Piece(bits, equalize(None), self._trust, bits, equalize)))
         self.advance(self._turbo.first_open_bit // size * self._length - self.position)
         return spans

@@ -86,9 +86,8 @@ class TurboLoop:
             active = active[unsettled]
             if not len(active):
                 return
-            beliefs = np.full(
-                (len(active), self.code.coded_bits + 1), 2 * MAX_PRIOR_LLR, np.float32
-            )  # lastly of padding
+            # The last column is that of the padding.
+            beliefs = np.full((len(active), self.code.coded_bits + 1), 2 * MAX_PRIOR_LLR, np.float32)
             np.log(coded_odds[unsettled], out=beliefs[:, :-1])
             if not self._is_plain:
                 beliefs[:, :-1] += (totals - coded)[unsettled]

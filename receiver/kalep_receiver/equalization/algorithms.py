@@ -83,7 +83,9 @@ class ExpectationPropagation(Algorithm):
 
     def __init__(self, structure: Structure, alphas: np.ndarray, sequential: bool) -> None:
         super().__init__(structure)
-        self.alphas, self.sequential, self.can_share = alphas.astype(self.real), sequential, not alphas.any()
+        self.alphas = alphas.astype(self.real)
+        self.sequential = sequential
+        self.can_share = not alphas.any()
 
     def outgoing_messages(self, windows: Windows) -> np.ndarray:
         equations, factor = windows.equations, windows.factor
@@ -136,10 +138,8 @@ class BeamSearch(Algorithm):
         # Started from a wrong state, decision feedback can stay wrong for long. A search finds the right one first.
         narrow_from = min(entry, entry // 2 + self.order) if self.is_dfe else size
 
-        states, costs = (
-            scratch("states", (groups, 2, self.state_size), self.state_type, True),
-            scratch("costs", (groups,), self.real),
-        )
+        states = scratch("states", (groups, 2, self.state_size), self.state_type, True)
+        costs = scratch("costs", (groups,), self.real)
         if windows.entries is not None:
             _by_window(states)[:, :, 0] = _parts(windows.entries).reshape(groups, LANES, self.state_size, -1)
         standard = self.standard_messages(windows.equations.pins, windows.priors)

@@ -16,9 +16,8 @@ class ChangingChannel(NamedTuple):
 
     structure: Structure
     shapes: np.ndarray  # (path, phase, lag)
-    periods: (
-        np.ndarray
-    )  # a row each: its weight, the I and Q of each phase's sample less the known symbols, then of each gain
+    # A row each: its weight, the I and Q of each phase's sample less the known symbols, then of each gain.
+    periods: np.ndarray
     symbols: np.ndarray  # a row each: the I and Q of its turn, which is 0 if it is known, and its pin
     lead: int
 
@@ -47,11 +46,9 @@ class ChangingChannel(NamedTuple):
 def describe_symbols(turns: np.ndarray, is_open: np.ndarray, axes: int) -> np.ndarray:
     """An open symbol has a Gaussian of unit energy, which it keeps. A known one is held at zero."""
     rows = np.empty((len(turns), 3), np.float32)
-    rows[:, 0], rows[:, 1], rows[:, 2] = (
-        turns.real + is_open,
-        turns.imag,
-        np.where(is_open, axes, normal.PINNED * (turns == 0)),
-    )
+    rows[:, 0] = turns.real + is_open
+    rows[:, 1] = turns.imag
+    rows[:, 2] = np.where(is_open, axes, normal.PINNED * (turns == 0))
     return rows
 
 

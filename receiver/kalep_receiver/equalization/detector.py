@@ -79,8 +79,10 @@ class _Job:
     ) -> None:
         self._detector, self._structure, self._model = detector, detector.structure, model
         self._starts, self._length, self._prior, self._window = starts, length, prior, window
-        self.per_row, self._periods = -(-length // window), detector.before + window + detector.after
-        self._size, self._lead = self._structure.variables(self._periods), detector.before + self._structure.memory
+        self.per_row = -(-length // window)
+        self._periods = detector.before + window + detector.after
+        self._size = self._structure.variables(self._periods)
+        self._lead = detector.before + self._structure.memory
         is_long = self._structure.order >= _LEAST_SHARED_ORDER and not self._structure.recursive
         self._shares = is_long and detector.algorithm.can_share and prior is None and _is_stationary(model)
 
@@ -136,10 +138,8 @@ class _Job:
             limit = _MAX_SUMMED_PRIOR if isinstance(self._detector.algorithm, algorithms.BeamSearch) else _MAX_PRIOR
             by_variable = self._prior.reshape(-1, alphabet.bits)
             priors = cut("priors", by_variable, bounds, self._size, structure.real_type, limit=limit)
-        starts, kept = (
-            self._first_periods(numbers),
-            (self._lead * alphabet.per_symbol, (self._lead + self._window) * alphabet.per_symbol),
-        )
+        starts = self._first_periods(numbers)
+        kept = (self._lead * alphabet.per_symbol, (self._lead + self._window) * alphabet.per_symbol)
         if self._shares and isinstance(model, Samples):
             factor = self._detector.factor_of(
                 model.channel, Outline(*model.outlines(starts[:1], self._periods)[0].tolist())

@@ -119,7 +119,8 @@ class KnownChannelStream:
     ) -> None:
         if not isinstance(channel, Channel):
             raise ValueError(f"channel must be a kalep.Channel, not {type(channel).__name__}")
-        self.noise_var, self.modulation = check_variance("noise_var", noise_var), modulation.normalized()
+        self.noise_var = check_variance("noise_var", noise_var)
+        self.modulation = modulation.normalized()
         self.channel = (
             channel if self.modulation is modulation else Channel(channel.taps * modulation.size, channel.denominator)
         )

@@ -58,7 +58,8 @@ def _eliminate(gram: np.ndarray, conditionals: np.ndarray) -> None:
 def _marginal_variances(conditionals: np.ndarray) -> np.ndarray:
     """What `extend` does, for one window. The covariance lies in a ring, so that nothing is shifted."""
     size, order = len(conditionals), conditionals.shape[1] - 3
-    covariance, weights = np.zeros((order, order), conditionals.dtype), np.zeros(order, conditionals.dtype)
+    covariance = np.zeros((order, order), conditionals.dtype)
+    weights = np.zeros(order, conditionals.dtype)
     cross, variances = np.zeros_like(weights), np.empty(size)
     for k in range(size):
         newest = k % order

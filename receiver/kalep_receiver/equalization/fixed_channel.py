@@ -91,7 +91,8 @@ class FixedChannel:
         """One window's J[k, k - j], over its symbols, with rows of zeros after them."""
         taps, order = self._taps, self.structure.memory
         later = np.concatenate([taps, np.zeros(order)])[np.add.outer(*[np.arange(order + 1)] * 2)]
-        sums, symbols = np.zeros((order + 2, order + 1), later.dtype), np.arange(outline.periods + 2 * order + 1)
+        sums = np.zeros((order + 2, order + 1), later.dtype)
+        symbols = np.arange(outline.periods + 2 * order + 1)
         np.cumsum(taps.conj()[:, None] * later, axis=0, out=sums[1:])
         low, high = (np.clip(period + order - symbols, 0, order + 1) for period in (outline.first, outline.stop))
         gram = sums[high] - sums[low]
@@ -189,9 +190,11 @@ def _finite(channel: Channel, noise_var: float) -> Channel:
 
 def _real_recursion(channel: Channel) -> tuple[np.ndarray, np.ndarray]:
     """The same channel with a real denominator that starts with 1, so that I and Q recur apart."""
-    taps, denominator = channel.taps / channel.denominator[0], channel.denominator / channel.denominator[0]
+    taps = channel.taps / channel.denominator[0]
+    denominator = channel.denominator / channel.denominator[0]
     if denominator.imag.any():
-        taps, denominator = np.convolve(taps, denominator.conj()), np.convolve(denominator, denominator.conj())
+        taps = np.convolve(taps, denominator.conj())
+        denominator = np.convolve(denominator, denominator.conj())
     return taps, denominator.real
 
 

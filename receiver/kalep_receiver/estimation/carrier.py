@@ -116,7 +116,9 @@ def _measure(phases: np.ndarray, products: np.ndarray, energies: np.ndarray) -> 
 @inline
 def predict(state: State, steps: State) -> State:
     phase, frequency, drift, pp, pf, pd, ff, fd, dd = state
-    pd, cross, fd_new = pd + fd + 0.5 * dd, pf + ff + 0.5 * fd, fd + dd
+    pd = pd + fd + 0.5 * dd
+    cross = pf + ff + 0.5 * fd
+    fd_new = fd + dd
     pp = pp + pf + 0.5 * state[5] + cross + 0.5 * pd + steps[0]
     means = phase + frequency + 0.5 * drift, frequency + drift, drift
     return (*means, pp, cross + pd, pd, ff + fd + fd_new + steps[1], fd_new, dd + steps[2])
@@ -134,7 +136,9 @@ def admit_step(state: State, measured: float, information: float, upset: float) 
 def correct(state: State, measured: float, information: float) -> State:
     phase, frequency, drift, pp, pf, pd, ff, fd, dd = state
     weight, innovation = information / (pp * information + 1.0), measured - phase
-    p, f, d = pp * weight, pf * weight, pd * weight
+    p = pp * weight
+    f = pf * weight
+    d = pd * weight
     means = phase + p * innovation, frequency + f * innovation, drift + d * innovation
     return (*means, pp - p * pp, pf - p * pf, pd - p * pd, ff - f * pf, fd - f * pd, dd - d * pd)
 
@@ -142,7 +146,9 @@ def correct(state: State, measured: float, information: float) -> State:
 @inline
 def begin(first: State, drift_variance: Any) -> State:
     zero = drift_variance * 0.0
-    phase, frequency, drift = zero + first[0], zero + first[1], zero + first[2]
+    phase = zero + first[0]
+    frequency = zero + first[1]
+    drift = zero + first[2]
     return phase, frequency, drift, zero + 3.0, zero, zero, zero + first[3], zero, drift_variance + first[4]
 
 
@@ -168,7 +174,9 @@ def _smooth(
     """Forward, then back after Bryson and Frazier. The variances are only rough: the least of any later filter's."""
     measured, information, upset = observed
     state = last = begin(first, drift_variance)
-    ahead, phases, variances = np.empty((len(measured), 4)), np.empty(len(measured)), np.empty(len(measured))
+    ahead = np.empty((len(measured), 4))
+    phases = np.empty(len(measured))
+    variances = np.empty(len(measured))
     for block in range(len(measured)):
         state = admit_step(state, measured[block], information[block], upset[block])
         ahead[block] = state[0], state[3], state[4], state[5]

@@ -54,7 +54,9 @@ class Decider:
         places = segment.symbols.places[segment.symbols.data_between(start, stop)]
         if not len(places):
             return np.empty(0, np.float32)
-        start, length, bits = int(places[0]), int(places[-1] + 1 - places[0]), self.modulation.bits_per_symbol
+        start = int(places[0])
+        length = int(places[-1] + 1 - places[0])
+        bits = self.modulation.bits_per_symbol
         is_dense = length == len(places)
         if prior is not None and not is_dense:
             spread = np.zeros((length, bits), np.float32)
@@ -77,12 +79,10 @@ class Decider:
         return max(_LEFT_OUT * density, 1e-3 * self._margin * power)
 
     def _prepare(self, segment: Segment) -> tuple[Detector, ChangingChannel]:
-        recording, symbols, channel, density = (
-            segment.recording,
-            segment.symbols,
-            segment.channel,
-            segment.noise.density,
-        )
+        recording = segment.recording
+        symbols = segment.symbols
+        channel = segment.channel
+        density = segment.noise.density
         first, stop, left_out = shortest_span(
             channel.powers, self.negligible(density, segment.power), 2, self.most_lags
         )

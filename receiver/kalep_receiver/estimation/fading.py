@@ -158,10 +158,8 @@ class FadingChannel:
 
     def common_turn(self, first: int, stop: int) -> np.ndarray:
         """For each block, the part of the gains' phase that a frequency and a drift explain beyond chance."""
-        powers, step = (
-            np.sum(np.abs(self.shapes) ** 2, axis=(1, 2)),
-            int(np.clip(0.1 / self.spread, BLOCK, max((stop - first) // 4, BLOCK))),
-        )
+        powers = np.sum(np.abs(self.shapes) ** 2, axis=(1, 2))
+        step = int(np.clip(0.1 / self.spread, BLOCK, max((stop - first) // 4, BLOCK)))
         times, gains = np.arange(first, stop - step, step // 2), self.gains
         products = (gains[times + step] * gains[times].conj()) @ powers
         weights, everywhere = np.abs(products), (np.arange(len(self.error_by_block)) + 0.5) * BLOCK

@@ -81,11 +81,9 @@ class FixedChannel:
 
 
 def shifted(values: np.ndarray, first: int, lags: int) -> np.ndarray:
-    out, low, high = (
-        np.zeros((*values.shape[:-1], lags), values.dtype),
-        max(first, 0),
-        min(first + lags, values.shape[-1]),
-    )
+    out = np.zeros((*values.shape[:-1], lags), values.dtype)
+    low = max(first, 0)
+    high = min(first + lags, values.shape[-1])
     out[..., low - first : high - first] = values[..., low:high]
     return out
 
@@ -115,7 +113,9 @@ def _inverse_factor(gram: np.ndarray, priors: np.ndarray) -> np.ndarray:
 @kernel(fastmath=True)
 def _posterior(gram: np.ndarray, matched: np.ndarray, priors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The taps' means, and each lag's variance."""
-    inverse, taps, variances = _inverse_factor(gram, priors), np.zeros_like(matched), np.zeros(len(priors))
+    inverse = _inverse_factor(gram, priors)
+    taps = np.zeros_like(matched)
+    variances = np.zeros(len(priors))
     for i in range(len(priors)):
         for phase in range(len(matched)):
             total = 0j
@@ -138,7 +138,8 @@ def _solve(
         taps, variances = _posterior(gram, matched, priors)
         for lag in range(len(priors) if done < rounds else 0):
             determined = max(1 - variances[lag] / priors[lag], 1e-9)
-            power, variance = np.mean(np.abs(taps[:, lag]) ** 2) / determined**2, variances[lag] / determined
+            power = np.mean(np.abs(taps[:, lag]) ** 2) / determined**2
+            variance = variances[lag] / determined
             wanted = min(max(power - bar * variance, 0.01 * min(variance, 1e-2), 1e-12), 4.0)
             priors[lag] = wanted if done == rounds - 1 or wanted > priors[lag] else np.sqrt(wanted * priors[lag])
     for lag in range(len(priors)):
@@ -156,11 +157,9 @@ def _share_to_keep(
     share: float,
 ) -> float:
     """1 while the new evidence agrees with the past. Else the past counts for no more than their difference allows."""
-    lags, now, then = (
-        len(priors),
-        np.trace(gram).real / len(priors) + 1e-9,
-        np.trace(past_gram).real / len(priors) + 1e-9,
-    )
+    lags = len(priors)
+    now = np.trace(gram).real / len(priors) + 1e-9
+    then = np.trace(past_gram).real / len(priors) + 1e-9
     taps, _ = _posterior(past_gram, past_matched, np.maximum(priors, 10 / then))
     misfit = 0.0
     for phase in range(len(taps)):

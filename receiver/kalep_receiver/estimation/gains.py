@@ -62,10 +62,8 @@ def spline(time: float) -> tuple[int, tuple[float, float, float, float]]:
 def block_sums(responses: np.ndarray, samples: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """`responses` is (path, phase, period)."""
     paths = len(responses)
-    grams, matched = (
-        np.zeros((len(weights), paths, paths), np.complex128),
-        np.zeros((len(weights), paths), np.complex128),
-    )
+    grams = np.zeros((len(weights), paths, paths), np.complex128)
+    matched = np.zeros((len(weights), paths), np.complex128)
     for i in range(paths):
         for j in range(-1, i + 1):
             for phase in range(len(samples)):
@@ -88,7 +86,8 @@ def _assemble(
     grams: np.ndarray, matched: np.ndarray, step: float, count: int, filters: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     paths = matched.shape[1]
-    by_knots, z = np.zeros((count, 4, paths * paths), np.complex128), np.zeros((count, paths), np.complex128)
+    by_knots = np.zeros((count, 4, paths * paths), np.complex128)
+    z = np.zeros((count, paths), np.complex128)
     flat = grams.reshape(len(grams), -1)
     for block in range(len(grams)):
         first, weights = spline((BLOCK * block + (BLOCK - 1) / 2) / step)
@@ -152,8 +151,11 @@ def _evaluate(knots: np.ndarray, step: float, periods: int) -> np.ndarray:
 @kernel(fastmath=True)
 def _errors(factor: np.ndarray, powers: np.ndarray, step: float, blocks: int) -> np.ndarray:
     """Takahashi's recursion gives the band of the covariance: `covariance[k, j]` is entry (k + j, k)."""
-    size, last, paths = len(factor), factor.shape[1] - 1, len(powers)
-    covariance, column = np.zeros((size, last + 1), np.complex128), np.zeros(last + 1, np.complex128)
+    size = len(factor)
+    last = factor.shape[1] - 1
+    paths = len(powers)
+    covariance = np.zeros((size, last + 1), np.complex128)
+    column = np.zeros(last + 1, np.complex128)
     for k in range(size - 1, -1, -1):
         reach, row = min(last, size - 1 - k), covariance[k]
         for j in range(1, reach + 1):

@@ -36,8 +36,10 @@ class HeldChannel:
     def __init__(self, knowledge: Knowledge, filter: WhitenedFilter, modulation: Modulation, is_real: bool) -> None:
         self._knowledge, self._modulation, self.is_real = knowledge, modulation, is_real
         self.filter = filter._replace(table=workspace.kept(filter.table * np.float32(knowledge.scale)))
-        self.taps, self.noise = filter.taps.astype(np.complex64), knowledge.noise.density + filter.left_out
-        self.phases, self.peak = len(knowledge.channel.shapes[0]), peak_lag(knowledge.channel.shapes)
+        self.taps = filter.taps.astype(np.complex64)
+        self.noise = knowledge.noise.density + filter.left_out
+        self.phases = len(knowledge.channel.shapes[0])
+        self.peak = peak_lag(knowledge.channel.shapes)
         stretch = knowledge.clock.stretch
         self.first_track = Track(knowledge.start, stretch, 0.0, 2 * np.pi * knowledge.frequency * (1 + stretch))
 

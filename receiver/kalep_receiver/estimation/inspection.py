@@ -48,10 +48,8 @@ def peak_lag(shapes: np.ndarray) -> float:
 
 
 def measure(segment: Segment, stream: Stream) -> Measurement:
-    phases, middle = (
-        len(segment.samples),
-        min(segment.symbols.length // 2 + segment.delay, segment.recording.periods - 1),
-    )
+    phases = len(segment.samples)
+    middle = min(segment.symbols.length // 2 + segment.delay, segment.recording.periods - 1)
     strongest = peak_lag(segment.channel.shapes)
     first_sample = stream.input_sample(segment.recording.time_of(strongest))
     return Measurement(first_sample, _snr_db(segment), _frequency(segment), _taps(segment, middle, stream), phases)

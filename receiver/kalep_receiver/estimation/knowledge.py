@@ -60,7 +60,9 @@ class Knowledge:
     @classmethod
     def after(cls, segment: Segment, symbols: int, is_still: bool = False) -> "Knowledge":
         """This many symbols after the segment's start. With `is_still`, a fading channel is taken as fixed again."""
-        recording, channel, phases = segment.recording, segment.channel.carried(), len(segment.samples)
+        recording = segment.recording
+        channel = segment.channel.carried()
+        phases = len(segment.samples)
         if isinstance(channel, FadingChannel) and (is_still or channel.spread < LEAST_SPREAD * 1.01):
             taps = channel.taps_at(recording.periods // 2)
             channel = FixedChannel(taps, np.sum(np.abs(taps) ** 2, axis=0) + 1e-3 * segment.noise.density)
@@ -71,7 +73,8 @@ class Knowledge:
         turning, carrier = segment.carrier.carried(symbols / BLOCK - segment.blocks + 0.5)
         frequency = recording.frequency + turning / (2 * np.pi * recording.clock.step)
         lines = tuple(tone.frequency * phases + recording.frequency for tone in recording.tones)
-        scale, start = recording.scale * float(recording.levels[-1]), recording.time_of(symbols + shift)
+        scale = recording.scale * float(recording.levels[-1])
+        start = recording.time_of(symbols + shift)
         return cls(
             start,
             frequency,

@@ -75,7 +75,8 @@ def _estimate(
                 total, count = total + weights[block] * estimates[block], count + weights[block]
         density = max(total / (count + 1e-30), 0.1 * density) if count > 0 else density
     if abs(np.log(density / (past[0] + 1e-30))) < 1.2 / np.sqrt(count + 1e-9) + 0.1:  # else the noise has changed
-        density, count = (density * count + past[0] * past[1]) / (count + past[1] + 1e-30), count + past[1]
+        density = (density * count + past[0] * past[1]) / (count + past[1] + 1e-30)
+        count = count + past[1]
     excess = np.zeros(len(left))
     for block in range(len(left)):
         expected = dimensions * density + 2 * unexplained[block]

@@ -104,7 +104,8 @@ def extent(sampler: Sampler, start: float, periods: int) -> tuple[int, int]:
 
 @kernel(fastmath=True)
 def _derotated(samples: np.ndarray, frequency: float, scale: float) -> np.ndarray:
-    planes, fine = np.empty((2, len(samples)), np.float32), np.exp(-2j * np.pi * frequency * np.arange(64))
+    planes = np.empty((2, len(samples)), np.float32)
+    fine = np.exp(-2j * np.pi * frequency * np.arange(64))
     for first in range(0, len(samples), 64):
         coarse = scale * np.exp(-2j * np.pi * frequency * first)
         for i in range(min(64, len(samples) - first)):

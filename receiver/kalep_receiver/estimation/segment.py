@@ -42,11 +42,9 @@ class Segment:
         noise: Noise,
     ) -> None:
         self.recording, self.symbols, self.channel, self.clock, self.noise = recording, symbols, channel, clock, noise
-        self.blocks, self.lags, self.dimensions = (
-            recording.periods // BLOCK,
-            symbols.lead + 1,
-            recording.sampler.dimensions,
-        )
+        self.blocks = recording.periods // BLOCK
+        self.lags = symbols.lead + 1
+        self.dimensions = recording.sampler.dimensions
         self.first, self.stop, self._learned = 0, self.blocks, 0
         self.carrier, self._taken_at = carrier.predicted(0.0, self.blocks), clock
         recording.take(clock)
@@ -79,10 +77,8 @@ class Segment:
 
     def admit(self, start: int, stop: int) -> None:
         """Make evidence of the periods that hear these symbols."""
-        self.first, self.stop = (
-            max((start + self.delay) // BLOCK, 0),
-            min(-(-(stop + self.delay) // BLOCK), self.blocks),
-        )
+        self.first = max((start + self.delay) // BLOCK, 0)
+        self.stop = min(-(-(stop + self.delay) // BLOCK), self.blocks)
 
     def predict(self, blocks: int | None = None) -> np.ndarray:
         periods = BLOCK * (blocks or self.blocks)
@@ -175,7 +171,8 @@ class Segment:
         carrier, other = self.carrier, self.copy()
         if not isinstance(self.channel, FixedChannel) or carrier.variances[-1] < 0.25**2:
             return None
-        slope, variance = (carrier.phases[-1] - carrier.phases[0]) / self.blocks, carrier.variances[-1] / self.blocks**2
+        slope = (carrier.phases[-1] - carrier.phases[0]) / self.blocks
+        variance = carrier.variances[-1] / self.blocks**2
         other.carrier = dataclasses.replace(
             carrier, frequency=slope + deviations * variance**0.5, frequency_variance=variance / 5
         )
@@ -183,7 +180,8 @@ class Segment:
         return other
 
     def _follow_carrier(self, evidence: Evidence, prediction: np.ndarray) -> Evidence:
-        products, energies = sums.block_products(prediction, evidence.samples), BLOCK * sums.block_powers(prediction)
+        products = sums.block_products(prediction, evidence.samples)
+        energies = BLOCK * sums.block_powers(prediction)
         if self.recording.steps:
             self._refit_steps(products.real * evidence.weights, energies * evidence.weights)
         if not self.recording.is_real:

@@ -24,7 +24,9 @@ def filter_row(
     out: np.ndarray,
 ) -> None:
     """Each output is first 16 partial sums. Those of 8 outputs make a square, whose transpose adds up by rows."""
-    back, rotation, rows = cmath.exp(-1j * phase), cmath.exp(-1j * turn), view(table)
+    back = cmath.exp(-1j * phase)
+    rotation = cmath.exp(-1j * turn)
+    rows = view(table)
     room = np.zeros((2, LANES, LANES), np.float32)
     partial, by_output, totals = view(room)[0], view(room)[1], room[1, 0]
     for first in range(0, len(out), LANES // 2):
@@ -63,31 +65,20 @@ def follow(
     for number in range(len(rows)):
         start, stretch, phase, turn = states[number]
         step, offset = phases * (1 + stretch), clean - lead
-        low, high = (
-            int(start + first - step * lead) - 1,
-            int(start + first + step * (rows.shape[1] - lead)) + table.shape[2] * LANES // 2 + 1,
-        )
+        low = int(start + first - step * lead) - 1
+        high = int(start + first + step * (rows.shape[1] - lead)) + table.shape[2] * LANES // 2 + 1
         if high - origin > len(erased):
             return number
         if low < origin or erased[low - origin : high - origin].any():
             return -1 - number
         filter_row(parts, origin, table, start + first + step * offset, step, phase + turn * offset, turn, preamble)
         gain = np.vdot(expected, preamble) / energy
-        late = min(
-            max(
-                (np.vdot(slope, preamble - gain * expected) * np.conj(gain)).real
-                / (abs(gain) ** 2 + 1e-20)
-                / information,
-                -0.2,
-            ),
-            0.2,
-        )
+        along_slope = (np.vdot(slope, preamble - gain * expected) * np.conj(gain)).real
+        late = min(max(along_slope / (abs(gain) ** 2 + 1e-20) / information, -0.2), 0.2)
         is_first = done + number == 0  # it has no phase to go on from
         start, stretch = start + 0.3 * phases * late, stretch + 0.04 * late / length
-        phase, turn = (
-            phase + np.angle(gain) * (1.0 if is_first else 0.7),
-            turn + np.angle(gain) * (0.0 if is_first else 0.2) / length,
-        )
+        phase = phase + np.angle(gain) * (1.0 if is_first else 0.7)
+        turn = turn + np.angle(gain) * (0.0 if is_first else 0.2) / length
         step = phases * (1 + stretch)
         filter_row(parts, origin, table, start + first - step * lead, step, phase - turn * lead, turn, rows[number])
         states[number + 1] = start + step * length, stretch, (phase + turn * length) % (2 * np.pi), turn
@@ -99,7 +90,7 @@ def residuals(
     rows: np.ndarray, data: np.ndarray, places: np.ndarray, turns: np.ndarray, taps: np.ndarray, first: int, stop: int
 ) -> np.ndarray:
     """The mean power that is left in each of about equal runs of the periods from `first` to `stop`."""
-    runs = max((stop - first) // (RUN), 1)
+    runs = max((stop - first) // RUN, 1)
     out, symbols = np.empty((len(rows), runs)), np.zeros(rows.shape[1], np.complex64)
     for number in range(len(rows)):
         for k in range(len(places)):

@@ -36,7 +36,8 @@ def convolve(taps: np.ndarray, symbols: np.ndarray, periods: int) -> np.ndarray:
 def correlate(samples: np.ndarray, weights: np.ndarray, symbols: np.ndarray, lags: int, blocks: int) -> np.ndarray:
     """X'Wy for each run of this many blocks, phase and lag."""
     x, turned = symbols.view(np.float32), (symbols * np.complex64(1j)).view(np.float32)
-    out, step = np.zeros((-(-len(weights) // blocks), len(samples), lags), np.complex64), 2 * BLOCK * blocks
+    out = np.zeros((-(-len(weights) // blocks), len(samples), lags), np.complex64)
+    step = 2 * BLOCK * blocks
     weighted = np.empty(2 * BLOCK * len(weights), np.float32)
     for phase in range(len(samples)):
         parts = samples[phase].view(np.float32)
@@ -47,7 +48,10 @@ def correlate(samples: np.ndarray, weights: np.ndarray, symbols: np.ndarray, lag
             y = weighted[run * step : (run + 1) * step]
             for lag in range(lags):
                 first = run * step + 2 * (lags - 1 - lag)
-                direct, crossed, re, im = x[first : first + len(y)], turned[first : first + len(y)], _F(0), _F(0)
+                direct = x[first : first + len(y)]
+                crossed = turned[first : first + len(y)]
+                re = _F(0)
+                im = _F(0)
                 for i in range(len(y)):
                     re += direct[i] * y[i]
                     im += crossed[i] * y[i]
@@ -60,9 +64,8 @@ def gram(weights: np.ndarray, symbols: np.ndarray, lags: int) -> np.ndarray:
     """X'WX. Each entry is that above it on its diagonal, but for the periods at which the weight changes."""
     periods = BLOCK * len(weights)
     out, changes = np.zeros((lags, lags), np.complex128), np.zeros((lags, lags), np.complex64)
-    out[:, 0] = correlate(symbols[lags - 1 :][:periods].copy().reshape(1, -1), weights, symbols, lags, len(weights))[
-        0, 0
-    ]
+    newest = symbols[lags - 1 :][:periods].copy().reshape(1, -1)
+    out[:, 0] = correlate(newest, weights, symbols, lags, len(weights))[0, 0]
     for block in range(len(weights) + 1):
         change = (weights[block] if block < len(weights) else _F(0)) - (weights[block - 1] if block else _F(0))
         if change:
@@ -109,7 +112,8 @@ def block_powers(samples: np.ndarray) -> np.ndarray:
 @kernel(fastmath=True)
 def interference(powers: np.ndarray, variances: np.ndarray, blocks: int) -> np.ndarray:
     """For each block, the mean power that the symbols' variances leave unexplained. `powers` has that of each lag."""
-    reaching, out = np.convolve(powers[::-1], np.full(BLOCK, 1 / BLOCK)).astype(np.float32), np.empty(blocks)
+    reaching = np.convolve(powers[::-1], np.full(BLOCK, 1 / BLOCK)).astype(np.float32)
+    out = np.empty(blocks)
     for block in range(blocks):
         heard, total = variances[BLOCK * block :], _F(0)
         for i in range(len(reaching)):
@@ -125,7 +129,8 @@ def rotate(samples: np.ndarray, phases: np.ndarray, factors: np.ndarray) -> np.n
     for block in range(samples.shape[1] // BLOCK):
         before, after = max(block - 1, 0), min(block + 1, last)
         slope = (phases[after] - phases[before]) / (BLOCK * len(samples) * max(after - before, 1))
-        value, turn = cmath.exp(1j * (phases[block] - slope * (BLOCK * len(samples) - 1) / 2)), cmath.exp(1j * slope)
+        value = cmath.exp(1j * (phases[block] - slope * (BLOCK * len(samples) - 1) / 2))
+        turn = cmath.exp(1j * slope)
         for t in range(BLOCK * block, BLOCK * (block + 1)):
             for phase in range(len(samples)):
                 out[phase, t] = samples[phase, t] * np.complex64(value) * factors[t]

@@ -16,12 +16,14 @@ class Symbols:
 
     def __init__(self, modulation: Modulation, known: np.ndarray, turns: np.ndarray, lead: int, size: int) -> None:
         self.modulation, self.lead, self.length = modulation, lead, len(known)
-        self.known, self.turns = np.zeros(lead + size, np.complex64), np.zeros(lead + size, np.complex64)
+        self.known = np.zeros(lead + size, np.complex64)
+        self.turns = np.zeros(lead + size, np.complex64)
         self.known[lead:][: len(known)], self.turns[lead:][: len(known)] = known, turns
         self.is_data, self.is_open = self.turns != 0, np.ones(lead + size, bool)  # open: neither known nor data
         self.is_open[lead:][: len(known)] = False
         self.places = np.flatnonzero(self.is_data) - lead
-        self.means, self.variances = self.known.copy(), (self.is_data | self.is_open).astype(np.float32)
+        self.means = self.known.copy()
+        self.variances = (self.is_data | self.is_open).astype(np.float32)
         self.doubts = self.variances.copy()  # the variances before any decision
         self.heard = self.length  # the samples end before the later ones
         self.are_hints = False  # the means are so weak and so roughly scaled that they serve only the carrier
@@ -60,7 +62,8 @@ class Symbols:
         )
         _moments(signs, points.astype(np.complex64), places, self.turns, self.means, self.variances)
         heard = places[places < self.lead + self.heard]
-        self.state, self.are_hints = object(), bool(len(heard) and self.variances[heard].mean() > 0.4)
+        self.state = object()
+        self.are_hints = bool(len(heard) and self.variances[heard].mean() > 0.4)
 
     def doubt(self, start: int = 0, stop: int | None = None) -> float:
         """The mean variance of the data symbols there that were heard."""
@@ -90,7 +93,9 @@ def _moments(
         for axis in range(signs.shape[1]):
             count = len(points)
             for bit in range(signs.shape[2] - 1, -1, -1):
-                count, zero, one = count // 2, half + half * signs[k, axis, bit], half - half * signs[k, axis, bit]
+                count = count // 2
+                zero = half + half * signs[k, axis, bit]
+                one = half - half * signs[k, axis, bit]
                 for i in range(count):
                     if count * 2 == len(points):
                         firsts[i] = zero * points[2 * i] + one * points[2 * i + 1]

@@ -116,7 +116,8 @@ class Tracker:
         """The symbol by which the samples have turned away from the decisions. In much noise, the misfit hides that."""
         if segment.channel.spread or segment.recording.is_real:
             return None
-        first, blocks = (start + segment.delay) // BLOCK, min((stop + segment.delay) // BLOCK, segment.blocks)
+        first = (start + segment.delay) // BLOCK
+        blocks = min((stop + segment.delay) // BLOCK, segment.blocks)
         prediction = segment.predict(blocks)
         products = sums.block_products(prediction, np.ascontiguousarray(segment.samples[:, : BLOCK * blocks]))[first:]
         angles = products.imag / (BLOCK * segment.power)
@@ -128,7 +129,8 @@ class Tracker:
 
     def _first_misfit(self, segment: Segment, start: int, stop: int) -> int | None:
         """The symbol at which the decisions begin to leave more than the noise and the model's error explain."""
-        first, blocks = (start + segment.delay) // BLOCK, min((stop + segment.delay) // BLOCK, segment.blocks)
+        first = (start + segment.delay) // BLOCK
+        blocks = min((stop + segment.delay) // BLOCK, segment.blocks)
         left = sums.block_powers(segment.samples[:, : BLOCK * blocks] - segment.predict(blocks))
         expected = (
             segment.dimensions * segment.noise.density + 2 * segment.errors()[:blocks] + segment.unexplained(blocks)
@@ -190,7 +192,8 @@ class Tracker:
                 break
             other = segment.copy()
             other.symbols.forget(0)
-            other.channel, other.noise = dataclasses.replace(segment.channel, spread=spread), segment.noise.trusting()
+            other.channel = dataclasses.replace(segment.channel, spread=spread)
+            other.noise = segment.noise.trusting()
             other.refine()
             self.converge(other, self.advance(other, layout, is_fresh=False))
             if other.noise.by_block(other.blocks).mean() > 0.95 * segment.noise.by_block(segment.blocks).mean():

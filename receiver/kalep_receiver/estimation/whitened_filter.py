@@ -77,7 +77,8 @@ def _table(
     first = int(whole[0]) - (REACH - 1) * (phases - 1)
     table = rows @ convolution_matrix(series.astype(np.complex64), rows.shape[1]).T
     low, high, _ = shortest_span(np.mean(np.abs(table) ** 2, axis=0), tolerance)
-    turn, fractions = -2j * np.pi * frequency / phases, np.linspace(0, phases - 1, len(rows))[:, None]
+    turn = -2j * np.pi * frequency / phases
+    fractions = np.linspace(0, phases - 1, len(rows))[:, None]
     table = table[:, low:high] * np.exp(turn * (first + np.arange(low, high))) * np.exp(-turn * fractions)
     table = np.pad(table, ((0, 0), (0, (low - high) % 8))).astype(np.complex64, order="C")
     parts = np.stack([table.conj().view(np.float32), (1j * table.conj()).view(np.float32)], axis=1)

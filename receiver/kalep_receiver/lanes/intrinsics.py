@@ -123,7 +123,8 @@ def transpose(typer: Any, source: Any, source_step: Any, target: Any, target_ste
             first = builder.bitcast(builder.extract_value(vectors, 0), pointer)
             return [builder.gep(first, [builder.mul(step, step.type(i))]) for i in range(LANES)]
 
-        rows, half = [builder.load(address, align=4) for address in addresses(*values[:2])], LANES // 2
+        rows = [builder.load(address, align=4) for address in addresses(*values[:2])]
+        half = LANES // 2
         zips = [
             ir.VectorType(INT32, LANES)([side + i // 2 + i % 2 * LANES for i in range(LANES)]) for side in (0, half)
         ]

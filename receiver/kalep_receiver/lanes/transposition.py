@@ -28,7 +28,8 @@ def fill_lane(source: np.ndarray, start: int, low: int, high: int, lane: np.ndar
 def cut_windows(source: np.ndarray, bounds: np.ndarray, scale: float, limit: float, out: np.ndarray) -> None:
     """Scale and clip rows of `source` into lanes. `bounds` has each window's start, and the rows that exist for it."""
     columns, flat = source.shape[1], source.ravel()
-    by_lane, by_place = np.empty((LANES, _TILE), out.dtype), np.empty((_SQUARES, LANES, LANES), out.dtype)
+    by_lane = np.empty((LANES, _TILE), out.dtype)
+    by_place = np.empty((_SQUARES, LANES, LANES), out.dtype)
     squares, tile = view(by_lane.reshape(-1, 1, LANES)), view(by_place.reshape(-1, LANES))
     for group in range(len(out)):
         values, size = view(out[group].reshape(-1, LANES)), out[group].size // LANES
@@ -46,7 +47,8 @@ def cut_windows(source: np.ndarray, bounds: np.ndarray, scale: float, limit: flo
 @kernel()
 def paste_windows(windows: np.ndarray, skip: int, bounds: np.ndarray, out: np.ndarray) -> None:
     """From each lane, less its first `skip` values, fill `out` between that window's bounds."""
-    by_lane, by_place = np.empty((LANES, _TILE), windows.dtype), np.empty((_SQUARES, LANES, LANES), windows.dtype)
+    by_lane = np.empty((LANES, _TILE), windows.dtype)
+    by_place = np.empty((_SQUARES, LANES, LANES), windows.dtype)
     squares, tile = view(by_lane.reshape(-1, 1, LANES)), view(by_place.reshape(-1, LANES))
     for group in range(len(windows)):
         values, size = view(windows[group].reshape(-1, LANES)), windows[group].size // LANES - skip

@@ -61,7 +61,8 @@ class Counter(abc.ABC):
         count = len(decisions.llr)
         sample = decisions.llr[:: 7 if count > _MANY_BITS else 1]
         self.doubt = expected_errors(sample) / max(len(sample), 1)
-        self._expected_errors, self._decided = self._expected_errors + self.doubt * count, self._decided + count
+        self._expected_errors = self._expected_errors + self.doubt * count
+        self._decided = self._decided + count
 
     def _in_polarity(self, found: Prbs) -> Prbs:
         """A stream has one polarity: that which its sender announced, or else the first. Inverted bits are errors."""

@@ -75,7 +75,8 @@ class FrameCounter(Counter):
         self._add(placed, sent)
         self._close_last()
         self._rhythm.learn(starts[-1] - starts[-2], 1)
-        self._last, self._slot = _Frame(starts[-1], placed.split(self._size)[0]), self._slot + len(starts)
+        self._last = _Frame(starts[-1], placed.split(self._size)[0])
+        self._slot = self._slot + len(starts)
         self.locked = True
         return True
 
@@ -111,7 +112,9 @@ class FrameCounter(Counter):
             self._close_last()
             tally, self._last = self._add(each.decisions._replace(first_bit=(self._slot + place) * self._size)), each
         self._rhythm.learn(elapsed, skipped + 1)
-        self._slot, self._held, self.locked = self._slot + skipped + 1, [], tally.errors < tally.bits / 2
+        self._slot = self._slot + skipped + 1
+        self._held = []
+        self.locked = tally.errors < tally.bits / 2
 
     def _search(self, frame: _Frame) -> bool:
         """Look for any PRBS in the newest frames. If there is one, go on with it from the earliest frame that fits."""

@@ -26,7 +26,8 @@ class Correlator:
         # In whole bins, a shift of the spectrum is all that another frequency takes.
         step = max(round(self.block / phases / len(pieces[0]) / (4 if len(preamble) <= PIECE // 2 else 2)), 1)
         count = round(max_offset * self.block / phases / step)
-        self._shifts, self.resolution = np.arange(-count, count + 1) * step, step * phases / self.block
+        self._shifts = np.arange(-count, count + 1) * step
+        self.resolution = step * phases / self.block
         templates = np.zeros((len(pieces), self.block), np.complex64)
         for template, piece in zip(templates, pieces, strict=True):
             template[phases * piece] = preamble[piece] / (np.linalg.norm(preamble[piece]) or 1)
@@ -79,14 +80,17 @@ def _best_shares(
     sums = np.zeros(len(samples) + phases)
     for n in range(len(samples)):
         sums[n + phases] = sums[n] + samples[n].real ** 2 + samples[n].imag ** 2
-    share, best, power = np.zeros(count, np.float32), np.zeros(count, np.int32), np.empty(count, np.float32)
+    share = np.zeros(count, np.float32)
+    best = np.zeros(count, np.int32)
+    power = np.empty(count, np.float32)
     for frequency in range(len(correlations)):
         power[:] = 0
         for piece in correlations[frequency]:
             for n in range(count):
                 power[n] += piece[n].real ** 2 + piece[n].imag ** 2
         for n in range(count):
-            best[n], share[n] = frequency if power[n] > share[n] else best[n], max(share[n], power[n])
+            best[n] = frequency if power[n] > share[n] else best[n]
+            share[n] = max(share[n], power[n])
     floor = 1e-5 * sums[-1] * length / len(samples) + 1e-30  # what rings on in silence is no signal
     for n in range(count):
         share[n] /= sums[n + length] - sums[n] + floor

@@ -66,7 +66,9 @@ def _explain(
             for lag in range(lags):
                 matched[piece, lag] += shifted[i, lag] * value
         norms[piece] = np.diag(grams[piece]).real
-    factors, shares, explained = np.zeros((paths, pieces, lags), np.complex128), np.empty(paths), 0.0
+    factors = np.zeros((paths, pieces, lags), np.complex128)
+    shares = np.empty(paths)
+    explained = 0.0
     for path in range(paths):
         gains = np.sum((matched.real**2 + matched.imag**2) / np.maximum(norms, 0.5), axis=0)
         best = gains.argmax() if path else lags // 2

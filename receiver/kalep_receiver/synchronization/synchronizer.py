@@ -47,12 +47,11 @@ def _most_paths(samples: np.ndarray) -> int:
 class Synchronizer:
     def __init__(self, preamble: np.ndarray, phases: int, rolloff: float, span: int, max_offset: float) -> None:
         self._phases, self._span, correlated = phases, span, preamble[:MAX_CORRELATED]
-        self._correlator, self._test = Correlator(correlated, phases, rolloff, max_offset), PathTest(correlated, span)
-        self.resolution, self.margin, self.stride = (
-            self._correlator.resolution,
-            self._correlator.margin,
-            self._correlator.stride,
-        )
+        self._correlator = Correlator(correlated, phases, rolloff, max_offset)
+        self._test = PathTest(correlated, span)
+        self.resolution = self._correlator.resolution
+        self.margin = self._correlator.margin
+        self.stride = self._correlator.stride
         self.reach = self._correlator.block - self.margin
         self._thresholds = {
             (chance, real): self._test.thresholds(chance, real)
@@ -114,7 +113,8 @@ class Synchronizer:
         known[(times < -1) | (times >= buffer.end)] = 0  # a few samples among zeros would fit anything
         if np.count_nonzero(known) < _LEAST_CHECKED:
             return False
-        test, samples = _path_test(known.tobytes(), self._span), self.matched(buffer, start, self._phases * len(known))
+        test = _path_test(known.tobytes(), self._span)
+        samples = self.matched(buffer, start, self._phases * len(known))
         thresholds = test.thresholds(_EXPECTED, test.resists_data or not samples.imag.any())
         return any(
             (test.shares(samples[phase :: self._phases].copy(), frequency) > thresholds).any()

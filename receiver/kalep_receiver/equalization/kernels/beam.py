@@ -76,10 +76,8 @@ def weigh_leaves(
         for point in range(1 << bits):
             cost = candidates[(path << bits) + point]
             weight = where(cost > limit, exp(kept[0] - cost) if summing else cost - kept[0], nothing)
-            total, leaves[width + point] = (
-                combine(total, weight, summing),
-                combine(leaves[width + point], weight, summing),
-            )
+            total = combine(total, weight, summing)
+            leaves[width + point] = combine(leaves[width + point], weight, summing)
         leaves[path] = total
 
 
@@ -180,8 +178,14 @@ def searcher(variant: Variant) -> Callable[..., None]:
         (grams, matched, pins), (first, narrow_from, entry, exit) = equations, marks
         size, rows, points = matched.shape[1], states.shape[2], broadcast(alphabet)
         order = fixed_order or (grams.shape[1] - 3 if shared else grams.shape[2] - 1)
-        offsets, leaves, links, shares = view(scratch[1]), view(scratch[2]), view(scratch[3]), view(scratch[4])
-        centres, signatures, histories, spare = view(scratch[5]), view(scratch[6]), view(scratch[7]), view(scratch[8])
+        offsets = view(scratch[1])
+        leaves = view(scratch[2])
+        links = view(scratch[3])
+        shares = view(scratch[4])
+        centres = view(scratch[5])
+        signatures = view(scratch[6])
+        histories = view(scratch[7])
+        spare = view(scratch[8])
         candidates, best, kept, own = spare[0], spare[1], spare[2], spare[3]
         zero = low_bits(kept[0]) & 0
         flush_denormals(True)
@@ -193,7 +197,8 @@ def searcher(variant: Variant) -> Callable[..., None]:
                 conditionals = broadcast(grams)
                 solve_offsets(conditionals, view(matched)[group], messages[size - 1][1], size, order, offsets)
             else:
-                conditionals, window = view(scratch[0]), (view(grams)[group % len(grams)], view(matched)[group], size)
+                conditionals = view(scratch[0])
+                window = (view(grams)[group % len(grams)], view(matched)[group], size)
                 for k in range(size - 1, first - 1, -1):
                     eliminate(
                         window, messages, feedback, len(feedback) - 1 if recursive else 0, conditionals, k, -1, order
@@ -214,7 +219,9 @@ def searcher(variant: Variant) -> Callable[..., None]:
                 if k == size:
                     break
                 # A pinned symbol takes its mean at no cost, under the label of point 0.
-                conditional, pinned, message = conditionals[k + order], pin[k] > 0.0, load_message(messages[k])
+                conditional = conditionals[k + order]
+                pinned = pin[k] > 0.0
+                message = load_message(messages[k])
                 curvature = where(pinned, 0.0, real(conditional[order + 2]) * 0.5)
                 for point in range(count):
                     stand_in = log_gaussian(message, points[point]) - log_prior(prior[k], 0, point, bits)

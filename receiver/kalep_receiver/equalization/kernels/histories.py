@@ -68,7 +68,8 @@ def packed_levels(bits: int, width: int) -> Steps:
     ) -> Lanes:
         signature = parent & 0
         for row in range((order + per_word - 1) // per_word):
-            word, used = pick(before[row], parent, width), bits * min(per_word, order - row * per_word)
+            word = pick(before[row], parent, width)
+            used = bits * min(per_word, order - row * per_word)
             after[row][path] = ((word << bits) | point) & ((1 << used) - 1)
             point, signature = word >> (used - bits), signature * 1540483477 + after[row][path]
         return signature

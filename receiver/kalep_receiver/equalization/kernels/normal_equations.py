@@ -36,14 +36,18 @@ def accumulate_steady(
     shapes: np.ndarray, rows: np.ndarray, room: np.ndarray, grams: np.ndarray, matched: np.ndarray
 ) -> None:
     """Add H'WH and H'Wy, for one shape at unit gain. A row has the period's weight, then its samples."""
-    taps, outer, order = broadcast(shapes)[0], view(room), shapes.shape[2] - 1
+    taps = broadcast(shapes)[0]
+    outer = view(room)
+    order = shapes.shape[2] - 1
     for lag in range(order + 1):
         for j in range(order + 1 - lag):
             outer[lag][j] = 0.0
             for phase in range(shapes.shape[1]):
                 outer[lag][j] += conj(taps[phase][lag]) * taps[phase][lag + j]
     for group in range(len(rows)):
-        periods, gram, z = view(rows)[group], view(grams)[group], view(matched)[group]
+        periods = view(rows)[group]
+        gram = view(grams)[group]
+        z = view(matched)[group]
         for t in range(rows.shape[1]):
             for phase in range(shapes.shape[1]):
                 add_matched(taps[phase], periods[t], phase, order, t, z)
@@ -62,7 +66,9 @@ def accumulate_changing(
     for lag in range(order + 1):
         taps[1][lag] = 0.0
     for group in range(len(rows)):
-        periods, gram, z = view(rows)[group], view(grams)[group], view(matched)[group]
+        periods = view(rows)[group]
+        gram = view(grams)[group]
+        z = view(matched)[group]
         for t in range(rows.shape[1]):
             row = periods[t]
             for phase in range(phases):
@@ -73,7 +79,9 @@ def accumulate_changing(
                         taps[phase][lag] = taps[phase][lag] + term if path else term
                 add_matched(taps[phase], row, phase, order, t, z)
             for lag in range(order + 1):
-                target, first, second = gram[t + order - lag], conj(taps[0][lag]) * row[0], conj(taps[1][lag]) * row[0]
+                target = gram[t + order - lag]
+                first = conj(taps[0][lag]) * row[0]
+                second = conj(taps[1][lag]) * row[0]
                 for j in range(order + 1 - lag):
                     target[j] += first * taps[0][lag + j] + second * taps[1][lag + j]
 
@@ -83,7 +91,9 @@ def derotate(grams: np.ndarray, matched: np.ndarray, turns: np.ndarray, out: np.
     """From symbols x = turn * a to the variables a: J becomes T'JT in `out`, and z becomes T'z."""
     size, order = matched.shape[1], grams.shape[2] - 1
     for group in range(len(matched)):
-        gram, z, turn = view(grams)[group % len(grams)], view(matched)[group], view(turns)[group]
+        gram = view(grams)[group % len(grams)]
+        z = view(matched)[group]
+        turn = view(turns)[group]
         for k in range(size):
             back = conj(turn[k])
             z[k] *= back

@@ -57,7 +57,9 @@ def smoother(fixed_order: int, shape: str, bits: int, axes: int, recursive: bool
         order = fixed_order or grams.shape[2] - 1
         poles = len(feedback) - 1 if recursive else 0
         size = matched.shape[1]
-        conditionals, messages, carried = view(scratch[0]), view(scratch[1]), view(scratch[2])
+        conditionals = view(scratch[0])
+        messages = view(scratch[1])
+        carried = view(scratch[2])
         covariance, mean, room = carried, carried[order + 1], view(scratch[3])[0]
         cross = carried[order + 2] if recursive else covariance[0]
         flush_denormals(True)
@@ -114,7 +116,9 @@ def smooth_shared(
     out: np.ndarray,
 ) -> None:
     """The LMMSE equalizer for windows that share their conditionals, and so their marginal `variances`."""
-    rows, means, message = broadcast(factor), view(scratch), load_message(broadcast(standard))
+    rows = broadcast(factor)
+    means = view(scratch)
+    message = load_message(broadcast(standard))
     size, order = matched.shape[1], factor.shape[1] - 3
     flush_denormals(True)
     for group in range(len(out)):

@@ -171,7 +171,9 @@ def demapper(shape: str, bits: int) -> Callable[..., None]:
     def demap(messages: np.ndarray, priors: np.ndarray, points: np.ndarray, room: np.ndarray, out: np.ndarray) -> None:
         scores, values = view(room), broadcast(points)
         for group in range(len(out)):
-            outgoing, prior, llr = view(messages)[group], view(priors)[group % len(priors)], view(out)[group]
+            outgoing = view(messages)[group]
+            prior = view(priors)[group % len(priors)]
+            llr = view(out)[group]
             for k in range(out.shape[1]):
                 precision, weighted_mean = load_message(outgoing[k])
                 if is_grid:

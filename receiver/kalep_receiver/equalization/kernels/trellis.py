@@ -52,12 +52,19 @@ def trellis(bits: int) -> Callable[..., None]:
     ) -> None:
         order, size = grams.shape[2] - 1, matched.shape[1]
         states = 1 << (bits * order)
-        forward, spare, per_point = view(scratch[0]), view(scratch[1]), view(scratch[2])
-        clean, own, likelihood, points = view(scratch[3]), per_point[0], per_point[1], broadcast(alphabet)
+        forward = view(scratch[0])
+        spare = view(scratch[1])
+        per_point = view(scratch[2])
+        clean = view(scratch[3])
+        own = per_point[0]
+        likelihood = per_point[1]
+        points = broadcast(alphabet)
         flush_denormals(True)
 
         for group in range(len(out)):
-            gram, z, llr = view(grams)[group % len(grams)], view(matched)[group], view(out)[group]
+            gram = view(grams)[group % len(grams)]
+            z = view(matched)[group]
+            llr = view(out)[group]
             pin, prior = view(pins)[group % len(pins)], view(priors)[group % len(priors)]
             for state in range(states):
                 forward[0][state] = spare[size & 1][state] = 0.0
