@@ -85,11 +85,11 @@ def on_a_terminal(kalep, *arguments, streams=("stdout",)):
 
 
 def test_a_message_on_the_terminal_stays_there(kalep, tmp_path):
-    (message := tmp_path / "message").write_text("CQ CQ")
-    assert kalep("tx", "--payload", message, "--output", sent := tmp_path / "sent.f32").wait() == 0
-    shown = on_a_terminal(
-        kalep, "rx", "--channel=awgn", "--input", sent, "--payload-out=-", streams=("stdout", "stderr")
-    )
+    message, sent = tmp_path / "message", tmp_path / "sent.f32"
+    message.write_text("CQ CQ")
+    assert kalep("tx", "--payload", message, "--output", sent).wait() == 0
+    rx = "rx", "--channel=awgn", "--input", sent, "--payload-out=-"
+    shown = on_a_terminal(kalep, *rx, streams=("stdout", "stderr"))
     assert "CQ CQ\r\ntotal" in shown and "\x1b" not in shown
 
 
