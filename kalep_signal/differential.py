@@ -12,7 +12,7 @@ def _around(modulation: Modulation) -> np.ndarray:
 
 def encode_differentially(bits: np.ndarray, modulation: Modulation, place: int) -> tuple[np.ndarray, int]:
     """The bits of the points to send after the one at this place around the circle, and the last one's place."""
-    labels = bits.reshape(-1, modulation.bits_per_symbol) @ (1 << np.arange(modulation.bits_per_symbol)[::-1])
+    labels = modulation.labels_of(bits).astype(int)
     places = np.cumsum(np.r_[place, labels ^ labels >> 1]) % len(modulation.points)
     return modulation.labels[_around(modulation)[places[1:]]].ravel(), int(places[-1])
 

@@ -85,15 +85,18 @@ class Modulation:
         """The eighth turns that leave the points as they are."""
         return [n * np.pi / 4 for n in range(8) if self.relabelled(n * np.pi / 4) is not None]
 
-    def modulate(self, bits: np.ndarray) -> np.ndarray:
-        """The symbols, float32 or complex64, for a whole number of symbols' bits."""
-        columns = bits.astype(np.uint8, copy=False).reshape(
-            *bits.shape[:-1], bits.shape[-1] // self.bits_per_symbol, self.bits_per_symbol
-        )
+    def labels_of(self, bits: np.ndarray) -> np.ndarray:
+        """For a whole number of symbols' bits."""
+        symbols = bits.shape[-1] // self.bits_per_symbol
+        columns = bits.astype(np.uint8, copy=False).reshape(*bits.shape[:-1], symbols, self.bits_per_symbol)
         labels = columns[..., 0]
         for bit in range(1, self.bits_per_symbol):
             labels = labels * np.uint8(2) + columns[..., bit]
-        return self.points.astype(np.complex64 if self.dimensions == 2 else np.float32).take(labels)
+        return labels
+
+    def modulate(self, bits: np.ndarray) -> np.ndarray:
+        """The symbols, as float32 or complex64."""
+        return self.points.astype(np.complex64 if self.dimensions == 2 else np.float32).take(self.labels_of(bits))
 
 
 def _square(name: str, dimensions: int, bits: int) -> Modulation:

@@ -5,8 +5,10 @@ import functools
 import numpy as np
 
 from kalep_receiver.decoding.turbo import trust_in
+from kalep_receiver.equalization.alphabet import Alphabet
 from kalep_receiver.equalization.changing_channel import ChangingChannel, describe_symbols
 from kalep_receiver.equalization.detector import Detector
+from kalep_receiver.equalization.limits import MAX_STATES
 from kalep_receiver.equalization.normal_equations import Structure
 from kalep_receiver.equalization.tuning import Tuning
 from kalep_receiver.estimation.noise import MAX_SNR
@@ -22,8 +24,7 @@ _LEAST_WINDOW = 96
 
 def margin_of(modulation: Modulation) -> float:
     """The power of an error that takes a symbol half way to its neighbour."""
-    distances = np.abs(modulation.points[:, None] - modulation.points)
-    return float(distances[distances > 0].min()) ** 2 / 4
+    return Alphabet.whole(modulation).least_distance ** 2 / 4
 
 
 def _feedback_loss_db(taps: np.ndarray, density: float) -> float:
@@ -37,10 +38,10 @@ class Decider:
         self.modulation, self.tuning, self._margin = modulation, tuning, margin_of(modulation)
         self._detector = functools.cache(self._build)
         self.most_lags = 1 << 10
-        while tuning.algorithm == "bcjr" and self.most_lags > 2 and self._states(self.most_lags) > 12:
+        while tuning.algorithm == "bcjr" and self.most_lags > 2 and 2 ** self._state_bits(self.most_lags) > MAX_STATES:
             self.most_lags -= 1
 
-    def _states(self, lags: int) -> int:
+    def _state_bits(self, lags: int) -> int:
         alphabet = self.tuning.alphabet_for(self.modulation, 0.0)
         return alphabet.bits * (alphabet.per_symbol * lags - 1)
 

@@ -152,9 +152,8 @@ class FadingChannel:
             .reshape(count, -1)
         )
         weighted = (slopes - (slopes @ shapes.conj().T / (powers + variances)) @ shapes).conj() / variances
-        return -2 * np.sum(weighted * snapshots.taps.reshape(count, -1), axis=1).real, 2 * np.sum(
-            weighted * slopes, axis=1
-        ).real
+        scores = -2 * np.sum(weighted * snapshots.taps.reshape(count, -1), axis=1).real
+        return scores, 2 * np.sum(weighted * slopes, axis=1).real
 
     def common_turn(self, first: int, stop: int) -> np.ndarray:
         """For each block, the part of the gains' phase that a frequency and a drift explain beyond chance."""

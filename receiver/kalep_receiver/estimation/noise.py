@@ -68,10 +68,10 @@ def _estimate(
         estimates[block] = (left[block] - unexplained[block] + min(errors[block], 0.3 * density)) / dimensions
         weights[block] = used[block] / (1 + doubt / density) ** 2
     count = 0.0
-    for _ in range(4):  # each round leaves out what lies far above the last one's mean
+    for done in range(4):  # each round leaves out what lies far above the last one's mean
         total = count = 0.0
         for block in range(len(left)):
-            if _ == 0 or estimates[block] < _OUTLIER * (density + unexplained[block]):
+            if not done or estimates[block] < _OUTLIER * (density + unexplained[block]):
                 total, count = total + weights[block] * estimates[block], count + weights[block]
         density = max(total / (count + 1e-30), 0.1 * density) if count > 0 else density
     if abs(np.log(density / (past[0] + 1e-30))) < 1.2 / np.sqrt(count + 1e-9) + 0.1:  # else the noise has changed

@@ -81,8 +81,7 @@ def _mappings(sent_bits: np.ndarray, modulation: Modulation, code: BlockCode | N
 
 
 def _relabel(bits: np.ndarray, labels: np.ndarray, modulation: Modulation) -> np.ndarray:
-    received = bits.reshape(-1, modulation.bits_per_symbol) @ (1 << np.arange(modulation.bits_per_symbol)[::-1])
-    return modulation.labels.astype(np.uint8)[labels[received]].ravel()
+    return modulation.labels.astype(np.uint8)[labels[modulation.labels_of(bits)]].ravel()
 
 
 def _decoded(bits: np.ndarray, code: BlockCode) -> np.ndarray:
