@@ -147,7 +147,7 @@ def _conditions(status: Status) -> str:
         frames = f"{status['missed_frames']} frames and " if status.get("missed_frames") else ""
         parts.append(f"{frames}{status['missed_bits']} bits missed")
     if status.get("unheard_samples") and status["bits"]:
-        parts.append(f"nothing in the last {status['unheard_samples']} samples")
+        parts.append(f"{status['unheard_samples']} unheard samples")
     if status.get("unmatched_bits") and status["bits"]:
         parts.append(f"{status['unmatched_bits']} unmatched bits")
     return ", ".join(parts + [f"{count} {cause}" for cause, count in status["faults"].items()])

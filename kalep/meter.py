@@ -38,8 +38,8 @@ class Meter:
         self._decided_bits = [0] * len(algorithms)
         self.symbol_rate = profile.symbol_rate
         self.samples = 0
-        piece_samples = _PIECE_SYMBOLS * self.waveform.pulse.samples_per_symbol
-        self._outage = Outage(self._frame_samples or piece_samples, may_be_bursts=bool(self._frame_samples))
+        self._outage = self._outage_from(0)
+        self._unheard_earlier = 0  # in the streams before this one
         self._stream: str | None = None
         self._next = 0
 
@@ -49,10 +49,15 @@ class Meter:
             return FrameCounter(self.code, self.waveform.unit_bits, self._frame_samples, compares)
         return BerCounter(self.code, compares, in_place=not self.receiver.acquires)
 
+    def _outage_from(self, origin: int) -> Outage:
+        piece_samples = _PIECE_SYMBOLS * self.waveform.pulse.samples_per_symbol
+        return Outage(origin, self._frame_samples or piece_samples, may_be_bursts=bool(self._frame_samples))
+
     @property
     def unheard_samples(self) -> int:
-        """Those after the last frame, if more were due. It holds only once the run is finished."""
-        return 0 if self.is_done else self._outage.samples_until(self._next)
+        """Those before the first frame and after the last, if frames were due there. It holds once the run is over."""
+        with_start = not next(iter(self.counters.values())).has_start
+        return self._unheard_earlier + self._outage.samples(None if self.is_done else self._next, with_start)
 
     @property
     def advice(self) -> str | None:
@@ -65,6 +70,8 @@ class Meter:
             return f"{which}, so they count as errors; check the polarity"
         if reference and reference.is_complement and tally.bits >= 1024:
             return f"the bits follow PRBS{reference.order} inverted, and are counted so; check the polarity"
+        if counter.jumps > 1 and not self._ambiguities:
+            return "the PRBS keeps jumping back, or too far to count the loss; check whether the sender repeats itself"
         return (self._ambiguities[0] if self._ambiguities else self._diagnosis).finding
 
     def estimated_ber(self, name: str) -> float | None:
@@ -85,11 +92,13 @@ class Meter:
             if len(chunk.samples):
                 yield from self._process(chunk)
             if chunk.end:
-                yield from self.finish(cut_off=chunk.index + len(chunk.samples) != self._next)
+                lost = chunk.index + len(chunk.samples) - self._next
+                yield from self.finish(cut_off=lost != 0)
+                self._outage.lose(lost * (chunk.stream == self._stream))
 
     def finish(self, cut_off: bool) -> list[Decisions]:
         """Decide what is held. A stream that was `cut_off` loses the few symbols whose samples are incomplete."""
-        decisions = self._count(self.receiver.flush(cut_off))
+        decisions = self._count(self.receiver.flush(cut_off), is_flush=True)
         for counter in self.counters.values():
             counter.finish()
         return decisions
@@ -100,26 +109,30 @@ class Meter:
             yield from self.finish(cut_off=True)
             self.receiver.reset(chunk.index)
         if is_new:
-            self._outage.end_stream(self._next)
+            self._unheard_earlier = self.unheard_samples
+            self._outage = self._outage_from(chunk.index)
             for counter in self.counters.values():
                 counter.start(chunk.prbs)
+        else:
+            self._outage.lose(chunk.index - self._next)
         self._stream, self._next = chunk.stream, chunk.index + len(chunk.samples)
         self.samples += len(chunk.samples)
         self.clipping.add(chunk.samples)
         yield from self._count(self.receiver.process(link.as_wired(chunk.samples, self._profile)))
 
-    def _count(self, results: list[list[Decisions]]) -> list[Decisions]:
+    def _count(self, results: list[list[Decisions]], is_flush: bool = False) -> list[Decisions]:
         """Returns those of the first algorithm that `--symbols` leaves room for."""
         starts = [record.first_sample for decisions in results[0] for record in decisions.frames]
-        self._outage.add(starts)
+        for decisions in results[0]:
+            self._outage.add(decisions)
         first = []
         for number, (counter, spans) in enumerate(zip(self.counters.values(), results, strict=True)):
             for decisions in spans:
                 room = self._wanted_bits - self._decided_bits[number]
                 wanted = decisions.split(room)[0]._replace(place=decisions.place)
                 self._decided_bits[number] += len(wanted.llr)
-                if len(wanted.llr):
-                    self._compare(number, counter, wanted, starts)
+                if len((intact := wanted.intact(is_flush)).llr):
+                    self._compare(number, counter, intact, starts)
                 if number == 0 and room and (len(wanted.llr) or decisions.frames or decisions.place):
                     frames = tuple(each for each in decisions.frames if each.first_bit < decisions.first_bit + room)
                     first.append(wanted._replace(frames=frames, missing=decisions.missing).filled())

@@ -12,7 +12,7 @@ def has_many_unmatched(status: Status) -> bool:
 def failure(status: Status, max_ber: float | None, is_announced: bool = False) -> str | None:
     """Why the run fails the limit, if it does. Half of the bits that were missed or unmatched count as wrong.
 
-    A sender that announces its PRBS sends it to the end of the stream, so there an outage at the end counts too.
+    A sender that announces its PRBS sends it all through the stream, so there an outage at either end counts too.
     """
     if max_ber is None:
         return None
@@ -27,7 +27,7 @@ def failure(status: Status, max_ber: float | None, is_announced: bool = False) -
     if (ber := (status["errors"] + uncounted / 2) / (status["bits"] + uncounted)) > max_ber:
         lost = f"{status['missed_bits']} missed and {status['unmatched_bits']} unmatched bits"
         return f"with {lost} taken as half wrong, the BER of {ber:.3g} is above {max_ber:g}"
-    unheard = min(status["unheard_samples"] / status["samples"], 1) * is_announced
+    unheard = min(status["unheard_samples"] / (status["samples"] + status["lost_samples"]), 1) * is_announced
     if (ber := ber + unheard * (0.5 - ber)) > max_ber:
-        return f"with the samples after the last frame taken as half wrong, the BER of {ber:.3g} is above {max_ber:g}"
+        return f"with the unheard samples taken as half wrong, the BER of {ber:.3g} is above {max_ber:g}"
     return None

@@ -138,7 +138,7 @@ class _Session:
                 status["unmatched_bits"],
             )
         if self._expects_prbs and (unheard := status.get("unheard_samples")):
-            log.warning("nothing was found in the last %d samples; if the sender was on, the link failed", unheard)
+            log.warning("%d samples at the start or end gave no bits; if the sender was on, the link failed", unheard)
         if verdict := failure(status, self._profile.max_ber, self._is_announced):
             log.error("the run fails --max-ber: %s", verdict)
         self._report(final=True)

@@ -78,6 +78,7 @@ class Place(NamedTuple):
     has_start: bool  # which was heard from its start
     is_last: bool
     has_end: bool  # at its end word
+    torn_from: int = 2**62  # the offset from which the decoder lacks some coded bits, as things stand
 
 
 class Decisions(NamedTuple):
@@ -100,6 +101,13 @@ class Decisions(NamedTuple):
         if self.raw is not None:
             head, tail = np.split(self.raw, [bits * len(self.raw) // max(len(self.llr), 1)])
         return Decisions(self.first_bit, self.llr[:bits], head), Decisions(self.first_bit + bits, self.llr[bits:], tail)
+
+    def intact(self, has_ended: bool) -> "Decisions":
+        """Without the bits that were decoded from only a part of their code, the rest lying outside the input."""
+        if (place := self.place) is None:
+            return self
+        stop = max(place.torn_from - place.offset, 0) if has_ended and not place.has_end else len(self.llr)
+        return self.split(stop)[0].split(max(-place.offset, 0))[1]._replace(place=place)
 
     def followed_by(self, later: "Decisions") -> "Decisions":
         if not len(self.llr):

@@ -17,6 +17,7 @@ BITS = 600
 FRAMED = {"preamble": 128, "frame_data": BITS}
 ONE_PREAMBLE = FRAMED | {"preamble_once": True, "probe": 16, "probe_every": 100}
 PRBS = Prbs.standard(23).bits(12345, 300_000)
+FROM_THE_START = Prbs.standard(23).bits(0, 60 * BITS)
 
 
 def noisy(samples, snr_db, rng=None):
@@ -105,16 +106,54 @@ def test_a_change_of_polarity_counts_as_errors(link, stop):
     "link", [FRAMED, FRAMED | {"burst_gap": 3000}, pytest.param(ONE_PREAMBLE, marks=pytest.mark.slow)]
 )
 def test_a_link_that_dies_fails_if_its_sender_was_on(link):
-    samples = kalep.transmit(Prbs.standard(23).bits(0, 60 * BITS), Profile(**link))
+    samples = kalep.transmit(FROM_THE_START, Profile(**link))
     told = {key: value for key, value in link.items() if key != "burst_gap"}
-    whole = measure(noisy(samples, 20), prbs=23, **told)[1]
-    assert (whole["unheard_samples"], failure(whole, 1e-4, is_announced=True)) == (0, None)
+    delayed = measure(noisy(np.pad(samples, (30_000, 0)), 20), prbs=23, **told)[1]
+    assert (delayed["unheard_samples"], failure(delayed, 1e-4, is_announced=True)) == (0, None)
 
     samples[len(samples) // 2 :] = 0
     total = measure(noisy(samples, 20), prbs=23, **told)[1]
     assert total["unheard_samples"] == pytest.approx(len(samples) / 2, rel=0.2)
-    assert "after the last frame" in failure(total, 0.125, is_announced=True)
+    assert "unheard" in failure(total, 0.125, is_announced=True)
     assert failure(total, 0.125) is None
+
+
+def test_so_does_one_that_starts_late_unless_the_receiver_did():
+    samples = kalep.transmit(FROM_THE_START, Profile(**FRAMED))
+    samples[: (half := len(samples) // 2)] = 0
+    assert "unheard" in failure(measure(noisy(samples, 20), prbs=23, **FRAMED)[1], 0.125, is_announced=True)
+    joined = measure([(half, noisy(samples[half:], 20))], prbs=23, **FRAMED)[1]
+    assert failure(joined, 1e-4, is_announced=True) is None
+
+
+@pytest.mark.parametrize("last", [0, 8])
+@pytest.mark.parametrize("link", [FRAMED, {"channel": "awgn"}])
+def test_a_gap_that_runs_to_the_end_is_unheard(link, last):
+    samples = noisy(kalep.transmit(FROM_THE_START, Profile(**link)), 20)
+    meter, stop = Meter(load("rx", flags=link), ["ep"]), len(samples) - last
+    list(meter.receive([Chunk("s", 0, samples[:10_000], prbs=23), Chunk("s", stop, samples[stop:], end=True)]))
+    assert meter.unheard_samples == pytest.approx(len(samples) - 10_000, abs=BITS)
+
+
+@pytest.mark.parametrize("link", [FRAMED, {"channel": "awgn"}])
+def test_a_sender_that_repeats_itself_is_named(link):
+    samples = kalep.transmit(np.tile(PRBS[: 10 * BITS], 5), Profile(**link))
+    assert "repeats itself" in measure(noisy(samples, 20), **link)[0].advice
+
+
+def test_a_prbs_between_silences_is_counted():
+    _, total = measure(noisy(np.pad(1 - 2.0 * PRBS[:100_000], 20_000), 20), channel="awgn")
+    assert (total["bits"], total["errors"]) == (pytest.approx(100_000, abs=1024), 0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("waveform", ["mil-188-110a", "stanag-4285"])
+def test_a_good_message_that_the_input_cuts_has_no_errors(waveform):
+    link = {"waveform": waveform, "sample_rate": 9600}
+    samples = kalep.emulate(kalep.transmit(PRBS[:24_000], Profile(**link)), Profile(**link, channel="awgn", snr_db=25))
+    for stop in range(50_000, 56_000, 500):
+        _, total = measure(samples[7000 * (waveform == "stanag-4285") : stop], **link)
+        assert total["bits"] > 6000 and total["errors"] == 0
 
 
 @pytest.mark.slow

@@ -20,6 +20,7 @@ class Cut(NamedTuple):
     has_start: bool  # the message was heard from its beginning
     is_last: bool = False
     has_end: bool = False
+    torn_from: int = 2**62
 
 
 class Cutter:

@@ -59,16 +59,20 @@ class Transmission:
 
     def add_equalized(self, piece: Piece) -> Iterator[Cut]:
         if self._turbo:
-            return self._cutter.process(self._turbo.add(piece))
+            return self._cuts(self._turbo.add(piece))
         symbols = len(piece.bits) // self.decider.modulation.bits_per_symbol
         if self._audit and piece.by_beam and self._audit.due(symbols, whole=True):
             is_heard = piece.llr != 0
             self._audit.add(piece.llr[is_heard], piece.by_beam()[is_heard])
-        return self._cutter.process(Span(piece.bits.start, piece.llr))
+        return self._cuts(Span(piece.bits.start, piece.llr))
 
     def finish(self) -> Iterator[Cut]:
         span = self._turbo.flush(with_partial=True) if self._turbo and not self.is_over else None
-        yield from self._cutter.process(span, final=True)
+        yield from self._cuts(span, final=True)
+
+    def _cuts(self, span: Span | None, final: bool = False) -> Iterator[Cut]:
+        for cut in self._cutter.process(span, final):
+            yield cut._replace(torn_from=self._turbo.first_torn_bit) if self._turbo else cut
 
     def first_pass(self, segment: Segment, layout: Layout) -> Piece:
         """With a decoder and probes, the known symbols are enough to start from. Else the model needs decisions."""

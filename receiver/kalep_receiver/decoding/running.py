@@ -41,6 +41,7 @@ class RunningTurbo:
         self._outputs = self._decoder.outputs
         self._sent, self._priors = (SampleBuffer(period * code.sent_bits) for _ in range(2))
         self._pieces: list[Piece] = []
+        self._heard = self._sent.end  # the sent bits from here on are erased or still to come
         self._done = self._whole_steps()
         self._batch = int(np.ptp(code.sources)) // self._outputs // 2
 
@@ -49,7 +50,14 @@ class RunningTurbo:
         """No piece that starts before this sent bit will be equalized again."""
         return self._pieces[0].bits.start if self._pieces else self._sent.end
 
+    @property
+    def first_torn_bit(self) -> int:
+        """From this information bit on, the decoder would need sent bits that have not been heard."""
+        return self._bit_at(self._whole_steps(self._heard) - self._decoder.overlap)
+
     def add(self, piece: Piece) -> Span | None:
+        if len(heard := np.flatnonzero(piece.llr)):
+            self._heard = piece.bits.start + int(heard[-1]) + 1
         llr = np.pad(piece.llr.clip(-piece.trust, piece.trust), (piece.bits.start - self._sent.end, 0))
         self._sent.append(llr)
         self._priors.append(np.zeros(len(llr), np.float32))
@@ -65,9 +73,14 @@ class RunningTurbo:
         stop = last if with_partial else min(self._whole_steps(), last)
         return self._decode(stop) if stop > self._done else None
 
-    def _whole_steps(self) -> int:
-        """The first step of the encoder of which a bit is still to come."""
-        return int(self._code.sources_of(self._sent.end, self._sent.end + self._code.sent_bits).min()) // self._outputs
+    def _whole_steps(self, end: int | None = None) -> int:
+        """The first step of the encoder of which a bit is sent at `end` or later; by default, is still to come."""
+        end = self._sent.end if end is None else end
+        return int(self._code.sources_of(end, end + self._code.sent_bits).min()) // self._outputs
+
+    def _bit_at(self, step: int) -> int:
+        periods, step = divmod(step, self._code.steps)
+        return periods * self._code.information_bits + min(step, self._code.information_bits)
 
     def _decode(self, stop: int) -> Span:
         code, low = self._code, self._done - self._decoder.overlap
@@ -96,9 +109,9 @@ class RunningTurbo:
             self._equalize_again()
         assert llr is not None
         self._retire(sources >= (stop - self._decoder.overlap - low) * self._outputs)
-        periods, step = divmod(self._done if self._is_joined else max(self._done, 0), code.steps)
+        first = self._bit_at(self._done if self._is_joined else max(self._done, 0))
         self._done = stop
-        return Span(periods * code.information_bits + min(step, code.information_bits), llr)
+        return Span(first, llr)
 
     def _equalize_again(self) -> None:
         sent, first = self._sent.samples(), self._sent.start

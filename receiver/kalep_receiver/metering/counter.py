@@ -12,6 +12,7 @@ from kalep_signal.code import BlockCode
 from kalep_signal.prbs import Prbs
 
 _SEARCHED_BITS = 4096
+_SEARCHES = 16  # among the held bits, because silence may lie on both sides of a signal
 _MAX_HELD_UNITS = 128
 _CHANCE_RATE = 0.45
 _MANY_BITS = 1 << 15  # of so many LLRs, every seventh gives as good an estimate
@@ -30,6 +31,8 @@ class Counter(abc.ABC):
         self.reference: Prbs | None = None
         self.announced: int | None = None
         self.locked = False
+        self.jumps = 0  # of the PRBS within a stream, by a distance that cannot be counted
+        self.has_start: bool | None = None  # whether a stream's first bits that count are about the PRBS's first
 
     @property
     def estimated_ber(self) -> float | None:
@@ -51,7 +54,7 @@ class Counter(abc.ABC):
         """A new stream begins, perhaps with this PRBS."""
         self.finish()
         self.reference = Prbs.standard(prbs_order) if prbs_order else None
-        self.announced, self.locked = prbs_order, False
+        self.announced, self.locked, self.has_start = prbs_order, False, None
 
     @abc.abstractmethod
     def finish(self) -> None:
@@ -74,6 +77,10 @@ class Counter(abc.ABC):
     def _add(self, decisions: Decisions, sent: np.ndarray | None = None) -> Tally:
         assert self.reference is not None
         sent = self.reference.bits(decisions.first_bit, len(decisions.llr)) if sent is None else sent
+        if self.has_start is None:
+            self.has_start = (
+                sent[:64].tobytes() in Prbs.standard(self.reference.order).bits(0, _SEARCHED_BITS).tobytes()
+            )
         tally = Tally.of(_bits(decisions.llr) != sent, self._batch)
         self.tally += tally
         if self._code and decisions.raw is not None:
@@ -136,7 +143,8 @@ class BerCounter(Counter):
         """Change to another PRBS or place if that explains more, and return which of the held units then match."""
         size = max(_SEARCHED_BITS, self._unit)
         newest = max(len(self._held.llr) - size, 0)
-        for start in sorted({min((int(old.argmin()) + self._doubt) * self._unit, newest), newest}):
+        oldest = min((int(old.argmin()) + self._doubt) * self._unit, newest)
+        for start in *range(oldest, newest, max((newest - oldest) // _SEARCHES, size)), newest:
             found = find_prbs(_bits(self._held.llr[start : start + size]), self._held.first_bit + start)
             found = found and self._in_polarity(found)
             new = self._matching_units(found, len(old))
@@ -148,7 +156,9 @@ class BerCounter(Counter):
                 resume = change + self._doubt * (self.reference is not None or change > 0)
                 self._discard((resume - counted) * self._unit)
                 if found and self.reference and self.tally.bits:
-                    self.missed_bits += self.reference.lead_of(found, self._held.first_bit) or 0
+                    lead = self.reference.lead_of(found, self._held.first_bit)
+                    self.missed_bits += lead or 0
+                    self.jumps += lead is None and self.has_start is not None
                 self.reference = found
                 return new[resume:]
         return None

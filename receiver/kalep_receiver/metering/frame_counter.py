@@ -127,6 +127,7 @@ class FrameCounter(Counter):
             return True
         self.reference, slots = self._in_polarity(found), self._slots_before(frames)
         slots += len(newest) - 1
+        self.jumps += self.has_start is not None
         fits = [
             _is_related(self.reference.bits(int(slot) * self._size, len(each.decisions.llr)), each.decisions.llr < 0)
             for slot, each in zip(slots, frames, strict=True)

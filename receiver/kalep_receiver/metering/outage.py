@@ -1,30 +1,36 @@
-"""The end of a stream in which nothing more was found. No later frame shows what was missed there."""
+"""The ends of a stream in which nothing was found. No frame beyond them shows what was missed there."""
 
-from collections.abc import Sequence
+from kalep_receiver.results import Decisions
 
-_PATIENCE = 2.5  # gaps: the last frame, one that the end cut short, and the channel's delay
+_PATIENCE = 2.5  # gaps: a frame, one that the stream's end cuts short, and the channel's delay
 
 
 class Outage:
-    """Frames may lie `usual_gap` samples apart, or as far as they have on average."""
+    """Of one stream, from sample `origin` on. Frames may lie `usual_gap` apart, or as far as they have on average."""
 
-    def __init__(self, usual_gap: float, may_be_bursts: bool) -> None:
-        self._usual_gap = usual_gap
+    def __init__(self, origin: int, usual_gap: float, may_be_bursts: bool) -> None:
+        self._origin, self._usual_gap = origin, usual_gap
         self._least_frames = 1 + may_be_bursts  # one burst says nothing of when the next is due
-        self._earlier = 0  # of the streams before this one
         self._frames = self._first = self._last = 0
+        self._lost = 0  # samples, since bits last came
 
-    def add(self, starts: Sequence[int]) -> None:
-        if starts:
-            self._first = self._first if self._frames else starts[0]
-            self._last = starts[-1]
-            self._frames += len(starts)
+    def add(self, decisions: Decisions) -> None:
+        if len(decisions.llr):
+            self._lost = 0
+        if records := decisions.frames:
+            self._first = self._first if self._frames else (decisions.place or records[0]).first_sample
+            self._last = records[-1].first_sample
+            self._frames += len(records)
 
-    def end_stream(self, end: int) -> None:
-        self._earlier = self.samples_until(end)
-        self._frames = 0
+    def lose(self, samples: int) -> None:
+        self._lost += max(samples, 0)
 
-    def samples_until(self, end: int) -> int:
+    def samples(self, end: int | None, with_start: bool) -> int:
+        """Those before the first frame if `with_start`, and those from the last one to the `end`, if there is one."""
         gap = max((self._last - self._first) / max(self._frames - 1, 1), self._usual_gap)
-        has_stopped = self._frames >= self._least_frames and end - self._last > _PATIENCE * gap
-        return self._earlier + round(end - self._last - gap) * has_stopped
+        patience = _PATIENCE * gap if self._frames >= self._least_frames else float("inf")
+        before = self._first - self._origin if with_start and self._first - self._origin > patience else 0
+        if end is None:
+            return before
+        after = round(end - self._last - gap) if end - self._last > patience else 0
+        return before + max(after, self._lost)
