@@ -62,3 +62,12 @@ def test_coded_beam_is_within_a_quarter_db_of_bcjr():
 def test_rx_says_once_when_beam_would_make_a_tenth_of_the_errors(kalep, link, advice):
     demo = kalep("demo", "--no-monitor", "--algorithm", "ep", "--symbols", 3e6, *link)
     assert demo.wait() == 0 and demo.log.count("--algorithm beam") == advice
+
+
+@pytest.mark.parametrize("size", [5, 12, np.inf])
+@pytest.mark.parametrize("snr_db", [15, 20, 35])
+def test_right_priors_of_any_size_do_no_harm(snr_db, size):
+    rng, channel = np.random.default_rng(0), kalep.Channel.named("proakis-b")
+    symbols, noise_var = rng.choice([-1.0, 1.0], 3000), 10 ** (-snr_db / 10)
+    samples = np.convolve(symbols, channel.taps)[:3000] + rng.normal(0, noise_var**0.5, 3000)
+    assert (kalep.equalize(samples, channel, noise_var, algorithm="beam", prior=size * symbols) * symbols > 0).all()

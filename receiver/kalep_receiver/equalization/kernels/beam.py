@@ -102,21 +102,25 @@ def sum_merged(targets: View, width: int, count: int, costs: View, leaves: View,
 
     All weights of the step are scaled to sum to 1; the shares also carry the part of that which survives.
     """
+    # Paths are weighed against their own state's best. One that trails by more than a probability can hold may recover.
+    for path in range(width):
+        lead = pick(costs, targets[path], path + 1) - costs[path]
+        shares[path] = where(costs[path] < HUGE / 2, exp(lead), 0.0)
     alive = costs[0] * 0.0
     for path in range(width):
-        shares[path] = where(costs[path] < HUGE / 2, exp(-costs[path]), 0.0)
-        alive += shares[path]
-    total = alive
-    for path in range(width):
-        total += leaves[path]
         room[path] = _TINY
         for other in range(path, width):
             room[path] += where(targets[other] == path, shares[other], 0.0)
+        cost = where(targets[path] == path, costs[path], HUGE)
+        alive += where(cost < HUGE / 2, exp(-cost) * room[path], 0.0)
+        costs[path] = cost - log(room[path])
+    total = alive
+    for path in range(width):
+        total += leaves[path]
     for entry in range(width + count):
         leaves[entry] = leaves[entry] / total
     for path in range(width):
-        costs[path] = where(targets[path] == path, where(costs[path] < HUGE / 2, -log(room[path]), HUGE), HUGE)
-        shares[path] = shares[path] / pick(room, targets[path], width) * (alive / total)
+        shares[path] = shares[path] / pick(room, targets[path], path + 1) * (alive / total)
 
 
 @inline
