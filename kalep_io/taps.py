@@ -85,7 +85,7 @@ def _check_count(count: int) -> None:
     if count == 0:
         raise ValueError("there are no taps; give numbers such as 1,0.5-0.2j")
     if count > MAX_TAPS:
-        raise ValueError(f"there are more taps than the limit of {MAX_TAPS}")
+        raise ValueError(f"there are more values than the limit of {MAX_TAPS}")
 
 
 def _from_sequence(values: object) -> list[complex]:
@@ -106,7 +106,7 @@ def _from_file(path: str) -> list[complex]:
         data = read_small_file(os.path.expanduser(path))
         return _from_npy(data) if data.startswith(npy.MAGIC) else _from_text(decode_text(data))
     except FileNotFoundError:
-        raise ValueError(f"{path}: no such file, and not a list of taps such as 1,0.5-0.2j") from None
+        raise ValueError(f"{path}: no such file, and not a list of numbers such as 1,0.5-0.2j") from None
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
@@ -315,9 +315,9 @@ def _number(cell: _Cell) -> complex:
     if _NUMBER.fullmatch(text) and cmath.isfinite(value := complex(re.sub("[iI]", "j", text.replace(" ", "")))):
         return value
     if _NUMBER.fullmatch(text) or re.search(r"\b(nan|inf)", text, re.IGNORECASE):
-        raise cell.error("is not finite; every tap must be a finite number")
+        raise cell.error("is not finite; every value must be a finite number")
     if not text:
-        raise cell.error("is an empty cell; write 0 for a tap that is zero")
+        raise cell.error("is an empty cell; write 0 for a value that is zero")
     if text == "...":
         raise cell.error("stands for taps that were not printed; save them with numpy.savetxt")
-    raise cell.error("is not a number; write taps such as 0.5, -1e-3 or 0.5-0.2j, and begin a remark with #")
+    raise cell.error("is not a number; write values such as 0.5, -1e-3 or 0.5-0.2j, and begin a remark with #")
