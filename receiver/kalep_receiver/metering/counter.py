@@ -64,8 +64,8 @@ class Counter(abc.ABC):
         count = len(decisions.llr)
         sample = decisions.llr[:: 7 if count > _MANY_BITS else 1]
         self.doubt = expected_errors(sample) / max(len(sample), 1)
-        self._expected_errors = self._expected_errors + self.doubt * count
-        self._decided = self._decided + count
+        self._expected_errors += self.doubt * count
+        self._decided += count
 
     def _in_polarity(self, found: Prbs) -> Prbs:
         """A stream has one polarity: that which its sender announced, or else the first. Inverted bits are errors."""
@@ -78,9 +78,8 @@ class Counter(abc.ABC):
         assert self.reference is not None
         sent = self.reference.bits(decisions.first_bit, len(decisions.llr)) if sent is None else sent
         if self.has_start is None:
-            self.has_start = (
-                sent[:64].tobytes() in Prbs.standard(self.reference.order).bits(0, _SEARCHED_BITS).tobytes()
-            )
+            beginning = Prbs.standard(self.reference.order).bits(0, _SEARCHED_BITS)
+            self.has_start = sent[:64].tobytes() in beginning.tobytes()
         tally = Tally.of(_bits(decisions.llr) != sent, self._batch)
         self.tally += tally
         if self._code and decisions.raw is not None:
