@@ -57,13 +57,12 @@ def _continuous_receiver(
     from kalep_receiver.continuous.finder import TransmissionFinder
     from kalep_receiver.continuous.receiver import ContinuousReceiver, Finder
     from kalep_receiver.continuous.transmission import Reading
-    from kalep_receiver.metering.audit import Audit
+    from kalep_receiver.metering.audit import audits_for
 
     family = family_of(profile, waveform) if waveform.frame else None
     search = profile.span, profile.max_frequency_offset
-    readings = [
-        Reading(each, profile.iterations, Audit() if audited and each.needs_audit else None) for each in tunings
-    ]
+    audits = audits_for(tunings, audited)
+    readings = [Reading(tuning, profile.iterations, audit) for tuning, audit in zip(tunings, audits, strict=True)]
 
     def finder(stream: Stream, reading: Reading) -> Finder:
         if family is None:

@@ -11,7 +11,7 @@ from kalep_receiver.estimation.knowledge import Layout
 from kalep_receiver.frame_finder import FrameFinder
 from kalep_receiver.frame_receiver import FrameReceiver
 from kalep_receiver.lanes import workspace
-from kalep_receiver.metering.audit import Audit
+from kalep_receiver.metering.audit import audits_for
 from kalep_receiver.rehearsal import rehearsal
 from kalep_receiver.results import Decisions, FrameRecord, FrameResult, Inspection, Mean, Measurement
 from kalep_signal.waveform import Waveform
@@ -34,7 +34,7 @@ class EstimatingReceiver:
         self._waveform, self._tunings, layout = waveform, tunings, Layout.of(waveform)
         self._stream = Stream(waveform.pulse, max_offset, len(layout.known))
         self._finder = FrameFinder(self._stream, layout, FrameReceiver(waveform, tunings, iterations), span, max_offset)
-        self.audits = [Audit() if audited and not waveform.code and each.needs_audit else None for each in tunings]
+        self.audits = audits_for(tunings, audited and not waveform.code)
         self.restart()
 
     def reset(self, position: int = 0) -> None:

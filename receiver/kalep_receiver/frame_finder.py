@@ -189,7 +189,7 @@ class FrameFinder:
         resumes = anchor.stop if looks_back else self._length + anchor.start - segment.lags // 2
         self._cursor, self._sightings = round(segment.recording.time_of(resumes + segment.delay)), []
         self._data_until = segment.recording.time_of(self._length + anchor.start)
-        self.run = self.run + 1
+        self.run += 1
 
         outcomes = [outcome, *(frames.finish(start.copy(), number) for number in range(1, len(frames.deciders)))]
         kept = None if frames.code else arrived * segment.symbols.modulation.bits_per_symbol
@@ -220,7 +220,7 @@ class FrameFinder:
                 self._expected.start + self._phases * (self._layout.anchor.stop + self._opener.lags - self._length)
             )
             self._data_until = self._expected.start + self._phases * self._layout.anchor.start
-            self.run = self.run + len(results)
+            self.run += len(results)
         if steady.count == wanted:
             self._steady = None
             self._patience = 1

@@ -10,7 +10,7 @@ from kalep_receiver.decoding.running_stream import RunningStream
 from kalep_receiver.decoding.turbo import Decoded, TurboStream
 from kalep_receiver.equalization.equalizer import KnownChannelStream, StreamEqualizer
 from kalep_receiver.equalization.tuning import Tuning
-from kalep_receiver.metering.audit import Audit
+from kalep_receiver.metering.audit import Audit, audits_for
 from kalep_receiver.results import Decisions, Inspection, Mean
 from kalep_signal.channel import Channel, NoiseLevel, is_complex_link, memory
 from kalep_signal.code import RunningCode
@@ -62,7 +62,7 @@ class KnownChannelReceiver:
         is_turned = bool(waveform.pulse.carrier) or self._turns is not None
         self._complex_noise = self._always_complex = is_complex_link(channel, self._modulation) or is_turned
         told = channel, noise.variance(self._complex_noise), self._modulation
-        self.audits = [Audit() if audited and not self._code and each.needs_audit else None for each in tunings]
+        self.audits = audits_for(tunings, audited and not self._code)
         self._streams: list[TurboStream | RunningStream | StreamEqualizer] = []
         for tuning, audit in zip(tunings, self.audits, strict=True):
             if isinstance(self._code, RunningCode):

@@ -25,7 +25,7 @@ class MessageEncoder:
         if size := self._message.frame_bits:
             whole = size - size % (10 if self._message.characters == "8n1" else 8)
             ends = np.arange(whole - self._count % whole, len(bits) + 1, whole)
-            self._count = self._count + len(bits)
+            self._count += len(bits)
             return np.insert(bits, np.repeat(ends, size - whole), self._message.characters == "8n1")
         self._recent = np.concatenate([self._recent[-32:], bits])
         words = self._message.start_word, self._message.end_word

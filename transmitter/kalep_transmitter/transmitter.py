@@ -40,7 +40,7 @@ class Transmitter:
         self._shaper.reset()
 
     def process(self, bits: np.ndarray, chunk_samples: int = CHUNK_SAMPLES) -> Iterator[np.ndarray]:
-        self.bits = self.bits + len(bits)
+        self.bits += len(bits)
         self._latest = np.concatenate([self._latest, bits[-8:]])[-8:]
         if self.bits < 8 and self._beginning is None:
             self._held = self._latest

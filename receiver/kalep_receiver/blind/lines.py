@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
+from kalep_receiver.estimation.peaks import peak_offset
+
 MAX_CLOCK_OFFSET = 0.006
 
 _BANDS = 4
@@ -73,7 +75,7 @@ def _best_chirp(powers: np.ndarray, order: int, max_offset: float, drift: float)
         )
         peak = int(np.argmax(spectrum * allowed))
         before, top, after = np.log(spectrum.take([peak - 1, peak, peak + 1], mode="wrap") + 1e-30)
-        shift = float(np.clip(0.5 * (before - after) / min(before - 2 * top + after, -1e-9), -0.5, 0.5))
+        shift = peak_offset(before, top, after)
         strength = float(np.exp(top - shift * (before - after) / 4) / (spectrum.mean() + 1e-30))
         if strength > best.strength + 4 * (sweep != 0 and not best.drift):
             best = Chirp(float(frequencies[peak]) + shift / size / order, sweep / order / count**2, strength)

@@ -132,7 +132,7 @@ class Pieces:
         if self._decided is not None:
             known[:MARGIN], turns[:MARGIN] = self._decided, 0
         later = range(int(np.argmax(np.append(turns, 1) != 0)) if self.is_sparse else _ANCHOR)
-        return Layout(known, turns, self._anchor if self._knowledge is None else later)
+        return Layout(known, turns, self._anchor if self.is_first else later)
 
 
 def _has_power(segment: Segment, symbols: slice) -> bool:

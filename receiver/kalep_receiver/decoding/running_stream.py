@@ -54,7 +54,7 @@ class RunningStream(KnownChannelStream):
         while (self._period + 1) * self._length <= end:
             bits = range(self._period * size, (self._period + 1) * size)
             equalize = functools.partial(self._equalize, self._period)
-            self._period = self._period + 1
+            self._period += 1
             spans.append(self._turbo.add(Piece(bits, equalize(None), self._trust, bits, equalize)))
         self.advance(self._turbo.first_open_bit // size * self._length - self.position)
         return spans

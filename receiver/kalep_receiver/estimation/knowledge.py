@@ -15,6 +15,7 @@ from kalep_receiver.estimation.clock import SymbolClock
 from kalep_receiver.estimation.fading import LEAST_SPREAD, FadingChannel
 from kalep_receiver.estimation.fixed import FixedChannel
 from kalep_receiver.estimation.noise import Noise
+from kalep_receiver.estimation.peaks import peak_offset
 from kalep_receiver.estimation.recording import Recording, extent
 from kalep_receiver.estimation.segment import Segment
 from kalep_receiver.estimation.sums import BLOCK
@@ -195,9 +196,8 @@ class Opener:
         matches = [np.correlate(taps, shape.T.ravel(), "full") for shape in knowledge.channel.shapes]
         fits = np.sum(np.abs(matches) ** 2, axis=0)
         best = int(np.argmax(fits[1:-1])) + 1
-        before, peak, after = np.log(fits[best - 1 : best + 2] + 1e-30)
-        fraction = 0.5 * (before - after) / min(before - 2 * peak + after, -1e-9) if phases == 2 else 0.0
-        start = fresh.recording.time_of(0) + best - len(taps) + 1 + float(np.clip(fraction, -0.5, 0.5))
+        fraction = peak_offset(*np.log(fits[best - 1 : best + 2] + 1e-30)) if phases == 2 else 0.0
+        start = fresh.recording.time_of(0) + best - len(taps) + 1 + fraction
         gap = min((start - knowledge.start) / phases / BLOCK, 1e4)
         carrier = knowledge.carrier
         carrier = dataclasses.replace(

@@ -1,7 +1,10 @@
 """Scores a sample of an equalizer's decisions against `beam`'s LLRs, which needs no knowledge of what was sent."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from kalep_receiver.equalization.tuning import Tuning
 from kalep_receiver.results import expected_errors
 
 _FIRST_SYMBOLS = 1 << 18  # all of these are audited
@@ -44,3 +47,7 @@ class Audit:
     def favours_beam(self) -> bool:
         """It would make a tenth of the errors, or fewer."""
         return self.errors >= max(10 * self.beam_errors, _CONVINCING_ERRORS)
+
+
+def audits_for(tunings: Sequence[Tuning], wanted: bool) -> list[Audit | None]:
+    return [Audit() if wanted and each.needs_audit else None for each in tunings]

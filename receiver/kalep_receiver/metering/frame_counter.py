@@ -76,7 +76,7 @@ class FrameCounter(Counter):
         self._close_last()
         self._rhythm.learn(starts[-1] - starts[-2], 1)
         self._last = _Frame(starts[-1], placed.split(self._size)[0])
-        self._slot = self._slot + len(starts)
+        self._slot += len(starts)
         self.locked = True
         return True
 
@@ -112,7 +112,7 @@ class FrameCounter(Counter):
             self._close_last()
             tally, self._last = self._add(each.decisions._replace(first_bit=(self._slot + place) * self._size)), each
         self._rhythm.learn(elapsed, skipped + 1)
-        self._slot = self._slot + skipped + 1
+        self._slot += skipped + 1
         self._held = []
         self.locked = tally.errors < tally.bits / 2
 
