@@ -7,9 +7,9 @@ import numpy as np
 from kalep.profile import Profile, flag_for
 from kalep.profile.profile import given
 from kalep_signal.code import BlockCode, RunningCode
-from kalep_signal.framing import FrameFormat, eighth_turns
+from kalep_signal.framing import FrameFormat, phasors_of_eighths
 from kalep_signal.interleaving import PUNCTURES, Arrangement, Interleaver
-from kalep_signal.modulation import Modulation, turns_of
+from kalep_signal.modulation import Modulation, rotations_of
 from kalep_signal.waveform import Family, Waveform
 from kalep_signal.waveforms import STANDARDS
 
@@ -29,16 +29,18 @@ def described(profile: Profile) -> Waveform:
         _refuse(profile, ("bit_rate", "interleave", "characters"), "needs a --waveform")
         modulation, frame = Modulation.of(profile.modulation).normalized(), _frame(profile)
         code = _code(profile, modulation.bits_per_symbol, frame)
-        waveform = Waveform(modulation, code, frame, turns=_turns(profile, frame), is_differential=profile.differential)
+        waveform = Waveform(
+            modulation, code, frame, rotations=_rotations(profile, frame), is_differential=profile.differential
+        )
         if profile.preamble_once:
-            turns = turns_of(profile.rotation_deg)
-            opening = np.array(profile.preamble)
-            opening = opening if turns is None else opening * np.resize(turns, len(opening))
-            waveform = dataclasses.replace(waveform, opening=opening)
+            rotations = rotations_of(profile.rotation_deg)
+            preamble = np.array(profile.preamble)
+            preamble = preamble if rotations is None else preamble * np.resize(rotations, len(preamble))
+            waveform = dataclasses.replace(waveform, preamble=preamble)
     is_psk = len(waveform.modulation.symmetries()) == len(waveform.modulation.points)
     if profile.differential and (waveform.frame or waveform.code or not is_psk):
         raise ValueError("--differential is for uncoded bpsk, qpsk or psk8 without frames")
-    if profile.channel == "blind" and (waveform.frame or waveform.turns is not None):
+    if profile.channel == "blind" and (waveform.frame or waveform.rotations is not None):
         raise ValueError("--channel blind is for signals without frames, rotation or scrambler")
     if profile.channel == "blind" and waveform.code and (profile.code_tail or profile.interleaver != "none"):
         raise ValueError(
@@ -81,7 +83,7 @@ def _frame(profile: Profile) -> FrameFormat | None:
     if profile.layout:
         _refuse(profile, ("frame_data", "probe"), "does not go with --layout, which describes the whole frame")
         frame = FrameFormat(np.array([*preamble, *profile.layout]))
-        if len(frame.anchor) < 8 and not profile.preamble_once:
+        if len(frame.sync_word) < 8 and not profile.preamble_once:
             raise ValueError("--layout needs a run of 8 known symbols or more, by which a frame can be found")
         return frame
     if profile.preamble:
@@ -91,17 +93,17 @@ def _frame(profile: Profile) -> FrameFormat | None:
     return None
 
 
-def _turns(profile: Profile, frame: FrameFormat | None) -> np.ndarray | None:
-    turns = turns_of(profile.rotation_deg)
+def _rotations(profile: Profile, frame: FrameFormat | None) -> np.ndarray | None:
+    rotations = rotations_of(profile.rotation_deg)
     if not profile.scrambler:
-        return turns
-    scrambler = eighth_turns(profile.scrambler)
+        return rotations
+    scrambler = phasors_of_eighths(profile.scrambler)
     if frame is None:
-        length = np.lcm(len(scrambler), 1 if turns is None else len(turns))
+        length = np.lcm(len(scrambler), 1 if rotations is None else len(rotations))
     else:
         length, first = frame.length, int(frame.data_places[0])
         scrambler = np.concatenate([np.ones(first), np.resize(scrambler, length - first)])
-    return np.resize(scrambler, length) * (1 if turns is None else np.resize(turns, length))
+    return np.resize(scrambler, length) * (1 if rotations is None else np.resize(rotations, length))
 
 
 def _code(profile: Profile, bits_per_symbol: int, frame: FrameFormat | None) -> BlockCode | RunningCode | None:

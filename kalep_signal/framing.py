@@ -14,9 +14,9 @@ def generated_symbols(count: int) -> tuple[float, ...]:
     return tuple(1.0 - 2.0 * (np.random.PCG64(count).random_raw(count) & 1))
 
 
-def eighth_turns(digits: str | np.ndarray) -> np.ndarray:
+def phasors_of_eighths(digits: str | np.ndarray) -> np.ndarray:
     """
-    >>> eighth_turns("024").round().tolist()
+    >>> phasors_of_eighths("024").round().tolist()
     [(1+0j), 1j, (-1+0j)]
     """
     return np.exp(0.25j * np.pi * np.array(list(digits), int))
@@ -26,8 +26,8 @@ def signs(text: str) -> np.ndarray:
     return np.array([{"+": 1.0, "-": -1.0}[each] for each in text])
 
 
-def anchor_in(known: np.ndarray, is_known: np.ndarray) -> range:
-    """The symbols by which a frame is found: its longest known run, less an opening that would match anywhere."""
+def sync_word_in(known: np.ndarray, is_known: np.ndarray) -> range:
+    """The symbols by which a frame is found: its longest known run, less a start that would match anywhere."""
     edges = np.flatnonzero(np.diff(is_known, prepend=False, append=False)).reshape(-1, 2)
     start, stop = map(int, edges[np.argmax(edges[:, 1] - edges[:, 0])]) if len(edges) else (0, 0)
     run = known[start:stop]
@@ -44,12 +44,12 @@ class FrameFormat:
     array([[ 1., -1.,  2.,  3., -1.,  4.,  5., -1.]])
     """
 
-    def __init__(self, known: np.ndarray, is_known: np.ndarray | None = None, anchor: range | None = None) -> None:
+    def __init__(self, known: np.ndarray, is_known: np.ndarray | None = None, sync_word: range | None = None) -> None:
         self.length, self.is_known = len(known), known != 0 if is_known is None else is_known
         self.known: np.ndarray = known.astype(np.complex64 if np.iscomplexobj(known) else np.float32)
         self.data_places = np.flatnonzero(~self.is_known)
         self.data_symbols = len(self.data_places)
-        self.anchor = anchor_in(self.known, self.is_known) if anchor is None else anchor
+        self.sync_word = sync_word_in(self.known, self.is_known) if sync_word is None else sync_word
 
     @classmethod
     def with_probes(
@@ -67,7 +67,7 @@ class FrameFormat:
         is_known[len(preamble) + data + data // run * len(probe)] = False
         known = np.zeros(length, values.dtype)
         known[is_known] = values
-        return cls(known, is_known, anchor_in(known[: len(preamble)], is_known[: len(preamble)]))
+        return cls(known, is_known, sync_word_in(known[: len(preamble)], is_known[: len(preamble)]))
 
     def build(self, data: np.ndarray) -> np.ndarray:
         """A row for each frame's worth of data symbols."""

@@ -125,7 +125,7 @@ MODULATIONS = {
 }
 
 
-def turns_of(degrees: Any) -> np.ndarray | None:
+def rotations_of(degrees: Any) -> np.ndarray | None:
     """The factors for a list of angles."""
     if degrees is None:
         return None

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from kalep_signal.code import BlockCode, RunningCode
-from kalep_signal.framing import FrameFormat, anchor_in
+from kalep_signal.framing import FrameFormat, sync_word_in
 from kalep_signal.messages import MessageFormat
 from kalep_signal.modulation import Modulation
 from kalep_signal.pulse import Pulse
@@ -22,8 +22,8 @@ class Waveform:
     code: BlockCode | RunningCode | None = None
     frame: FrameFormat | None = None
     pulse: Pulse = field(default_factory=Pulse)
-    turns: np.ndarray | None = None  # a factor for each symbol of a frame, or of the stream; the list repeats
-    opening: np.ndarray = field(default_factory=lambda: _NONE)  # known symbols, sent once before the first frame
+    rotations: np.ndarray | None = None  # a factor for each symbol of a frame, or of the stream; the list repeats
+    preamble: np.ndarray = field(default_factory=lambda: _NONE)  # known symbols, sent once before the first frame
     lead_in: np.ndarray = field(default_factory=lambda: _NONE)  # sent before each frame, and ignored by a receiver
     message: MessageFormat | None = None  # without one, bytes go in kalep's packets
     name: str = ""
@@ -32,7 +32,7 @@ class Waveform:
     @property
     def is_continuous(self) -> bool:
         """Its frames depend on each other, so a receiver must follow a whole transmission."""
-        return self.frame is not None and (len(self.opening) > 0 or isinstance(self.code, RunningCode))
+        return self.frame is not None and (len(self.preamble) > 0 or isinstance(self.code, RunningCode))
 
     @property
     def block_code(self) -> BlockCode | None:
@@ -55,28 +55,28 @@ class Waveform:
         return -(-sent // self.code.sent_bits) * self.code.information_bits if self.code else sent
 
 
-class Opening(NamedTuple):
-    """One way in which a transmission may go on from its anchor."""
+class Preamble(NamedTuple):
+    """One way in which a transmission may go on from its sync word."""
 
-    symbols: np.ndarray  # from the anchor's start to the first frame
+    symbols: np.ndarray  # from the sync word's start to the first frame
     modes: tuple[Waveform, ...]  # which only decoding can tell apart; none if kalep cannot receive it
     name: str = ""
 
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """The continuous waveforms among which a receiver chooses. It finds them by `anchor`, in which 0 is data."""
+    """The continuous waveforms among which a receiver chooses. It finds them by `sync_word`, in which 0 is data."""
 
-    anchor: np.ndarray
-    openings: tuple[Opening, ...]
+    sync_word: np.ndarray
+    preambles: tuple[Preamble, ...]
 
     @classmethod
     def of(cls, *modes: Waveform) -> Self:
-        """Modes that differ only in modulation and code. With no opening, any frame can be the first."""
+        """Modes that differ only in modulation and code. With no preamble, any frame can be the first."""
         first = modes[0]
         assert first.frame is not None
-        if len(first.opening):
-            opening = first.opening[anchor_in(first.opening, first.opening != 0).start :]
-            return cls(opening, (Opening(opening, modes),))
-        turns = 1 if first.turns is None else np.resize(first.turns, first.frame.length)
-        return cls((first.frame.known * turns)[: max(first.frame.anchor.stop, 256)], (Opening(_NONE, modes),))
+        if len(first.preamble):
+            preamble = first.preamble[sync_word_in(first.preamble, first.preamble != 0).start :]
+            return cls(preamble, (Preamble(preamble, modes),))
+        rotations = 1 if first.rotations is None else np.resize(first.rotations, first.frame.length)
+        return cls((first.frame.known * rotations)[: max(first.frame.sync_word.stop, 256)], (Preamble(_NONE, modes),))

@@ -6,10 +6,10 @@ import numpy as np
 
 from kalep.description import described, family_of
 from kalep.profile import Profile
-from kalep_receiver.survey.anchors import carriers_of
 from kalep_receiver.survey.findings import Findings, analytic
 from kalep_receiver.survey.spectrum import Band
 from kalep_receiver.survey.symbols import Symbols
+from kalep_receiver.survey.sync_words import carriers_of
 from kalep_signal.waveforms import STANDARDS
 
 RATE_TOLERANCE = 0.005
@@ -28,7 +28,7 @@ def usual_carrier_hz(name: str, is_real: bool) -> float:
 
 
 def recognise(samples: np.ndarray, found: Findings, rate_hz: float) -> Recognised | None:
-    """Each standard's anchor is sought where the signal was measured, and where the standard usually lies."""
+    """Each standard's sync word is sought where the signal was measured, and where the standard usually lies."""
     if found.band is None:
         return None
     is_real, samples = not samples.imag.any(), analytic(samples)
@@ -39,9 +39,9 @@ def recognise(samples: np.ndarray, found: Findings, rate_hz: float) -> Recognise
         rate = nominal / rate_hz
         if not 1e-4 < rate < 1:
             continue
-        anchor = family_of(profile, described(profile)).anchor
+        sync_word = family_of(profile, described(profile)).sync_word
         for place in _places(found.band, found.symbols, rate, usual_carrier_hz(name, is_real) / rate_hz):
-            carriers = carriers_of(anchor, profile.rolloff, samples, rate, place)
+            carriers = carriers_of(sync_word, profile.rolloff, samples, rate, place)
             if len(carriers) > most:
                 best = Recognised(name, nominal, float(np.median(carriers)) * rate_hz)
                 most = len(carriers)

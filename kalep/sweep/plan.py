@@ -54,7 +54,7 @@ class Plan:
     def _has_complex_noise(self) -> bool:
         frame, impairments = self.waveform.frame, self.impairments
         turned = impairments.is_complex or self.waveform.pulse.carrier
-        return bool(turned or self.waveform.turns is not None or (frame and np.iscomplexobj(frame.known)))
+        return bool(turned or self.waveform.rotations is not None or (frame and np.iscomplexobj(frame.known)))
 
     @property
     def _least_bits(self) -> float:

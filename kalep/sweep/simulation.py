@@ -125,7 +125,7 @@ def _frames_before(plan: Plan, samples: np.ndarray) -> np.ndarray:
     spacing, lead_in = waveform.pulse.samples_per_symbol, len(waveform.lead_in)
     symbols = samples / spacing / (1 + 1e-6 * impairments.clock_offset_ppm) - impairments.delay_symbols
     symbols -= PULSE_SYMBOLS * (spacing > 1) + np.abs(plan.channel.impulse_response).argmax()
-    return (symbols - len(waveform.opening) - lead_in) / (lead_in + waveform.frame.length + plan.profile.burst_gap)
+    return (symbols - len(waveform.preamble) - lead_in) / (lead_in + waveform.frame.length + plan.profile.burst_gap)
 
 
 def _placed(plan: Plan, spans: list[Decisions], sent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

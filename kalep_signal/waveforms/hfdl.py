@@ -22,13 +22,13 @@ _ROWS, _COLUMNS = 40, 54
 def waveform(bit_rate: int, interleave: str) -> Waveform:
     preamble = signs(2 * _A + _M + _M[:15] + 9 * _PROBE)
     frame = FrameFormat.with_probes(preamble.tolist(), _ROWS * _COLUMNS, signs(_PROBE).tolist(), 30)
-    turns, places = np.ones(frame.length), np.arange(frame.data_symbols)
-    turns[frame.data_places] = np.resize(signs(_SCRAMBLER), frame.data_symbols)
+    rotations, places = np.ones(frame.length), np.arange(frame.data_symbols)
+    rotations[frame.data_places] = np.resize(signs(_SCRAMBLER), frame.data_symbols)
     entered = (places // _ROWS - 17 * places) % _COLUMNS * _ROWS + places * pow(9, -1, _ROWS) % _ROWS
     code = BlockCode(HF_ENCODER, frame.data_symbols // 4 - 6, entered // 2)  # each coded bit goes twice in a row
     message = MessageFormat(frame_bits=code.information_bits)
     return Waveform(
-        MODULATIONS["bpsk"], code, frame, turns=turns, lead_in=np.ones(448), message=message, name="300 bit/s"
+        MODULATIONS["bpsk"], code, frame, rotations=rotations, lead_in=np.ones(448), message=message, name="300 bit/s"
     )
 
 

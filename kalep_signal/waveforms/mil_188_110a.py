@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from kalep_signal.code import RunningCode
-from kalep_signal.framing import FrameFormat, eighth_turns
+from kalep_signal.framing import FrameFormat, phasors_of_eighths
 from kalep_signal.interleaving import Arrangement, Interleaver
 from kalep_signal.messages import MessageFormat, word
-from kalep_signal.waveform import Family, Opening, Waveform
+from kalep_signal.waveform import Family, Preamble, Waveform
 from kalep_signal.waveforms.standard import HF_ENCODER, HF_PSK, HF_SETTINGS, Standard
 
 # For each bit rate: the bits of a symbol, how often a coded pair is sent, and the preamble's D1 and D2, short and long.
@@ -24,7 +24,7 @@ _SKIPPED = {"75 bit/s, short": ((7, 5), 3), "75 bit/s, long": ((5, 5), 24), "240
 _MODES = [(rate, each) for rate in _RATES for each in ("short", "long", "zero") if rate != 4800 or each == "short"]
 
 _SYNC = (0, 1, 3, 0, 1, 3, 1, 2, 0)
-_SLOT_TURNS = eighth_turns("74305150221157435026216200505266")
+_SLOT_SCRAMBLER = phasors_of_eighths("74305150221157435026216200505266")
 _SEGMENT = 480  # symbols
 _MESSAGE = MessageFormat(end_word=word(0x4B65A5B2), flush_bits=144)
 
@@ -35,7 +35,7 @@ def _walsh(value: int, length: int) -> np.ndarray:
 
 def _preamble(marks: tuple[int, int], segments: int) -> np.ndarray:
     counts = ([4 + (count >> shift & 3) for shift in (4, 2, 0)] for count in reversed(range(segments)))
-    slots = np.array([_walsh(value, 32) * _SLOT_TURNS for value in range(8)], np.complex64)
+    slots = np.array([_walsh(value, 32) * _SLOT_SCRAMBLER for value in range(8)], np.complex64)
     return slots[[value for count in counts for value in (*_SYNC, *marks, *count, 0)]].ravel()
 
 
@@ -45,7 +45,7 @@ def _scrambler() -> np.ndarray:
         for _ in range(8):
             register = (register << 1 & 0xFFF) ^ (0x053 if register >> 11 else 0)
         tribits.append(register & 7)
-    return eighth_turns(np.array(tribits))
+    return phasors_of_eighths(np.array(tribits))
 
 
 def waveform(bit_rate: int, interleave: str) -> Waveform:
@@ -63,7 +63,13 @@ def waveform(bit_rate: int, interleave: str) -> Waveform:
     )
     name = f"{bit_rate} bit/s, {interleave if code else 'uncoded'}"
     return Waveform(
-        HF_PSK[bits], code, frame, turns=_scrambler(), opening=_preamble(marks, segments), message=_MESSAGE, name=name
+        HF_PSK[bits],
+        code,
+        frame,
+        rotations=_scrambler(),
+        preamble=_preamble(marks, segments),
+        message=_MESSAGE,
+        name=name,
     )
 
 
@@ -71,12 +77,12 @@ def family(expected: Sequence[tuple[int, str]]) -> Family:
     """The preamble names the mode, except that it calls a bypassed interleaver short."""
     left_out = "short" if all(interleave == "zero" for _, interleave in expected) else "zero"
     modes = [waveform(*mode) for mode in _MODES if mode[1] != left_out or mode[0] == 4800]
-    whole = [Opening(mode.opening, (mode,)) for mode in modes]
-    whole += [Opening(_preamble(*preamble), (), name) for name, preamble in _SKIPPED.items()]
-    openings = (
+    whole = [Preamble(mode.preamble, (mode,)) for mode in modes]
+    whole += [Preamble(_preamble(*preamble), (), name) for name, preamble in _SKIPPED.items()]
+    preambles = (
         each._replace(symbols=each.symbols[start:]) for each in whole for start in range(0, len(each.symbols), _SEGMENT)
     )
-    return Family(modes[0].opening[: 32 * len(_SYNC)], tuple(openings))
+    return Family(modes[0].preamble[: 32 * len(_SYNC)], tuple(preambles))
 
 
 STANDARD = Standard(HF_SETTINGS | {"rolloff": 0.25}, _MODES, waveform, family)

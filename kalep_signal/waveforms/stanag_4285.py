@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from kalep_signal.code import RunningCode
-from kalep_signal.framing import FrameFormat, eighth_turns
+from kalep_signal.framing import FrameFormat, phasors_of_eighths
 from kalep_signal.interleaving import Interleaver
 from kalep_signal.messages import MessageFormat, word
 from kalep_signal.modulation import Modulation
@@ -14,7 +14,7 @@ from kalep_signal.waveforms.standard import HF_ENCODER, HF_PSK, HF_SETTINGS, Sta
 
 # For each bit rate: the bits of a symbol, how often a coded pair is sent, and the short interleaver's increment.
 _RATES = {2400: (3, 1, 4), 1200: (2, 1, 2), 600: (1, 1, 1), 300: (1, 2, 1), 150: (1, 4, 1), 75: (1, 8, 1)}
-_PSK = HF_PSK | {3: Modulation("psk8", eighth_turns("10236754"))}
+_PSK = HF_PSK | {3: Modulation("psk8", phasors_of_eighths("10236754"))}
 _WORDS = word(0x03873C74), word(0x4B65A5B2)
 
 
@@ -29,13 +29,15 @@ def _sequence(first: Sequence[int], tap: int, count: int) -> np.ndarray:
 def waveform(bit_rate: int, interleave: str) -> Waveform:
     bits, repeat, increment = _RATES[bit_rate]
     frame = FrameFormat(np.r_[1.0 - 2 * _sequence((0, 1, 0, 1, 1), 3, 80), np.arange(176) % 48 >= 32])
-    turns = eighth_turns(np.r_[np.zeros(80), _sequence([1] * 9, 5, 3 * 176).reshape(-1, 3) @ (1, 2, 4)])
+    rotations = phasors_of_eighths(np.r_[np.zeros(80), _sequence([1] * 9, 5, 3 * 176).reshape(-1, 3) @ (1, 2, 4)])
     entered = 512 if bits == 3 else 128 * bits
     order = Interleaver("convolutional", (32, increment * (12 if interleave == "long" else 1), 9)).order(entered)
     order = order[np.arange(entered) % 4 != 3] if bits == 3 else order  # every fourth row is punctured
     code = RunningCode(HF_ENCODER, entered // (2 * repeat), order // (2 * repeat) * 2 + order % 2)
     message = MessageFormat(*_WORDS, lead_bits=max(code.steps, 32), flush_bits=144)
-    return Waveform(_PSK[bits], code, frame, turns=turns, message=message, name=f"{bit_rate} bit/s, {interleave}")
+    return Waveform(
+        _PSK[bits], code, frame, rotations=rotations, message=message, name=f"{bit_rate} bit/s, {interleave}"
+    )
 
 
 def family(expected: Sequence[tuple[int, str]]) -> Family:

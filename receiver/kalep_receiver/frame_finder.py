@@ -34,10 +34,10 @@ class FrameFinder:
     def __init__(self, stream: Stream, layout: Layout, frames: FrameReceiver, span: int, max_offset: float) -> None:
         self._stream, self._layout, self._frames, self._length = stream, layout, frames, len(layout.known)
         self._phases, rolloff = stream.phases, stream.pulse.rolloff
-        preamble = layout.known[layout.anchor.start : layout.anchor.stop]
+        preamble = layout.known[layout.sync_word.start : layout.sync_word.stop]
         self._synchronizer = Synchronizer(preamble, self._phases, rolloff, span, max_offset)
         self._opener = Opener(frames.deciders[0].modulation, Sampler(self._phases, rolloff), span)
-        self._following = layout.known[: int(np.flatnonzero(layout.turns)[0])]
+        self._following = layout.known[: int(np.flatnonzero(layout.rotations)[0])]
         self.latest: Segment | None = None
         self.paths = PathHistory()
         self.reset()
@@ -55,7 +55,7 @@ class FrameFinder:
 
     def results(self) -> Iterator[FrameResult]:
         """Each frame that the samples so far complete."""
-        stream, lead = self._stream, self._phases * self._layout.anchor.start
+        stream, lead = self._stream, self._phases * self._layout.sync_word.start
         while True:
             if self._steady:
                 results = self._receive_steadily(self._steady)
@@ -74,7 +74,7 @@ class FrameFinder:
                 break
             if expected := self._expected:
                 self._expected, attempt = None, self._follow(expected) if start + lead < stream.end else None
-                has_ended = start + self._phases * (self._opener.lags + self._layout.anchor.stop) > stream.end
+                has_ended = start + self._phases * (self._opener.lags + self._layout.sync_word.stop) > stream.end
                 self.run *= attempt is not None or has_ended
             else:
                 attempt = self._acquire(self._sightings.pop(0), start)
@@ -88,7 +88,7 @@ class FrameFinder:
         informed, misfit = self._opener.informed(self._stream, self._layout, expected)
         strongest = expected.start + self._phases * int(expected.channel.powers.argmax())
         fits = _fits(informed, misfit)
-        is_evident = fits and informed.local_power() * len(self._layout.anchor) > 40 * informed.noise.density
+        is_evident = fits and informed.local_power() * len(self._layout.sync_word) > 40 * informed.noise.density
         if not (fits or self.run > 1):  # after a lone burst, a search is surer of where the next one starts
             return None
         if not (is_evident or self._is_there(strongest, expected.frequency, may_have_faded=fits and self.run > 1)):
@@ -97,13 +97,13 @@ class FrameFinder:
 
     def _is_there(self, start: float, frequency: float, may_have_faded: bool) -> bool:
         """Probes repeat, so they match at wrong starts too. They count only if the anchor may be in a fade."""
-        known, anchor = self._layout.known, self._layout.anchor
+        known, sync_word = self._layout.known, self._layout.sync_word
         if not may_have_faded:
-            known, start = known[anchor.start : anchor.stop], start + self._phases * anchor.start
+            known, start = known[sync_word.start : sync_word.stop], start + self._phases * sync_word.start
         return self._synchronizer.is_present(self._stream.samples, start, frequency, known)
 
     def _acquire(self, sighting: Sighting, start: float) -> Attempt | None:
-        is_whole = start + self._phases * self._layout.anchor.stop <= self._stream.end
+        is_whole = start + self._phases * self._layout.sync_word.stop <= self._stream.end
         if not is_whole or not (sighting.is_sure or self._frames.code or not self._synchronizer.resists_data):
             return None
         open_fresh, informed = functools.partial(self._open, start, sighting.frequency), None
@@ -119,11 +119,11 @@ class FrameFinder:
 
     def _faded_before(self, found: Segment) -> Attempt | None:
         """The frame before, if its probes show it though its anchor was too weak. The found one then follows it."""
-        if not found.channel.spread or np.count_nonzero(self._layout.known) < 2 * len(self._layout.anchor):
+        if not found.channel.spread or np.count_nonzero(self._layout.known) < 2 * len(self._layout.sync_word):
             return None
         earlier = Knowledge.after(found, -self._length)
         strongest = earlier.start + self._phases * int(earlier.channel.powers.argmax())
-        first_free = self._data_until - self._phases * (self._layout.anchor.start + self._opener.lags)
+        first_free = self._data_until - self._phases * (self._layout.sync_word.start + self._opener.lags)
         if strongest < first_free or not self._is_there(strongest, earlier.frequency, may_have_faded=True):
             return None
         informed, misfit = self._opener.informed(self._stream, self._layout, earlier)
@@ -174,7 +174,7 @@ class FrameFinder:
         return outcome.is_good and np.log1p(agreements).sum() > 0.8 * np.log(2) * code.information_bits + 10
 
     def _accept(self, outcome: Outcome, start: Segment) -> FrameResult | None:
-        segment, anchor, frames = outcome.segment, self._layout.anchor, self._frames
+        segment, sync_word, frames = outcome.segment, self._layout.sync_word, self._frames
         periods = (self._stream.end - segment.recording.time_of(0)) / (self._phases * segment.recording.clock.step)
         arrived = int(np.searchsorted(segment.symbols.places, periods - int(segment.channel.powers.argmax()) + 0.25))
         if frames.code and not outcome.is_good and arrived < len(segment.symbols.places) - segment.lags:
@@ -186,9 +186,9 @@ class FrameFinder:
             self._knowledge = self._expected
         # Samples may have been dropped within the frame, and then the next starts early.
         looks_back = self.run > 0 or not outcome.is_good or self._synchronizer.resists_data
-        resumes = anchor.stop if looks_back else self._length + anchor.start - segment.lags // 2
+        resumes = sync_word.stop if looks_back else self._length + sync_word.start - segment.lags // 2
         self._cursor, self._sightings = round(segment.recording.time_of(resumes + segment.delay)), []
-        self._data_until = segment.recording.time_of(self._length + anchor.start)
+        self._data_until = segment.recording.time_of(self._length + sync_word.start)
         self.run += 1
 
         outcomes = [outcome, *(frames.finish(start.copy(), number) for number in range(1, len(frames.deciders)))]
@@ -217,9 +217,9 @@ class FrameFinder:
         if results:
             self._knowledge = self._expected = steady.knowledge
             self._cursor = round(
-                self._expected.start + self._phases * (self._layout.anchor.stop + self._opener.lags - self._length)
+                self._expected.start + self._phases * (self._layout.sync_word.stop + self._opener.lags - self._length)
             )
-            self._data_until = self._expected.start + self._phases * self._layout.anchor.start
+            self._data_until = self._expected.start + self._phases * self._layout.sync_word.start
             self.run += len(results)
         if steady.count == wanted:
             self._steady = None
@@ -245,7 +245,7 @@ def _snr(segment: Segment) -> float:
 
 
 def _spectra(segment: Segment, layout: Layout) -> np.ndarray:
-    known = slice(layout.anchor.start + segment.delay + 6, layout.anchor.stop + segment.delay - 6)
+    known = slice(layout.sync_word.start + segment.delay + 6, layout.sync_word.stop + segment.delay - 6)
     return noise_spectra((segment.samples - segment.predict())[:, known]) / segment.noise.density
 
 

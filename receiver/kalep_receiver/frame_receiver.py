@@ -46,7 +46,7 @@ class FrameReceiver:
         """With the first algorithm; and the segment from which the others start."""
         edges.set_tail(segment, self.tail)
         learn_from_known(segment, layout, is_fresh)
-        if segment.symbols.places[0] < layout.anchor.start:
+        if segment.symbols.places[0] < layout.sync_word.start:
             edges.recognize_lead(segment)
         first, spread = self.deciders[0], segment.channel.spread
         leads = first.tuning.algorithm in _TRACKING_ALGORITHMS and not is_fresh and not self.code

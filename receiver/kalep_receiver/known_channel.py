@@ -27,7 +27,7 @@ class _AuditedEqualizer(StreamEqualizer):
     def _build(self, complex_samples: bool) -> None:
         super()._build(complex_samples)
         tuning = Tuning("beam", threads=self.tuning.threads)
-        self._beam = KnownChannelStream(self.channel, self.noise_var, self.modulation, tuning, self.turns)
+        self._beam = KnownChannelStream(self.channel, self.noise_var, self.modulation, tuning, self.rotations)
         self._beam.change_noise(self.noise_var, complex_samples)
 
     def decide(self, symbols: int) -> np.ndarray:
@@ -58,23 +58,23 @@ class KnownChannelReceiver:
         self._channel, self._modulation, self._code = channel, waveform.modulation, waveform.code
         self._noise, self._gain = noise, np.float32(1 / gain)
         self._downconverter = build_downconverter(waveform.pulse)
-        self._turns = waveform.turns
-        is_turned = bool(waveform.pulse.carrier) or self._turns is not None
+        self._rotations = waveform.rotations
+        is_turned = bool(waveform.pulse.carrier) or self._rotations is not None
         self._complex_noise = self._always_complex = is_complex_link(channel, self._modulation) or is_turned
         told = channel, noise.variance(self._complex_noise), self._modulation
         self.audits = audits_for(tunings, audited and not self._code)
         self._streams: list[TurboStream | RunningStream | StreamEqualizer] = []
         for tuning, audit in zip(tunings, self.audits, strict=True):
             if isinstance(self._code, RunningCode):
-                self._streams.append(RunningStream(*told, tuning, self._code, iterations, self._turns))
+                self._streams.append(RunningStream(*told, tuning, self._code, iterations, self._rotations))
             elif self._code:
-                self._streams.append(TurboStream(*told, tuning, self._code, iterations, self._turns))
+                self._streams.append(TurboStream(*told, tuning, self._code, iterations, self._rotations))
             elif audit:
-                self._streams.append(stream := _AuditedEqualizer(*told, tuning, self._turns))
+                self._streams.append(stream := _AuditedEqualizer(*told, tuning, self._rotations))
                 stream.audit = audit
             else:
-                self._streams.append(StreamEqualizer(*told, tuning, self._turns))
-        self._inspector = KnownChannelStream(*told, Tuning("beam", threads=1), self._turns)
+                self._streams.append(StreamEqualizer(*told, tuning, self._rotations))
+        self._inspector = KnownChannelStream(*told, Tuning("beam", threads=1), self._rotations)
         self._margin = memory(channel, 1e-4) + 16
         self.restart()
 
@@ -160,12 +160,14 @@ class KnownChannelReceiver:
         self._inspector.reset(first)
         self._inspector.store(samples)
         llr = self._inspector.detect(np.array([first]), len(samples))[0]
-        turns = 1 if self._turns is None else self._turns[(first + np.arange(len(samples))) % len(self._turns)]
-        symbols, response = self._modulation.modulate(llr < 0) * turns, self._channel.impulse_response[:margin]
+        rotations = (
+            1 if self._rotations is None else self._rotations[(first + np.arange(len(samples))) % len(self._rotations)]
+        )
+        symbols, response = self._modulation.modulate(llr < 0) * rotations, self._channel.impulse_response[:margin]
         residual = samples - np.convolve(symbols, response)[: len(samples)]
         energy, inner = self._channel.energy, slice(margin, -margin)
         noise_var = float(np.mean(np.abs(residual[inner]) ** 2)) + 1e-15 * energy
-        after = (symbols + np.correlate(residual, response, "full")[len(response) - 1 :] / energy) / turns
+        after = (symbols + np.correlate(residual, response, "full")[len(response) - 1 :] / energy) / rotations
         snr_db, misfit = 10 * np.log10(energy / noise_var), None
         if noise_var > _MISFIT_RATIO * self._inspector.noise_var + 1e-6 * energy:
             told_db = 10 * np.log10(energy / self._inspector.noise_var)

@@ -25,20 +25,20 @@ _LEAST_PREAMBLE = 16  # periods that hear nothing else
 class SteadyRun:
     def __init__(self, held: HeldChannel, layout: Layout, frames: FrameReceiver, seen: Measurement) -> None:
         self._held, self._frames, self._seen, self._length = held, frames, seen, len(layout.known)
-        self._places = np.flatnonzero(layout.turns)
+        self._places = np.flatnonzero(layout.rotations)
         self._tunings = [*(decider.tuning for decider in frames.deciders), frames.tracker.decider.tuning]
-        self._equalizers = [held.equalizer(tuning, layout.turns) for tuning in self._tunings]
+        self._equalizers = [held.equalizer(tuning, layout.rotations) for tuning in self._tunings]
         plain = [detector for _, detector in self._equalizers]
         lead = max(each.before + each.structure.memory for each in plain)
         self._lead, size = lead, lead + self._length + max(each.after for each in plain)
         places = np.arange(-lead, size - lead + -size % steady_rows.RUN) % self._length  # of a row
-        self._known, self._turns = layout.known[places].astype(np.complex64), layout.turns[places]
+        self._known, self._rotations = layout.known[places].astype(np.complex64), layout.rotations[places]
         for channel, _ in self._equalizers:
-            channel.turns = self._turns
+            channel.rotations = self._rotations
         self._echoes = self._echo(self._known)
 
-        memory, anchor = len(held.taps) - 1, layout.anchor
-        self._clean = slice(lead + anchor.start + memory + 1, lead + anchor.stop - 1)
+        memory, sync_word = len(held.taps) - 1, layout.sync_word
+        self._clean = slice(lead + sync_word.start + memory + 1, lead + sync_word.stop - 1)
         slope = np.convolve(self._known, held.filter.slope)[1:][self._clean]
         self._references = np.array([self._echoes[self._clean], slope], np.complex64)
         self._track, self._test, self.count = held.first_track, FitTest(self._length, held.is_real), 0
@@ -47,7 +47,7 @@ class SteadyRun:
     def after(
         cls, held: HeldChannel | None, layout: Layout, frames: FrameReceiver, seen: Measurement
     ) -> "SteadyRun | None":
-        has_room = held and len(layout.anchor) >= len(held.taps) + _LEAST_PREAMBLE
+        has_room = held and len(layout.sync_word) >= len(held.taps) + _LEAST_PREAMBLE
         return cls(held, layout, frames, seen) if held and has_room else None
 
     def _echo(self, symbols: np.ndarray) -> np.ndarray:
@@ -140,5 +140,6 @@ class SteadyRun:
         taps, places = self._held.taps, self._lead + self._places
         span = self._lead + len(taps), self._lead + self._length + min(self._places[0], len(taps) + 2 * sums.BLOCK)
         return (
-            steady_rows.residuals(rows, data.astype(np.complex64), places, self._turns, taps, *span) / self._held.noise
+            steady_rows.residuals(rows, data.astype(np.complex64), places, self._rotations, taps, *span)
+            / self._held.noise
         )

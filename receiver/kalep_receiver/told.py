@@ -57,7 +57,7 @@ class ToldReceiver:
         results = []
         for start in starts:
             segment = self._segment(start + self._first)
-            edges.set_tail(segment, edges.SILENCE if are_bursts else self._layout.known[: self._layout.anchor.stop])
+            edges.set_tail(segment, edges.SILENCE if are_bursts else self._layout.known[: self._layout.sync_word.stop])
             outcome = self._frames.finish(segment, 0)
             results.append(
                 FrameResult([outcome.llr], [outcome.raw], measure(segment, self._stream), lambda: np.empty(0))
@@ -76,6 +76,6 @@ class ToldReceiver:
             self._shapes * sizes[:, None, None], 0.0, np.ascontiguousarray(gains / sizes), np.zeros(periods // BLOCK)
         )
         symbols = Symbols(
-            self._waveform.modulation, self._layout.known, self._layout.turns, self._shapes.shape[2] - 1, periods
+            self._waveform.modulation, self._layout.known, self._layout.rotations, self._shapes.shape[2] - 1, periods
         )
         return Segment(recording, symbols, channel, Carrier(), SymbolClock(variance=0.0), self._noise)

@@ -224,11 +224,11 @@ def test_the_normal_equations_of_a_changing_channel(rng, name, axes, paths, phas
     shapes, samples = gaussian(rng, max(paths, 1), phases, memory + 1), gaussian(rng, count, phases)
     path_gains, weights = gaussian(rng, count, paths), rng.random(count) * (rng.random(count) > 0.1)
     kinds = rng.choice(["data", "known", "open"], lead + count, p=[0.7, 0.2, 0.1])
-    turns = np.exp(2j * np.pi * rng.random(len(kinds))) * (kinds == "data")
+    rotations = np.exp(2j * np.pi * rng.random(len(kinds))) * (kinds == "data")
     rows = np.c_[weights, np.hstack([samples, path_gains]).view(np.float32)].astype(np.float32)
     alphabet = Alphabet.axis(waveform_of(Profile(modulation=name)).modulation, axes)
     structure = Structure(alphabet, memory, 100.0, 0, 0.0, is_estimated=True)
-    channel = ChangingChannel(structure, shapes, rows, describe_symbols(turns, kinds == "open", axes), lead)
+    channel = ChangingChannel(structure, shapes, rows, describe_symbols(rotations, kinds == "open", axes), lead)
     starts = 4 * np.arange(LANES)
     got = channel.equations(starts, window)
 
@@ -236,7 +236,7 @@ def test_the_normal_equations_of_a_changing_channel(rng, name, axes, paths, phas
     whole = np.zeros((count, phases, len(kinds) + window), complex)
     for t in range(count):
         whole[t][:, lead + t - np.arange(memory + 1)] = taps[t]
-    whole[:, :, : len(kinds)] *= np.where(kinds == "open", 1, turns)
+    whole[:, :, : len(kinds)] *= np.where(kinds == "open", 1, rotations)
     pins = np.r_[np.select([kinds == "known", kinds == "open"], [PINNED, axes]), np.zeros(window)]
     for lane, start in enumerate(starts):
         heard, symbols = slice(start, start + window), slice(lead + start - memory, lead + start + window)

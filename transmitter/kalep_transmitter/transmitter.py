@@ -78,7 +78,7 @@ class Transmitter:
         waveform, frame, gap = self.waveform, self.waveform.frame, self._burst_gap
         if len(bits) and not self._has_begun:
             self._has_begun = True
-            yield waveform.opening.astype(np.complex64 if np.iscomplexobj(waveform.opening) else np.float32)
+            yield waveform.preamble.astype(np.complex64 if np.iscomplexobj(waveform.preamble) else np.float32)
         if waveform.is_differential:
             bits, self._phase = encode_differentially(bits, waveform.modulation, self._phase)
         data = waveform.modulation.modulate(self._encoder.encode(bits) if self._encoder else bits)
@@ -93,9 +93,9 @@ class Transmitter:
                 yield from (np.zeros(min(size, gap - done), burst.dtype) for done in range(0, gap, size))
 
     def _turned(self, rows: np.ndarray, position: int) -> np.ndarray:
-        if (turns := self.waveform.turns) is None:
+        if (rotations := self.waveform.rotations) is None:
             return rows
-        return rows * turns[(position + np.arange(rows.shape[-1])) % len(turns)].astype(np.complex64)
+        return rows * rotations[(position + np.arange(rows.shape[-1])) % len(rotations)].astype(np.complex64)
 
 
 def _shaper(pulse: Pulse) -> Chain:

@@ -20,7 +20,7 @@ class Chirp(NamedTuple):
     drift: float  # of that, in a symbol
     strength: float  # the line's power over the mean
 
-    def turns(self, times: np.ndarray) -> np.ndarray:
+    def rotations(self, times: np.ndarray) -> np.ndarray:
         return np.exp(2j * np.pi * times * (self.frequency + self.drift / 2 * times)).astype(np.complex64)
 
 

@@ -112,9 +112,9 @@ def _onto_points(values: np.ndarray, modulation: Modulation, max_offset: float) 
     order = next(n for n in (2, 4, 8, 12, 16, 32, 64) if abs(np.mean(modulation.points**n)) > 0.05 or n == 64)
     powers = (values / (np.abs(values) + 1e-9)) ** order * np.abs(values).clip(max=1.5) ** min(order, 4)
     chirp = carrier_chirp(powers[None], order, max_offset)
-    turns = chirp.turns(np.arange(len(values))).conj()
-    phase = np.angle(np.mean(powers * turns**order) / np.mean(modulation.points**order)) / order
-    return values * turns * np.exp(-1j * phase), chirp
+    rotations = chirp.rotations(np.arange(len(values))).conj()
+    phase = np.angle(np.mean(powers * rotations**order) / np.mean(modulation.points**order)) / order
+    return values * rotations * np.exp(-1j * phase), chirp
 
 
 def _real_carrier(recording: Recording, length: int, max_offset: float) -> Chirp:
@@ -129,7 +129,7 @@ def _rows(recording: Recording, modulation: Modulation, chirp: Chirp) -> np.ndar
     rows = recording.taken
     if modulation.dimensions == 2:
         return rows
-    rows = rows * chirp.turns(np.arange(rows.shape[1]) + np.arange(len(rows))[:, None] / 2).conj()
+    rows = rows * chirp.rotations(np.arange(rows.shape[1]) + np.arange(len(rows))[:, None] / 2).conj()
     return np.concatenate([rows.real, rows.imag])
 
 

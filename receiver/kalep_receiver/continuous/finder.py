@@ -19,7 +19,7 @@ from kalep_receiver.estimation.knowledge import Layout, Opener
 from kalep_receiver.estimation.segment import Segment
 from kalep_receiver.results import Measurement
 from kalep_receiver.synchronization.synchronizer import Sighting, Synchronizer
-from kalep_signal.waveform import Family, Opening
+from kalep_signal.waveform import Family, Preamble
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +30,7 @@ _CONVINCING, _PLAUSIBLE = 40.0, 12.0  # the lead of a mode while more may come, 
 
 @dataclass
 class _Followed:
-    opening: Opening
+    preamble: Preamble
     sighting: Sighting
     pieces: Pieces
     reader: Transmission | Trial
@@ -46,9 +46,9 @@ class TransmissionFinder:
         self._stream, self._family, self._span, self._phases = stream, family, span, stream.phases
         self._reading, self._announces = reading, announces
         self._sampler = Sampler(stream.phases, stream.pulse.rolloff)
-        self._synchronizer = Synchronizer(family.anchor, stream.phases, stream.pulse.rolloff, span, max_offset)
-        self._openings = OpeningReader(family.openings, len(family.anchor), stream.phases, span)
-        self._repeats = not len(family.openings[0].symbols)  # each frame has the anchor
+        self._synchronizer = Synchronizer(family.sync_word, stream.phases, stream.pulse.rolloff, span, max_offset)
+        self._openings = OpeningReader(family.preambles, len(family.sync_word), stream.phases, span)
+        self._repeats = not len(family.preambles[0].symbols)  # each frame has the anchor
         self.latest: Segment | None = None
         self.paths, self.has_found = PathHistory(), False
         self.reset()
@@ -99,27 +99,29 @@ class TransmissionFinder:
         return True
 
     def _acquire(self, sighting: Sighting) -> None:
-        opening: Opening | None = self._family.openings[0]
-        if len(self._family.openings) > 1:
+        preamble: Preamble | None = self._family.preambles[0]
+        if len(self._family.preambles) > 1:
             first = sighting.start - self._openings.reach
             count = self._phases * (self._openings.length + 2 * self._span)
             samples = self._synchronizer.matched(self._stream.samples, first, count)
-            opening = self._openings.read(
+            preamble = self._openings.read(
                 samples * np.exp(-2j * np.pi * sighting.frequency / self._phases * np.arange(count))
             )
         # The search notches out lines. A signal that repeats is all lines, and then echoes in the silence before it.
-        if opening is None or not self._has_anchor(sighting):
+        if preamble is None or not self._has_anchor(sighting):
             return
-        self._cursor, self._sightings = round(sighting.start) + self._phases * len(opening.symbols), []
+        self._cursor, self._sightings = round(sighting.start) + self._phases * len(preamble.symbols), []
         self.has_found = True
-        if opening.modes:
-            self._begin(opening, self._first_frame(sighting, opening) if self._repeats else sighting)
+        if preamble.modes:
+            self._begin(preamble, self._first_frame(sighting, preamble) if self._repeats else sighting)
         elif self._announces:
-            log.warning("skipping a message at sample %d: kalep cannot receive %s", self._input(sighting), opening.name)
+            log.warning(
+                "skipping a message at sample %d: kalep cannot receive %s", self._input(sighting), preamble.name
+            )
 
-    def _first_frame(self, sighting: Sighting, opening: Opening) -> Sighting:
+    def _first_frame(self, sighting: Sighting, preamble: Preamble) -> Sighting:
         """The search finds a strong frame, which need not be the first."""
-        frame = opening.modes[0].frame
+        frame = preamble.modes[0].frame
         assert frame is not None
         for _ in range(_LOOK_BACK // frame.length):
             earlier = sighting._replace(start=sighting.start - self._phases * frame.length)
@@ -129,28 +131,28 @@ class TransmissionFinder:
         return sighting
 
     def _has_anchor(self, sighting: Sighting) -> bool:
-        frame = self._family.openings[0].modes[0].frame if self._repeats else None
-        known = self._family.anchor[: frame.anchor.stop if frame else None]
+        frame = self._family.preambles[0].modes[0].frame if self._repeats else None
+        known = self._family.sync_word[: frame.sync_word.stop if frame else None]
         return self._synchronizer.is_present(self._stream.samples, sighting.start, sighting.frequency, known)
 
-    def _begin(self, opening: Opening, sighting: Sighting) -> None:
-        mode = opening.modes[0]
+    def _begin(self, preamble: Preamble, sighting: Sighting) -> None:
+        mode = preamble.modes[0]
         assert mode.frame is not None
         # A recording may start within a frame, whose later bits are still of use.
         is_second = self._repeats and 32 < sighting.start / self._phases < mode.frame.length <= 512
         is_second = is_second and was_on_before(self._stream, self._synchronizer, sighting, Layout.of(mode).known)
         lead = mode.frame.length if is_second else 0
         opener = Opener(mode.modulation, self._sampler, self._span)
-        pieces = Pieces(self._stream, self._synchronizer, opener, mode, opening.symbols, sighting, lead)
+        pieces = Pieces(self._stream, self._synchronizer, opener, mode, preamble.symbols, sighting, lead)
         reader: Transmission | Trial
-        if len(opening.modes) > 1:
-            reader = Trial(opening.modes, self._reading.tuning.threads)
+        if len(preamble.modes) > 1:
+            reader = Trial(preamble.modes, self._reading.tuning.threads)
         else:
             reader = Transmission(pieces, mode, self._reading, is_joined=self._repeats)
             if self._announces and mode.name:
                 log.info("receiving %s, from sample %d", mode.name, self._input(sighting))
         self._followed = _Followed(
-            opening, sighting, pieces, reader, self._input(pieces.sighting_at(0)), sighting.start
+            preamble, sighting, pieces, reader, self._input(pieces.sighting_at(0)), sighting.start
         )
 
     def _follow(self, followed: _Followed, until: float) -> Iterator[Cut]:
@@ -179,7 +181,7 @@ class TransmissionFinder:
         self.locked = bool(segment) and isinstance(reader, Transmission) and (stream.has_ended or not reader.is_over)
         if isinstance(reader, Trial):
             if reader.start and (mode := reader.winner(_PLAUSIBLE if has_ended else _CONVINCING)):
-                return self._begin(followed.opening._replace(modes=(mode,)), reader.start)
+                return self._begin(followed.preamble._replace(modes=(mode,)), reader.start)
             if has_ended and self._announces:
                 cause = "is idle, or too short or weak to show its mode; give --bit-rate and --interleave"
                 log.warning("the signal from sample %d on %s", followed.first_sample, cause)

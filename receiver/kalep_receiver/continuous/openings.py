@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kalep_signal.waveform import Opening
+from kalep_signal.waveform import Preamble
 
 _SLOT = 32  # symbols
 _SLOTS = 45
@@ -14,9 +14,9 @@ _LATER = 15  # slots by which the true anchor may follow an imitation
 class OpeningReader:
     length = _SLOT * _SLOTS  # the symbols that it reads
 
-    def __init__(self, openings: Sequence[Opening], anchor: int, phases: int, span: int) -> None:
+    def __init__(self, openings: Sequence[Preamble], sync_word: int, phases: int, span: int) -> None:
         self._openings = openings
-        self._anchor = max(anchor // _SLOT, 1)
+        self._anchor = max(sync_word // _SLOT, 1)
         self._phases = phases
         self.reach = phases * span
         rows = [each.symbols[: min(len(each.symbols) // _SLOT, _SLOTS) * _SLOT] for each in openings]
@@ -24,14 +24,14 @@ class OpeningReader:
         _, firsts, kinds = np.unique(slots.view(f"V{8 * _SLOT}").ravel(), return_index=True, return_inverse=True)
         self._slots, self._kinds = slots[firsts], kinds.reshape(-1, _SLOTS)
 
-    def read(self, samples: np.ndarray) -> Opening | None:
+    def read(self, samples: np.ndarray) -> Preamble | None:
         """`samples` start `reach` before the anchor, behind the matched filter. None if the anchor is really later."""
         delayed = np.lib.stride_tricks.sliding_window_view(samples, self._phases * self.length)[:, :: self._phases]
         delayed = delayed[: 2 * self.reach + 1].reshape(-1, _SLOTS, _SLOT)
         levels = np.mean(np.abs(delayed) ** 2, axis=(0, 2))
         energies = np.abs(delayed @ self._slots.conj().T) ** 2 / (_SLOT * levels[:, None] + 1e-30)
-        anchor = np.arange(self._anchor)
-        snrs = (energies[:, anchor, self._kinds[0, anchor]].mean(axis=1) - 1.5).clip(0)
+        sync_word = np.arange(self._anchor)
+        snrs = (energies[:, sync_word, self._kinds[0, sync_word]].mean(axis=1) - 1.5).clip(0)
         # The log-likelihood of each kind of slot at each place, for Rayleigh paths of these strengths, against data.
         scores = np.tensordot(snrs / (1 + snrs), energies, 1) - np.log1p(snrs).sum()
         scores *= (levels > 0)[:, None] * self._slots.any(axis=1)

@@ -33,25 +33,27 @@ class Pieces:
         synchronizer: Synchronizer | None,
         opener: Opener,
         waveform: Waveform,
-        opening: np.ndarray,
+        preamble: np.ndarray,
         sighting: Sighting,
         lead: int = 0,
     ) -> None:
-        self._stream, self._synchronizer, self._opener, self._opening = stream, synchronizer, opener, opening
+        self._stream, self._synchronizer, self._opener, self._opening = stream, synchronizer, opener, preamble
         self._frame, self._bits = Layout.of(waveform), waveform.modulation.bits_per_symbol
-        length, self._places = len(self._frame.known), np.flatnonzero(self._frame.turns)
+        length, self._places = len(self._frame.known), np.flatnonzero(self._frame.rotations)
         self.size = _SYMBOLS // length * length or -(-length // -(-length // _SYMBOLS))
-        known = np.flatnonzero(self._frame.turns == 0)
+        known = np.flatnonzero(self._frame.rotations == 0)
         self.is_sparse = not len(known) or np.diff(known, append=known[0] + length).max() > _MAX_GAP
-        anchor = self._frame.anchor
+        sync_word = self._frame.sync_word
         self._anchor = (
-            range(min(len(opening), _ANCHOR)) if len(opening) else range(lead + anchor.start, lead + anchor.stop)
+            range(min(len(preamble), _ANCHOR))
+            if len(preamble)
+            else range(lead + sync_word.start, lead + sync_word.stop)
         )
         self._sighting = sighting._replace(start=sighting.start - stream.phases * lead)
         self._knowledge: Knowledge | None = None
         self._decided: np.ndarray | None = None  # the margin's symbols, where no probes tie a segment to the last
         self._fading_pieces, self.signal_end = 0, np.inf  # the sample, if it lies in the latest segment
-        self.position = self.low = -len(opening)
+        self.position = self.low = -len(preamble)
 
     @property
     def is_first(self) -> bool:
@@ -95,7 +97,7 @@ class Pieces:
         if self._knowledge is None:
             assert self._synchronizer
             segment = self._opener.fresh(stream, layout, start, frequency, self._synchronizer.resolution)
-            if segment.local_power() * len(layout.anchor) < _LEAST_ENERGY * segment.noise.density:
+            if segment.local_power() * len(layout.sync_word) < _LEAST_ENERGY * segment.noise.density:
                 return None
             learn_from_known(segment, layout, is_fresh=True)
             return segment, layout
@@ -124,15 +126,15 @@ class Pieces:
 
     def _layout(self) -> Layout:
         symbols = np.arange(self.low, self.stop + MARGIN)
-        known, turns = (each.take(symbols, mode="wrap") for each in (self._frame.known, self._frame.turns))
+        known, rotations = (each.take(symbols, mode="wrap") for each in (self._frame.known, self._frame.rotations))
         known = known.astype(np.complex64)
         if self.low < 0:
             early = symbols < 0
-            known[early], turns[early] = self._opening.take(symbols[early], mode="wrap"), 0
+            known[early], rotations[early] = self._opening.take(symbols[early], mode="wrap"), 0
         if self._decided is not None:
-            known[:MARGIN], turns[:MARGIN] = self._decided, 0
-        later = range(int(np.argmax(np.append(turns, 1) != 0)) if self.is_sparse else _ANCHOR)
-        return Layout(known, turns, self._anchor if self.is_first else later)
+            known[:MARGIN], rotations[:MARGIN] = self._decided, 0
+        later = range(int(np.argmax(np.append(rotations, 1) != 0)) if self.is_sparse else _ANCHOR)
+        return Layout(known, rotations, self._anchor if self.is_first else later)
 
 
 def _has_power(segment: Segment, symbols: slice) -> bool:

@@ -26,10 +26,10 @@ class RunningStream(KnownChannelStream):
         tuning: Tuning,
         code: RunningCode,
         iterations: int,
-        turns: np.ndarray | None = None,
+        rotations: np.ndarray | None = None,
     ) -> None:
         self._code, self._iterations, self._length = code, iterations, code.sent_bits // modulation.bits_per_symbol
-        super().__init__(channel, noise_var, modulation, turbo_tuning(tuning), turns)
+        super().__init__(channel, noise_var, modulation, turbo_tuning(tuning), rotations)
 
     def reset(self, position: int = 0) -> None:
         super().reset(position)

@@ -111,10 +111,10 @@ class TurboStream(KnownChannelStream):
         tuning: Tuning,
         code: BlockCode,
         iterations: int = DEFAULT_ITERATIONS,
-        turns: np.ndarray | None = None,
+        rotations: np.ndarray | None = None,
     ) -> None:
         self.block_symbols = code.sent_bits // modulation.bits_per_symbol
-        super().__init__(channel, noise_var, modulation, turbo_tuning(tuning), turns)
+        super().__init__(channel, noise_var, modulation, turbo_tuning(tuning), rotations)
         self._loop = TurboLoop(code, iterations, tuning)
         self._trust = trust_in(self.detector.structure.dfe_loss_db, tuning.algorithm)
 

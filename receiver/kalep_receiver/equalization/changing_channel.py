@@ -36,19 +36,19 @@ class ChangingChannel(NamedTuple):
         room = workspace.scratch("taps", (memory + 3, memory + 1), np.complex64)
         has_gains = rows.shape[2] > 1 + 2 * self.shapes.shape[1]
         (accumulate_changing if has_gains else accumulate_steady)(self.shapes, rows, room, grams, matched)
-        turns = workspace.scratch("turns", (len(rows), periods + memory, 2), np.float32)
-        turns[:] = symbols[:, :, :2]
-        grams = normal.variables_of_grams(structure, normal.turned(grams, matched, normal.as_complex(turns)))
+        rotations = workspace.scratch("turns", (len(rows), periods + memory, 2), np.float32)
+        rotations[:] = symbols[:, :, :2]
+        grams = normal.variables_of_grams(structure, normal.turned(grams, matched, normal.as_complex(rotations)))
         pins = np.repeat(symbols[:, :, 2], structure.alphabet.per_symbol, axis=1)
         return NormalEquations(grams, normal.variables_of_matched(structure, matched), pins)
 
 
-def describe_symbols(turns: np.ndarray, is_open: np.ndarray, axes: int) -> np.ndarray:
+def describe_symbols(rotations: np.ndarray, is_open: np.ndarray, axes: int) -> np.ndarray:
     """An open symbol has a Gaussian of unit energy, which it keeps. A known one is held at zero."""
-    rows = np.empty((len(turns), 3), np.float32)
-    rows[:, 0] = turns.real + is_open
-    rows[:, 1] = turns.imag
-    rows[:, 2] = np.where(is_open, axes, normal.PINNED * (turns == 0))
+    rows = np.empty((len(rotations), 3), np.float32)
+    rows[:, 0] = rotations.real + is_open
+    rows[:, 1] = rotations.imag
+    rows[:, 2] = np.where(is_open, axes, normal.PINNED * (rotations == 0))
     return rows
 
 

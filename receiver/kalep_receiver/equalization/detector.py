@@ -151,4 +151,4 @@ class _Job:
 
 
 def _is_stationary(model: Model) -> bool:
-    return isinstance(model, Samples) and model.channel.turns is None
+    return isinstance(model, Samples) and model.channel.rotations is None

@@ -10,7 +10,7 @@ from kalep_receiver.equalization.fixed_channel import FixedChannel
 from kalep_receiver.equalization.tuning import Tuning
 from kalep_signal.channel import Channel, is_complex_link
 from kalep_signal.checks import check_variance, check_vector
-from kalep_signal.modulation import Modulation, turns_of
+from kalep_signal.modulation import Modulation, rotations_of
 from kalep_signal.sample_buffer import SampleBuffer
 
 Points = str | ArrayLike | Mapping[str, complex] | Mapping[int, complex]
@@ -44,7 +44,9 @@ class Equalizer:
         rotation_deg: ArrayLike | None = None,
     ) -> None:
         tuning = Tuning(algorithm, sweeps, alphas, window, overlap, beam_width, threads)
-        self._stream = StreamEqualizer(channel, noise_var, Modulation.of(modulation), tuning, turns_of(rotation_deg))
+        self._stream = StreamEqualizer(
+            channel, noise_var, Modulation.of(modulation), tuning, rotations_of(rotation_deg)
+        )
 
     def process(self, chunk: ArrayLike) -> np.ndarray:
         """The LLRs that these samples complete. A chunk that is refused leaves the stream as it was."""
@@ -93,7 +95,7 @@ def equalize(
     array([ 1., -1., -1.], dtype=float32)
     """
     tuning = Tuning(algorithm, sweeps, alphas, window, overlap, beam_width, threads, for_decoder=prior is not None)
-    stream = StreamEqualizer(channel, noise_var, Modulation.of(modulation), tuning, turns_of(rotation_deg))
+    stream = StreamEqualizer(channel, noise_var, Modulation.of(modulation), tuning, rotations_of(rotation_deg))
     samples = check_vector("samples", samples)
     if prior is not None:
         prior = check_vector("prior", prior, real=True, allow_infinite=True)
@@ -115,7 +117,7 @@ class KnownChannelStream:
         noise_var: float,
         modulation: Modulation,
         tuning: Tuning,
-        turns: np.ndarray | None = None,
+        rotations: np.ndarray | None = None,
     ) -> None:
         if not isinstance(channel, Channel):
             raise ValueError(f"channel must be a kalep.Channel, not {type(channel).__name__}")
@@ -124,14 +126,14 @@ class KnownChannelStream:
         self.channel = (
             channel if self.modulation is modulation else Channel(channel.taps * modulation.size, channel.denominator)
         )
-        self.tuning, self.turns = tuning, turns
-        self._always_complex = is_complex_link(channel, modulation) or turns is not None
+        self.tuning, self.rotations = tuning, rotations
+        self._always_complex = is_complex_link(channel, modulation) or rotations is not None
         self._build(self._always_complex)
         self.reset()
 
     def _build(self, complex_samples: bool) -> None:
         told = self.channel, self.noise_var, self.modulation
-        self.model = FixedChannel(*told, self.tuning, complex_samples, self.turns)
+        self.model = FixedChannel(*told, self.tuning, complex_samples, self.rotations)
         self.detector = Detector(self.model.structure, self.tuning)
         self._states: list[np.ndarray | None] = [None, None]
 

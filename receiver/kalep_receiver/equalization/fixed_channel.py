@@ -44,13 +44,13 @@ class FixedChannel:
         modulation: Modulation,
         tuning: Tuning,
         complex_samples: bool,
-        turns: np.ndarray | None = None,
+        rotations: np.ndarray | None = None,
         is_estimated: bool = False,
     ) -> None:
         """`turns` repeats, and is 0 for a symbol that is known and has been taken out of the samples."""
-        self.complex_samples, self.turns = complex_samples, turns
+        self.complex_samples, self.rotations = complex_samples, rotations
         noise_var = max(noise_var, channel.energy / MAX_SNR)
-        if turns is not None:
+        if rotations is not None:
             channel = _finite(channel, noise_var)
         taps, feedback = _real_recursion(channel)
         response = np.fft.fft(taps, _FREQUENCIES if len(taps) > 16 or len(feedback) > 1 else _FREQUENCIES // 4)
@@ -59,7 +59,7 @@ class FixedChannel:
         snr, tail = channel.energy / noise_var, memory(channel, 1e-2) if len(feedback) > 1 else 0
         loss_db = 10 * float(np.log10((1 + snr) / gain).mean())
 
-        self._is_real = not is_complex(channel) and turns is None
+        self._is_real = not is_complex(channel) and rotations is None
         self.splits = self._is_real and modulation.dimensions == 2 and modulation.levels is not None
         alphabet = Alphabet.axis(modulation) if self.splits else tuning.alphabet_for(modulation, loss_db)
         self._is_real &= alphabet.axes == 1
@@ -72,10 +72,10 @@ class FixedChannel:
         # No sample of this link is so large. Clipping one that is keeps its damage finite and local.
         self._limit = 100 * (1 + self._scale * float(np.abs(channel.impulse_response).sum()))
         self._taps = np.pad(taps, (0, lags - len(taps))) * self._scale
-        is_plain = turns is None or not turns.imag.any()
+        is_plain = rotations is None or not rotations.imag.any()
         keeps_i = alphabet.axes * alphabet.per_symbol == 1 and is_plain  # Q is then never needed
         self._type = self.structure.real_type if self._is_real or keeps_i else self.structure.complex_type
-        self._tiled = functools.lru_cache(2)(self._tile_turns)
+        self._tiled = functools.lru_cache(2)(self._tile_rotations)
         self.in_lanes = functools.lru_cache(2)(self._outlines_in_lanes)
 
     def observe(self, samples: np.ndarray) -> np.ndarray:
@@ -114,7 +114,7 @@ class FixedChannel:
         kinds = list(dict.fromkeys(outlines))
         lanes = np.array([kinds.index(outline) for outline in outlines]).reshape(-1, LANES)
         grams = workspace.gather(np.array([self.gram(kind) for kind in kinds]), lanes, self._type)
-        if self.turns is None and grams.dtype != self.structure.variable_type:
+        if self.rotations is None and grams.dtype != self.structure.variable_type:
             grams = workspace.kept(normal.variables_of_grams(self.structure, grams))
         return grams, workspace.gather(np.array([self.pins(kind) for kind in kinds]), lanes, self.structure.real_type)
 
@@ -128,19 +128,19 @@ class FixedChannel:
         correlate(taps, samples[:, :, 0] if self._is_real else normal.as_complex(samples), matched)
         return matched
 
-    def _tile_turns(self, size: int) -> np.ndarray:
-        assert self.turns is not None
-        turns = np.resize(self.turns, len(self.turns) + size)
-        return np.stack([turns.real, turns.imag][: 1 + (self._type.kind == "c")], axis=1).astype(
+    def _tile_rotations(self, size: int) -> np.ndarray:
+        assert self.rotations is not None
+        rotations = np.resize(self.rotations, len(self.rotations) + size)
+        return np.stack([rotations.real, rotations.imag][: 1 + (self._type.kind == "c")], axis=1).astype(
             self.structure.real_type
         )
 
-    def turns_in_lanes(self, firsts: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    def rotations_in_lanes(self, firsts: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
         """Of `size` symbols from each of these places in the stream; and which of them are known."""
-        assert self.turns is not None
+        assert self.rotations is not None
         table = self._tiled(size)
         parts = cut(
-            "turns", table, firsts[:, None] % len(self.turns) * [1, 0, 0] + [0, 0, len(table)], size, table.dtype
+            "turns", table, firsts[:, None] % len(self.rotations) * [1, 0, 0] + [0, 0, len(table)], size, table.dtype
         )
         is_known = (parts[:, :, 0] == 0) & (parts[:, :, -1] == 0)
         return normal.as_complex(parts) if table.shape[1] == 2 else parts[:, :, 0], is_known
@@ -171,12 +171,12 @@ class Samples:
         is_interior = starts.min() >= structure.memory and starts.max() + periods <= len(self._rows)
         outlines = [Outline.interior(periods)] * LANES if is_interior else self.outlines(starts, periods).tolist()
         grams, pins = channel.in_lanes(tuple(Outline(*fields) for fields in outlines))
-        if channel.turns is None:
+        if channel.rotations is None:
             return NormalEquations(grams, self.matched(starts, periods), pins)
         matched = channel.matched(self._rows, starts, periods)
-        turns, is_known = channel.turns_in_lanes(self._origin + starts - structure.memory, matched.shape[1])
+        rotations, is_known = channel.rotations_in_lanes(self._origin + starts - structure.memory, matched.shape[1])
         pins = pins + is_known.repeat(structure.alphabet.per_symbol, axis=1) * pins.dtype.type(normal.PINNED)
-        grams = normal.variables_of_grams(structure, normal.turned(grams, matched, turns))
+        grams = normal.variables_of_grams(structure, normal.turned(grams, matched, rotations))
         return NormalEquations(grams, normal.variables_of_matched(structure, matched), pins)
 
 

@@ -77,11 +77,11 @@ def as_complex(pairs: np.ndarray) -> np.ndarray:
     return pairs.reshape(*pairs.shape[:-2], 2 * LANES).view(np.result_type(pairs, np.complex64))
 
 
-def turned(grams: np.ndarray, matched: np.ndarray, turns: np.ndarray) -> np.ndarray:
+def turned(grams: np.ndarray, matched: np.ndarray, rotations: np.ndarray) -> np.ndarray:
     """J for symbols turned by these factors. `matched` changes in place. A factor of 0 cuts one out."""
     out = workspace.scratch("turned grams", (len(matched), *grams.shape[1:-1]), grams.dtype)
     out[:, matched.shape[1] :] = 0
-    derotate(grams, matched, turns, out)
+    derotate(grams, matched, rotations, out)
     return out
 
 

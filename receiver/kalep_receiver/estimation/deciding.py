@@ -99,7 +99,7 @@ class Decider:
         periods[:, 0] = np.repeat(2 / variances, BLOCK) * recording.is_present
         for number, column in enumerate(columns):
             periods[:, 1 + 2 * number], periods[:, 2 + 2 * number] = column.real, column.imag
-        described = describe_symbols(symbols.turns, symbols.is_open, self.modulation.dimensions)
+        described = describe_symbols(symbols.rotations, symbols.is_open, self.modulation.dimensions)
         return detector, ChangingChannel(detector.structure, shapes, periods[first:], described, symbols.lead)
 
     @staticmethod

@@ -55,9 +55,9 @@ class HeldChannel:
             return None
         return cls(knowledge, filter, deciders[0].modulation, is_real)
 
-    def equalizer(self, tuning: Tuning, turns: np.ndarray) -> tuple[FixedChannel, Detector]:
+    def equalizer(self, tuning: Tuning, rotations: np.ndarray) -> tuple[FixedChannel, Detector]:
         told = Channel(self.filter.taps), self.noise * (1 + self.is_real), self._modulation
-        channel = FixedChannel(*told, tuning, True, turns, is_estimated=True)
+        channel = FixedChannel(*told, tuning, True, rotations, is_estimated=True)
         return channel, Detector(channel.structure, tuning)
 
     def knowledge_at(self, track: Track) -> Knowledge:

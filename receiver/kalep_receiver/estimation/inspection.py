@@ -96,7 +96,7 @@ def inspect_segment(segment: Segment, stream: Stream, paths: PathHistory) -> Ins
         taps=_taps(segment, min(symbols.length + segment.delay, recording.periods - 1), stream),
         taps_per_symbol=phases,
         before=_matched(segment.samples / recording.scale, stream)[phases * places + round(phases * peak_lag(shapes))],
-        after=(symbols.means[symbols.lead + places] + matched) * symbols.turns[symbols.lead + places].conj(),
+        after=(symbols.means[symbols.lead + places] + matched) * symbols.rotations[symbols.lead + places].conj(),
         frequency_offset=_frequency(segment),
         doppler_spread=segment.channel.spread,
         conditioning=Conditioning(any(is_dc), tones, stream.pulses, len(recording.whitener) > 1),

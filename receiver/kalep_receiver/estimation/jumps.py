@@ -47,8 +47,8 @@ def _scores(segment: Segment, first: int, stop: int) -> np.ndarray:
         fft.ifft(np.sum(response.conj() * fft.fft(samples, size), axis=0) / (gain + segment.noise.density)) / bias
     )
     places = np.arange(BLOCK * first, BLOCK * stop) - segment.delay
-    turns, known = symbols.turns[symbols.lead + places], symbols.known[symbols.lead + places]
-    points = turns[:, None] * symbols.modulation.points + known[:, None]
+    rotations, known = symbols.rotations[symbols.lead + places], symbols.known[symbols.lead + places]
+    points = rotations[:, None] * symbols.modulation.points + known[:, None]
     turned = equalized[places - low, None] * np.exp(-2j * np.pi * np.arange(_ANGLES) / _ANGLES)
     distances = np.abs(turned[:, :, None] - points[:, None]) ** 2 / (1 / bias - 1 + 0.005)
     return logsumexp(-distances, axis=2).clip(-8).reshape(stop - first, BLOCK, -1).sum(axis=1)

@@ -33,15 +33,17 @@ class Layout(NamedTuple):
     """A segment's symbols. Those that are known have a turn of 0, and the others a `known` of 0."""
 
     known: np.ndarray
-    turns: np.ndarray
-    anchor: range  # the known symbols by which it is found
+    rotations: np.ndarray
+    sync_word: range  # the known symbols by which it is found
 
     @classmethod
     def of(cls, waveform: Waveform) -> "Layout":
         frame = waveform.frame
         assert frame is not None
-        turns = np.resize(1 if waveform.turns is None else waveform.turns, frame.length).astype(np.complex64)
-        return cls(frame.known * turns, turns * ~frame.is_known, frame.anchor)
+        rotations = np.resize(1 if waveform.rotations is None else waveform.rotations, frame.length).astype(
+            np.complex64
+        )
+        return cls(frame.known * rotations, rotations * ~frame.is_known, frame.sync_word)
 
 
 @dataclass(frozen=True)
@@ -109,7 +111,7 @@ class Opener:
         return extent(self.sampler, start + self.sampler.phases * self.lags, self.periods(symbols))[1]
 
     def _symbols(self, layout: Layout, lags: int, periods: int) -> Symbols:
-        return Symbols(self.modulation, layout.known, layout.turns, lags - 1, periods)
+        return Symbols(self.modulation, layout.known, layout.rotations, lags - 1, periods)
 
     def fresh(
         self,
@@ -121,11 +123,11 @@ class Opener:
         whitener: np.ndarray = WHITE,
     ) -> Segment:
         """`start` is the sample at which the strongest path has symbol 0. Others may lie a span to either side."""
-        phases, anchor = self.sampler.phases, layout.anchor
-        first = round(start) + phases * anchor.start
-        level = np.abs(stream.samples.between(first, first + phases * min(len(anchor), 4 * PIECE)).astype(complex))
+        phases, sync_word = self.sampler.phases, layout.sync_word
+        first = round(start) + phases * sync_word.start
+        level = np.abs(stream.samples.between(first, first + phases * min(len(sync_word), 4 * PIECE)).astype(complex))
         scale = 1 / (float(np.sqrt(phases * np.mean(level**2))) or 1.0)
-        side = max(min(self.span - 1, len(anchor) // 3), 1) + 2 * (phases - 1)
+        side = max(min(self.span - 1, len(sync_word) // 3), 1) + 2 * (phases - 1)
         priors = 0.2 / (1 + np.arange(-side, side + 1) ** 2)
         carrier = Carrier().loosened(np.pi * resolution)
 
@@ -134,7 +136,7 @@ class Opener:
             periods = self.periods(len(layout.known), lags)
             recording = Recording(stream, self.sampler, start, periods, frequency, scale, whitener)
             segment = Segment(recording, self._symbols(layout, lags, periods), channel, carrier, SymbolClock(), noise)
-            segment.admit(anchor.start, min(anchor.stop, anchor.start + PIECE))
+            segment.admit(sync_word.start, min(sync_word.stop, sync_word.start + PIECE))
             return segment
 
         wide = _first_fit(opened(FixedChannel.unknown(phases, priors), start - phases * side, Noise(0.1)))
@@ -168,7 +170,7 @@ class Opener:
             lines = [tones.Tone((each - knowledge.frequency) / self.sampler.phases, 0j) for each in knowledge.tones]
             recording.set_tones(tones.follow(tuple(lines), recording.taken.copy(), recording.clock)[: len(lines)])
             segment.turn(0.0)
-        segment.admit(layout.anchor.start, layout.anchor.stop)
+        segment.admit(layout.sync_word.start, layout.sync_word.stop)
         evidence = segment.evidence()
         if isinstance(channel, FadingChannel):
             segment.channel, prediction = channel.fitted(evidence, periods, tries_spreads=False)

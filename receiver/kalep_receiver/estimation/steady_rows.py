@@ -87,14 +87,20 @@ def follow(
 
 @kernel(fastmath=True)
 def residuals(
-    rows: np.ndarray, data: np.ndarray, places: np.ndarray, turns: np.ndarray, taps: np.ndarray, first: int, stop: int
+    rows: np.ndarray,
+    data: np.ndarray,
+    places: np.ndarray,
+    rotations: np.ndarray,
+    taps: np.ndarray,
+    first: int,
+    stop: int,
 ) -> np.ndarray:
     """The mean power that is left in each of about equal runs of the periods from `first` to `stop`."""
     runs = max((stop - first) // RUN, 1)
     out, symbols = np.empty((len(rows), runs)), np.zeros(rows.shape[1], np.complex64)
     for number in range(len(rows)):
         for k in range(len(places)):
-            symbols[places[k]] = data[number, k] * turns[places[k]]
+            symbols[places[k]] = data[number, k] * rotations[places[k]]
         left = (
             rows[number, first:stop]
             - sums.convolve(taps.reshape(1, -1), symbols[first - len(taps) + 1 :], stop - first)[0]

@@ -14,12 +14,12 @@ class Symbols:
     A data symbol is its `turn` times a point of the constellation. One that is not data has a turn of 0.
     """
 
-    def __init__(self, modulation: Modulation, known: np.ndarray, turns: np.ndarray, lead: int, size: int) -> None:
+    def __init__(self, modulation: Modulation, known: np.ndarray, rotations: np.ndarray, lead: int, size: int) -> None:
         self.modulation, self.lead, self.length = modulation, lead, len(known)
         self.known = np.zeros(lead + size, np.complex64)
-        self.turns = np.zeros(lead + size, np.complex64)
-        self.known[lead:][: len(known)], self.turns[lead:][: len(known)] = known, turns
-        self.is_data, self.is_open = self.turns != 0, np.ones(lead + size, bool)  # open: neither known nor data
+        self.rotations = np.zeros(lead + size, np.complex64)
+        self.known[lead:][: len(known)], self.rotations[lead:][: len(known)] = known, rotations
+        self.is_data, self.is_open = self.rotations != 0, np.ones(lead + size, bool)  # open: neither known nor data
         self.is_open[lead:][: len(known)] = False
         self.places = np.flatnonzero(self.is_data) - lead
         self.means = self.known.copy()
@@ -43,10 +43,10 @@ class Symbols:
 
     def extend_data(self) -> None:
         """Let the equalizer take the symbols before the first as data, turned as the first ones go on to be."""
-        self.turns, self.is_open = self.turns.copy(), self.is_open.copy()
+        self.rotations, self.is_open = self.rotations.copy(), self.is_open.copy()
         first = self.lead + self.places[0]
-        step = self.turns[first + 1] * self.turns[first].conj() if self.is_data[first + 1] else 1
-        self.turns[: self.lead] = self.turns[first] * step ** np.arange(-first, self.lead - first)
+        step = self.rotations[first + 1] * self.rotations[first].conj() if self.is_data[first + 1] else 1
+        self.rotations[: self.lead] = self.rotations[first] * step ** np.arange(-first, self.lead - first)
         self.is_open[: self.lead] = False
 
     def data_between(self, start: int, stop: int) -> slice:
@@ -60,7 +60,7 @@ class Symbols:
         signs = np.tanh(llr * np.float32(0.5), dtype=np.float32).reshape(
             len(places), axes, modulation.bits_per_symbol // axes
         )
-        _moments(signs, points.astype(np.complex64), places, self.turns, self.means, self.variances)
+        _moments(signs, points.astype(np.complex64), places, self.rotations, self.means, self.variances)
         heard = places[places < self.lead + self.heard]
         self.state = object()
         self.are_hints = bool(len(heard) and self.variances[heard].mean() > 0.4)
@@ -81,7 +81,7 @@ def _moments(
     signs: np.ndarray,
     points: np.ndarray,
     places: np.ndarray,
-    turns: np.ndarray,
+    rotations: np.ndarray,
     means: np.ndarray,
     variances: np.ndarray,
 ) -> None:
@@ -104,5 +104,5 @@ def _moments(
                         firsts[i] = zero * firsts[2 * i] + one * firsts[2 * i + 1]
                         seconds[i] = zero * seconds[2 * i] + one * seconds[2 * i + 1]
             mean, energy = mean + firsts[0] * np.complex64(1j if axis else 1), energy + seconds[0]
-        means[places[k]] = mean * turns[places[k]]
+        means[places[k]] = mean * rotations[places[k]]
         variances[places[k]] = max(energy - mean.real**2 - mean.imag**2, 0)

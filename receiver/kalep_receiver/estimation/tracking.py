@@ -27,13 +27,13 @@ _SETTLED = 0.03  # of the noise: a change of the model that is not worth decidin
 
 def learn_from_known(segment: Segment, layout: Layout, is_fresh: bool) -> None:
     """Double the stretch of known symbols that counts, so that frequency and clock are sure enough for the next."""
-    known = np.flatnonzero(layout.turns == 0)
+    known = np.flatnonzero(layout.rotations == 0)
     low, high = int(known[0]), int(known[-1]) + 1
-    size = BLOCK * (segment.stop - segment.first) if is_fresh else max(len(layout.anchor), 512)
+    size = BLOCK * (segment.stop - segment.first) if is_fresh else max(len(layout.sync_word), 512)
     while True:
-        start, stop = max(layout.anchor.start - size, low), min(layout.anchor.start + size, high)
+        start, stop = max(layout.sync_word.start - size, low), min(layout.sync_word.start + size, high)
         segment.admit(start, stop)
-        if not is_fresh and isinstance(segment.channel, FixedChannel) and high == layout.anchor.stop:
+        if not is_fresh and isinstance(segment.channel, FixedChannel) and high == layout.sync_word.stop:
             return segment.align()
         for _ in range(1 + is_fresh):
             segment.refine(relearn=is_fresh)
@@ -58,9 +58,9 @@ class Tracker:
     ) -> np.ndarray | None:
         """Decide the data a stretch at a time, fitting the model to each. Returns the LLRs if one did it all."""
         symbols, length = segment.symbols, segment.symbols.length
-        last_known = int(np.flatnonzero(layout.turns == 0).max(initial=-1)) + 1
-        has_probes, done = last_known > layout.anchor.stop + 64, int(symbols.places[0])
-        most, failures = max(layout.anchor.stop, 128) if is_fresh and not has_probes else length, 0
+        last_known = int(np.flatnonzero(layout.rotations == 0).max(initial=-1)) + 1
+        has_probes, done = last_known > layout.sync_word.stop + 64, int(symbols.places[0])
+        most, failures = max(layout.sync_word.stop, 128) if is_fresh and not has_probes else length, 0
         least = max(_LEAST_STRETCH, length // 256)
         while done < length and failures < _MOST_FAILURES:
             stop = min(max(min(self._horizon(segment, done, has_probes), done + most), done + least), length)

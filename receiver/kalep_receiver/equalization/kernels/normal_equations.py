@@ -87,13 +87,13 @@ def accumulate_changing(
 
 
 @kernel()
-def derotate(grams: np.ndarray, matched: np.ndarray, turns: np.ndarray, out: np.ndarray) -> None:
+def derotate(grams: np.ndarray, matched: np.ndarray, rotations: np.ndarray, out: np.ndarray) -> None:
     """From symbols x = turn * a to the variables a: J becomes T'JT in `out`, and z becomes T'z."""
     size, order = matched.shape[1], grams.shape[2] - 1
     for group in range(len(matched)):
         gram = view(grams)[group % len(grams)]
         z = view(matched)[group]
-        turn = view(turns)[group]
+        turn = view(rotations)[group]
         for k in range(size):
             back = conj(turn[k])
             z[k] *= back

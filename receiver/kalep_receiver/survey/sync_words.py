@@ -11,10 +11,10 @@ _SPAN = 20
 _ENOUGH = 8
 
 
-def carriers_of(anchor: np.ndarray, rolloff: float, samples: np.ndarray, rate: float, near: float) -> list[float]:
+def carriers_of(sync_word: np.ndarray, rolloff: float, samples: np.ndarray, rate: float, near: float) -> list[float]:
     """The carrier at each of the first few places where analytic `samples` surely hold the anchor."""
     narrow = baseband(samples, near, 2 * rate, (1 + rolloff + 2 * _MAX_OFFSET) * rate)[0]
-    synchronizer, buffer = Synchronizer(anchor, 2, rolloff, _SPAN, _MAX_OFFSET), SampleBuffer()
+    synchronizer, buffer = Synchronizer(sync_word, 2, rolloff, _SPAN, _MAX_OFFSET), SampleBuffer()
     buffer.append(narrow.astype(np.complex64))
     carriers: list[float] = []
     for first in range(-2 * _SPAN, len(narrow), synchronizer.stride):
