@@ -10,7 +10,6 @@ from kalep_io.streams.wire import Chunk
 from kalep_receiver.metering.clipping import Clipping
 from kalep_receiver.metering.counter import BerCounter
 from kalep_receiver.metering.diagnosis import Ambiguity, Diagnosis
-from kalep_receiver.metering.frame_counter import FrameCounter
 from kalep_receiver.metering.outage import Outage
 from kalep_receiver.results import Decisions
 from kalep_signal.modulation import MODULATIONS
@@ -28,7 +27,9 @@ class Meter:
         self.code = self.waveform.block_code
         self._profile, self.name = profile, link.name_of(profile, self.waveform)
         self._frame_samples = _frame_samples(self.waveform)
-        self.counters = {name: self._counter() for name in algorithms}
+        frame = (self.waveform.unit_bits, self._frame_samples) if self._frame_samples else None
+        compares, in_place = not profile.payload_out, not self.receiver.acquires
+        self.counters = {name: BerCounter(self.code, compares, in_place, frame) for name in algorithms}
         # A decoder and differential steps leave only the polarity open.
         ambiguous = MODULATIONS["bpsk"] if self.waveform.code or profile.differential else self.waveform.modulation
         is_blind = profile.channel == "blind" and not profile.payload_out
@@ -42,12 +43,6 @@ class Meter:
         self._unheard_earlier = 0  # in the streams before this one
         self._stream: str | None = None
         self._next = 0
-
-    def _counter(self) -> BerCounter | FrameCounter:
-        compares = not self._profile.payload_out
-        if self._frame_samples:
-            return FrameCounter(self.code, self.waveform.unit_bits, self._frame_samples, compares)
-        return BerCounter(self.code, compares, in_place=not self.receiver.acquires)
 
     def _outage_from(self, origin: int) -> Outage:
         piece_samples = _PIECE_SYMBOLS * self.waveform.pulse.samples_per_symbol
@@ -122,7 +117,7 @@ class Meter:
 
     def _count(self, results: list[list[Decisions]], is_flush: bool = False) -> list[Decisions]:
         """Returns those of the first algorithm that `--symbols` leaves room for."""
-        starts = [record.first_sample for decisions in results[0] for record in decisions.frames]
+        records = tuple(record for decisions in results[0] for record in decisions.frames)
         for decisions in results[0]:
             self._outage.add(decisions)
         first = []
@@ -132,19 +127,17 @@ class Meter:
                 wanted = decisions.split(room)[0]._replace(place=decisions.place)
                 self._decided_bits[number] += len(wanted.llr)
                 if len((intact := wanted.intact(is_flush)).llr):
-                    self._compare(number, counter, intact, starts)
+                    self._compare(number, counter, intact._replace(frames=decisions.frames or records))
                 if number == 0 and room and (len(wanted.llr) or decisions.frames or decisions.place):
                     frames = tuple(each for each in decisions.frames if each.first_bit < decisions.first_bit + room)
                     first.append(wanted._replace(frames=frames, missing=decisions.missing).filled())
         return first
 
-    def _compare(self, number: int, counter: BerCounter | FrameCounter, bits: Decisions, starts: list[int]) -> None:
-        if isinstance(counter, FrameCounter):
-            counter.count(bits, starts)
-        else:
-            counter.count(self._ambiguities[number].resolved(bits, counter.locked) if self._ambiguities else bits)
+    def _compare(self, number: int, counter: BerCounter, decisions: Decisions) -> None:
+        bits = self._ambiguities[number].resolved(decisions, counter.locked) if self._ambiguities else None
+        counter.count(decisions, bits)
         if number == 0 and not (counter.locked or self._profile.payload_out or self._ambiguities):
-            self._diagnosis.add(bits)
+            self._diagnosis.add(decisions)
 
 
 def _frame_samples(waveform: Waveform) -> float | None:

@@ -14,7 +14,7 @@ from kalep_signal.code import BlockCode
 if TYPE_CHECKING:
     from kalep.commands.outputs import Payload
     from kalep.meter import Meter
-    from kalep_receiver.metering.counter import Counter
+    from kalep_receiver.metering.counter import BerCounter
     from kalep_receiver.metering.tally import Tally
     from kalep_receiver.results import Inspection
 
@@ -100,7 +100,7 @@ class Reporter:
         }
 
 
-def _counts(counter: "Counter", recent: "Tally", code: BlockCode | None, estimated_ber: float | None) -> Status:
+def _counts(counter: "BerCounter", recent: "Tally", code: BlockCode | None, estimated_ber: float | None) -> Status:
     tally, reference = counter.tally, counter.reference
     counts: Status = {"bits": tally.bits, "errors": tally.errors, **_rate("ber", tally), **_rate("recent_ber", recent)}
     counts |= {

@@ -6,8 +6,9 @@ from scipy.signal import max_len_seq
 
 from kalep_receiver.metering.counter import BerCounter
 from kalep_receiver.metering.tally import Tally
-from kalep_receiver.results import Decisions
+from kalep_receiver.results import Decisions, FrameRecord
 from kalep_signal.code import BlockCode, Encoder
+from kalep_signal.prbs import Prbs
 from tests.signals import cut_at_random, tolerance
 
 POLYNOMIALS = {7: 6, 9: 5, 15: 14, 23: 18, 31: 28}
@@ -105,3 +106,85 @@ def test_every_bit_is_counted_or_unmatched(runs, pieces):
     counter = count(bits := np.concatenate([[0, 1], *parts]), pieces)
     counter.finish()
     assert counter.tally.bits + counter.unmatched_bits == len(bits)
+
+
+FRAME_BITS, FRAME_SAMPLES = 600, 1000
+
+
+def count_frames(slots, times=None, at_once=100, order=23, announced=False, size=FRAME_BITS, rate=0.0):
+    """Frames of these slots of a PRBS, or of random bits for None, that come at these numbers of periods."""
+    rng, counter = np.random.default_rng(0), BerCounter(None, frame=(size, FRAME_SAMPLES))
+    counter.start(order if announced else None)
+    prbs, times = Prbs.standard(order), slots if times is None else times
+    bits = np.array([rng.integers(0, 2, size) if slot is None else prbs.bits(slot * size, size) for slot in slots])
+    wrong = rng.random(bits.shape) < rate
+    llr = np.float32(4) - 8 * (bits ^ wrong).astype(np.float32)
+    records = [
+        FrameRecord(number, number * size, size, "good", 0.0, round(time * FRAME_SAMPLES), 20.0, 0.0, (), 1)
+        for number, time in enumerate(times)
+    ]
+    for first in range(0, len(slots), at_once):
+        some = slice(first, first + at_once)
+        counter.count(Decisions(first * size, llr[some].ravel(), frames=tuple(records[some])))
+    counter.finish()
+    assert counter.missed_bits == counter.missed_frames * size
+    return counter, wrong.sum()
+
+
+def account_of(counter, size=FRAME_BITS):
+    """In frames: counted, missed and unmatched; and the jumps."""
+    return counter.tally.bits / size, counter.missed_frames, counter.unmatched_bits / size, counter.jumps
+
+
+@pytest.mark.parametrize("announced", [False, True])
+@pytest.mark.parametrize("at_once", [1, 3, 100])
+class TestFrames:
+    @pytest.mark.parametrize("is_timed", [False, True])
+    @pytest.mark.parametrize(("order", "size"), [(23, 600), (9, 600), (15, 100)])
+    def test_missed_ones_are_counted(self, at_once, announced, is_timed, order, size):
+        slots = [*range(10), *range(11, 20), *range(60, 70), *range(72, 80)]
+        times = None if is_timed else range(len(slots))
+        counter, errors = count_frames(slots, times, at_once, order, announced, size, rate=0.02)
+        assert account_of(counter, size) == (37, 43, 0, 0)
+        assert (counter.tally.errors, counter.locked) == (errors, True)
+
+    def test_a_long_outage_is_counted_by_its_time(self, at_once, announced):
+        counter, _ = count_frames([0, 1, 2, 50_000, 50_001], None, at_once, announced=announced)
+        assert account_of(counter) == (5, 49_997, 0, 0)
+
+    def test_an_extra_one_was_never_sent(self, at_once, announced):
+        counter, _ = count_frames([0, 1, None, 2, 3, 5], [0, 1, 1.5, 2, 3, 5], at_once, announced=announced)
+        assert (account_of(counter), counter.tally.errors) == ((5, 1, 0, 0), 0)
+
+    def test_an_extra_one_does_not_hide_missed_ones(self, at_once, announced):
+        slots = [0, 1, 3, 5, 6, 7, None, 8, 9, 11, *range(13, 60, 2)]
+        counter, _ = count_frames(slots, range(len(slots)), at_once, announced=announced)
+        assert (account_of(counter), counter.tally.errors) == ((33, 27, 0, 0), 0)
+
+    def test_a_garbled_one_takes_the_slot_of_its_time(self, at_once, announced):
+        counter, _ = count_frames([0, 1, None, 5, 6], [0, 1, 3, 5, 6], at_once, announced=announced)
+        assert account_of(counter) == (5, 2, 0, 0)
+        assert counter.tally.errors == pytest.approx(FRAME_BITS / 2, rel=0.2)
+
+    @pytest.mark.parametrize("order", [9, 23])
+    def test_a_wrong_order_is_a_jump_and_no_errors(self, at_once, announced, order):
+        counter, _ = count_frames([0, 1, 3, 2, 4, 5], range(6), at_once, order, announced)
+        assert (account_of(counter), counter.tally.errors) == ((6, 2, 0, 1), 0)
+
+    def test_those_that_no_match_follows_are_unmatched(self, at_once, announced):
+        counter, _ = count_frames([0, 1, 2, None, None], [0, 1, 2, 3, 6], at_once, announced=announced)
+        assert (account_of(counter), counter.tally.errors, counter.locked) == ((3, 2, 2, 0), 0, False)
+
+    def test_those_before_the_first_are_not_missed(self, at_once, announced):
+        assert account_of(count_frames([30, 31, 32], None, at_once, announced=announced)[0]) == (3, 0, 0, 0)
+
+
+def test_frames_too_noisy_to_search_are_placed_by_an_announced_prbs():
+    counter, errors = count_frames([0, 1, 3, 4, 9, 10], announced=True, rate=0.2)
+    assert (account_of(counter), counter.tally.errors) == ((6, 5, 0, 0), errors)
+
+
+@pytest.mark.parametrize("start", [-5, 0, 2**20 - 1, 2**40])
+@pytest.mark.parametrize("length", [0, 100, 2**19, 2**19 + 1])
+def test_a_view_of_a_prbs_has_its_bits(start, length):
+    assert np.array_equal(Prbs.standard(23).ahead(7).view(start, length), Prbs.standard(23).bits(start + 7, length))

@@ -1,38 +1,67 @@
-"""Counts errors against a PRBS. Only the counters know what was sent."""
+"""Counts errors against a PRBS. Only the counter knows what was sent."""
 
-import abc
 import dataclasses
+from collections.abc import Iterator
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from kalep_receiver.metering.prbs_search import MAX_ERROR_RATE, find_prbs
+from kalep_receiver.metering.prbs_search import find_prbs
+from kalep_receiver.metering.rhythm import Rhythm
 from kalep_receiver.metering.tally import BATCH_BITS, Tally
+from kalep_receiver.metering.units import Units, best_change, match_of, reach_of
 from kalep_receiver.results import Decisions, expected_errors
 from kalep_signal.code import BlockCode
-from kalep_signal.prbs import Prbs
+from kalep_signal.prbs import FURTHEST_LEAD, Prbs
 
 _SEARCHED_BITS = 4096
-_SEARCHES = 16  # among the held bits, because silence may lie on both sides of a signal
-_MAX_HELD_UNITS = 128
+_SEARCHES = 16  # among many bits without frames, because silence may lie on both sides of a signal
+_NEAR_SLOTS = 4
+_SURE_BITS = 64  # fewer cannot choose among many slots
+_MAX_HELD_UNITS, _MAX_HELD_FRAMES, _MAX_HELD_BITS = 128, 4096, 1 << 22
 _CHANCE_RATE = 0.45
-_MANY_BITS = 1 << 15  # of so many LLRs, every seventh gives as good an estimate
+_MANY_BITS, _LONG_RUN_BITS = 1 << 15, 1 << 24  # of so many LLRs, a sample gives as good an estimate
 
 
-class Counter(abc.ABC):
-    """What all ways of counting share. Unless it `compares`, the bits are the user's own, and it only estimates."""
+class BerCounter:
+    """Cuts the bits into units: frames, code blocks or batches. A unit that does not match is held until one does.
 
-    missed_frames: int | None = None
+    If the PRBS goes on in the same place, the held units count, with all their errors. If it goes on further ahead,
+    what it skipped was missed. Held frames then take the slots that their times give them; other units are unmatched.
+    So is all that is held when the PRBS jumps, or the bits end.
+    """
 
-    def __init__(self, code: BlockCode | None, compares: bool) -> None:
-        self._code, self._compares = code, compares
+    def __init__(
+        self,
+        code: BlockCode | None,
+        compares: bool = True,
+        in_place: bool = True,
+        frame: tuple[int, float] | None = None,
+    ) -> None:
+        """Unless it `compares`, the bits are the user's own. An announced PRBS needs no match if they are numbered
+        `in_place`, as they were sent. `frame` gives the bits and the samples of a frame that stands alone.
+        """
+        self._code, self._compares, self._in_place = code, compares, in_place and not frame
         self._batch = code.information_bits if code else BATCH_BITS
+        self._size = frame[0] if frame else self._batch * -(-BATCH_BITS // self._batch)
+        self._rhythm = Rhythm(frame[1]) if frame else None
+        self._max_held = min(_MAX_HELD_FRAMES, _MAX_HELD_BITS // self._size) if frame else _MAX_HELD_UNITS
+        # A slip may hide in the last batch that matches, or in the first after it. It cannot in a block or a frame.
+        self._guard = 0 if code or frame else 1
+        self._held = Units(self._size)
+        self._matches = np.empty(0, int)  # of the held units that have been compared
+        self._next: int | None = None
         self.tally, self.raw_tally, self.unmatched_bits, self.missed_bits = Tally(), Tally(), 0, 0
-        self._decided, self._expected_errors, self.doubt = 0, 0.0, 0.0
-        self.reference: Prbs | None = None
+        self._missed_frames, self._decided, self._expected_errors, self.doubt = 0, 0, 0.0, 0.0
+        self.reference: Prbs | None = None  # by the numbers that the bits come with
         self.announced: int | None = None
         self.locked = False
         self.jumps = 0  # of the PRBS within a stream, by a distance that cannot be counted
         self.has_start: bool | None = None  # whether a stream's first bits that count are about the PRBS's first
+
+    @property
+    def missed_frames(self) -> int | None:
+        return self._missed_frames if self._rhythm else None
 
     @property
     def estimated_ber(self) -> float | None:
@@ -54,18 +83,96 @@ class Counter(abc.ABC):
         """A new stream begins, perhaps with this PRBS."""
         self.finish()
         self.reference = Prbs.standard(prbs_order) if prbs_order else None
-        self.announced, self.locked, self.has_start = prbs_order, False, None
+        self.announced, self.locked, self.has_start, self._next = prbs_order, False, None, None
+        if self._rhythm:
+            self._rhythm.last = None
 
-    @abc.abstractmethod
+    def count(self, decisions: Decisions, bits: np.ndarray | None = None) -> None:
+        """Frames come whole, each with its record; only the last may be cut short. `bits` replace the LLRs' signs."""
+        self._estimate(decisions.llr)
+        units = Units.of(decisions, self._size, bool(self._rhythm), bits)
+        if self._next is None:
+            self.reference = self.reference and self.reference.ahead(0 if self._in_place else -units.first_bit)
+        elif units.first_bit != self._next:
+            self.finish()
+            self.missed_bits += max(units.first_bit - self._next, 0)
+        self._next = units.first_bit + len(units.bits)
+        if not self._compares:
+            self._follow_rhythm(units.starts)
+        elif self.announced and self._in_place:
+            self.locked = self._add(units).errors < _CHANCE_RATE * len(units.bits)
+        else:
+            self._held += units
+            self._settle(len(self._held) if self._rhythm else len(self._held.bits) // self._size)
+            self._discard(len(self._matches) - self._max_held)
+
     def finish(self) -> None:
         """No bits will follow those that are held."""
+        if len(self._held):
+            self._matches = self._matches[:0]
+            self._settle(len(self._held))
+            self._release(len(self._matches) if self._matches.all() else 0)
+            self._discard(len(self._held))
 
-    def _estimate(self, decisions: Decisions) -> None:
-        count = len(decisions.llr)
-        sample = decisions.llr[:: 7 if count > _MANY_BITS else 1]
+    def _estimate(self, llr: np.ndarray) -> None:
+        step = 31 if self._decided > _LONG_RUN_BITS else 7  # primes, so that each bit of a symbol has its turn
+        sample = llr[:: step if len(llr) > _MANY_BITS else 1]
         self.doubt = expected_errors(sample) / max(len(sample), 1)
-        self._expected_errors += self.doubt * count
-        self._decided += count
+        self._expected_errors += self.doubt * len(llr)
+        self._decided += len(llr)
+
+    def _settle(self, units: int) -> None:
+        """Compare the first held `units`, and count them up to the last that matches."""
+        fresh = units - len(self._matches)
+        self._matches = np.append(self._matches, self._held.matches(self.reference, len(self._matches), units))
+        while not self._matches.all() and self._realign(fresh):
+            pass
+        self._release(reach_of(self._matches) - self._guard)
+        self.locked &= len(self._matches) - reach_of(self._matches) < 2
+
+    def _realign(self, fresh: int) -> bool:
+        """Change to another place or PRBS, if that explains more. Older units than the `fresh` ones have shown none."""
+        self._release(int(np.abs(self._matches).argmin()) - self._guard)
+        for found, lead in self._alignments(max(len(self._matches) - fresh, 0)):
+            matches = self._held.matches(found, 0, len(self._matches))
+            if (change := best_change(self._matches, matches, bool(self._rhythm))) is not None:
+                resume = change + self._guard * (self.reference is not None or change > 0)
+                counted = self._release(reach_of(self._matches[:change]) - self._guard)
+                self._bridge(resume - counted, found, lead)
+                self.reference, self._matches = found, matches[resume:]
+                return True
+        return False
+
+    def _alignments(self, first: int) -> Iterator[tuple[Prbs, int | None]]:
+        """What the units that do not match might follow, the oldest first; with its lead in frames, if it has one."""
+        width = max((_SEARCHED_BITS // 8 if self._rhythm else _SEARCHED_BITS) // self._size, 1)
+        strays = first + np.flatnonzero(self._matches[first:] == 0)
+        for unit in strays[:: 1 if self._rhythm else max(len(strays) // _SEARCHES, width)].tolist():
+            yield from self._slots_for(unit, None)
+            start = min(unit, max(len(self._matches) - width, 0)) * self._size
+            bits = self._held.bits[start:][: min(width * self._size, _SEARCHED_BITS)]
+            if found := find_prbs(bits, self._held.first_bit + start):
+                yield from self._slots_for(unit, found := self._in_polarity(found))
+                yield found, None
+
+    def _slots_for(self, unit: int, found: Prbs | None) -> Iterator[tuple[Prbs, int]]:
+        """Each sent frame is a slot of the PRBS. A held frame's time hints at its slot, and so does its number.
+
+        Its own bits may choose among the slots nearby. What was `found` in it has no errors, and may lie far off.
+        """
+        if not (self._rhythm and self.reference):
+            return
+        size, first = self._size, self._held.first_bit
+        bits = found.bits(first + unit * size, _SURE_BITS) if found else self._held.bits[unit * size :][:size]
+        far = min(FURTHEST_LEAD // size, 2 ** (self.reference.order - 1))  # more would be a step back
+        reach = far if found else _NEAR_SLOTS * (len(bits) >= _SURE_BITS)
+        for hint in dict.fromkeys((self._rhythm.slots_before(self._held.starts[unit]), unit)):
+            slots = np.arange(max(hint - reach, 0), hint + reach + 1)
+            sent = self.reference.view(first + int(slots[0]) * size, (len(slots) - 1) * size + len(bits))
+            errors = np.count_nonzero(sliding_window_view(sent, len(bits))[::size] != bits, axis=1)
+            if len(slots := slots[errors == 0 if found else match_of(errors, len(bits), is_frame=True) != 0]):
+                lead = int(slots[np.abs(slots - hint).argmin()]) - unit
+                yield self.reference.ahead(lead * size), lead
 
     def _in_polarity(self, found: Prbs) -> Prbs:
         """A stream has one polarity: that which its sender announced, or else the first. Inverted bits are errors."""
@@ -74,129 +181,62 @@ class Counter(abc.ABC):
                 return dataclasses.replace(found, inverted=known.inverted)
         return found
 
-    def _add(self, decisions: Decisions, sent: np.ndarray | None = None) -> Tally:
+    def _bridge(self, units: int, found: Prbs, lead: int | None) -> None:
+        """Account for the oldest held `units`, after which the bits follow what was `found`."""
+        earlier = None if self.has_start is None else self.reference
+        if earlier and self._rhythm and lead is not None and (slots := units + lead) >= 0:
+            taken = self._rhythm.share(slots, self._held.starts[: units + 1])
+            for unit in range(units):
+                frame = self._take(1)
+                if unit in taken:  # any other was never sent
+                    self._add(frame, (taken[unit] - unit) * self._size)
+            self._miss(slots - len(taken))
+            return
+        self._discard(units)
+        self._follow_rhythm(self._held.starts[:1])
+        if earlier:
+            skipped = None if self._rhythm else earlier.lead_of(found, self._held.first_bit)
+            self.missed_bits += skipped or 0
+            self.jumps += skipped is None
+
+    def _take(self, units: int) -> Units:
+        taken, self._held = self._held.split(units)
+        self._matches = self._matches[units:]
+        return taken
+
+    def _release(self, units: int) -> int:
+        """Count the oldest held units where they are."""
+        if units > 0:
+            self.locked = bool(self._matches[reach_of(self._matches) - 1] > 0)
+            self._add(counted := self._take(units))
+            if self._rhythm:
+                self._rhythm.learn(counted.starts)
+        return max(units, 0)
+
+    def _discard(self, units: int) -> None:
+        if units > 0:
+            dropped = self._take(units)
+            self.unmatched_bits += len(dropped.bits)
+            self._follow_rhythm(dropped.starts)
+
+    def _follow_rhythm(self, starts: list[int]) -> None:
+        """Where the PRBS cannot show which frames were missed, their times may."""
+        if self._rhythm and (missed := sum(map(self._rhythm.missed_before, starts))):
+            self._miss(missed)
+            self.reference = self.reference and self.reference.ahead(missed * self._size)
+
+    def _miss(self, frames: int) -> None:
+        self._missed_frames += frames
+        self.missed_bits += frames * self._size
+
+    def _add(self, units: Units, lead_bits: int = 0) -> Tally:
         assert self.reference is not None
-        sent = self.reference.bits(decisions.first_bit, len(decisions.llr)) if sent is None else sent
+        sent = self.reference.view(units.first_bit + lead_bits, len(units.bits))
         if self.has_start is None:
             beginning = Prbs.standard(self.reference.order).bits(0, _SEARCHED_BITS)
             self.has_start = sent[:64].tobytes() in beginning.tobytes()
-        tally = Tally.of(_bits(decisions.llr) != sent, self._batch)
+        tally = Tally.of(units.bits != sent, self._batch)
         self.tally += tally
-        if self._code and decisions.raw is not None:
-            self.raw_tally += Tally.of(_bits(decisions.raw) != self._code.encode(sent))
+        if self._code and len(units.raw):
+            self.raw_tally += Tally.of(units.raw != self._code.encode(sent))
         return tally
-
-
-class BerCounter(Counter):
-    """Told the PRBS, it counts every bit. Otherwise it finds the PRBS, and holds back bits that stop matching.
-
-    If the match resumes at the same place, those were errors, and they count. If it resumes elsewhere or never,
-    samples slipped or the signal ended, and they are left out as `unmatched_bits`. What it skipped was missed.
-    """
-
-    def __init__(self, code: BlockCode | None, compares: bool = True, in_place: bool = True) -> None:
-        """Unless the bits are numbered `in_place`, an announced PRBS is only a hint."""
-        super().__init__(code, compares)
-        self._in_place, self._unit = in_place, self._batch * -(-BATCH_BITS // self._batch)
-        # A slip may hide in the last unit that matches, or in the first after it. It cannot inside a code block.
-        self._doubt = 0 if code else 1
-        self._held = Decisions(0, np.empty(0, np.float32))
-        self._next: int | None = None
-
-    def start(self, prbs_order: int | None) -> None:
-        super().start(prbs_order)
-        self._next = None
-
-    def count(self, decisions: Decisions) -> None:
-        self._estimate(decisions)
-        if self._next is not None:
-            self.missed_bits += max(decisions.first_bit - self._next, 0)
-        self._next = decisions.first_bit + len(decisions.llr)
-        if not self._compares:
-            return
-        if self.announced and self._in_place:
-            self.locked = self._add(decisions).errors < _CHANCE_RATE * len(decisions.llr)
-            return
-        if decisions.first_bit != self._held.first_bit + len(self._held.llr):
-            self.finish()
-        self._held = self._held.followed_by(decisions)
-        self._settle(final=False)
-
-    def finish(self) -> None:
-        """No bits will follow those that are held."""
-        if len(self._held.llr):
-            self._settle(final=True)
-            self._discard(len(self._held.llr))
-
-    def _settle(self, final: bool) -> None:
-        units = -(-len(self._held.llr) // self._unit) if final else len(self._held.llr) // self._unit
-        matches = self._matching_units(self.reference, units)
-        while not matches.all() and (realigned := self._realign(matches)) is not None:
-            matches = realigned
-        if len(matches):
-            self.locked = bool((self._error_rates(self.reference, len(matches), last=2) < MAX_ERROR_RATE).any())
-        self._release(len(matches) if final and matches[-1:].all() else _reach(matches) - self._doubt)
-        self._discard(max(len(self._held.llr) // self._unit - _MAX_HELD_UNITS, 0) * self._unit)
-
-    def _realign(self, old: np.ndarray) -> np.ndarray | None:
-        """Change to another PRBS or place if that explains more, and return which of the held units then match."""
-        size = max(_SEARCHED_BITS, self._unit)
-        newest = max(len(self._held.llr) - size, 0)
-        oldest = min((int(old.argmin()) + self._doubt) * self._unit, newest)
-        for start in *range(oldest, newest, max((newest - oldest) // _SEARCHES, size)), newest:
-            found = find_prbs(_bits(self._held.llr[start : start + size]), self._held.first_bit + start)
-            found = found and self._in_polarity(found)
-            new = self._matching_units(found, len(old))
-            # A PRBS comes close to a shifted copy of itself now and then, so a lone match counts for little.
-            gains = np.cumsum(np.where(new | old, new.astype(int) - old, -0.25)[: _reach(new)][::-1])[::-1]
-            if gains.max(initial=0) > 0:
-                change = int(np.flatnonzero(gains == gains.max())[-1])
-                counted = self._release(_reach(old[:change]) - self._doubt)
-                resume = change + self._doubt * (self.reference is not None or change > 0)
-                self._discard((resume - counted) * self._unit)
-                if found and self.reference and self.tally.bits:
-                    lead = self.reference.lead_of(found, self._held.first_bit)
-                    self.missed_bits += lead or 0
-                    self.jumps += lead is None and self.has_start is not None
-                self.reference = found
-                return new[resume:]
-        return None
-
-    def _matching_units(self, reference: Prbs | None, units: int) -> np.ndarray:
-        """Inverted bits match too. They are in their place, and wrong."""
-        return np.abs(self._error_rates(reference, units, last=units) - 0.5) > 0.5 - MAX_ERROR_RATE
-
-    def _error_rates(self, reference: Prbs | None, units: int, last: int) -> np.ndarray:
-        """In the last few of the first `units` held units."""
-        first, units = max(units - last, 0) * self._unit, min(units, last)
-        if reference is None or not units:
-            return np.full(units, 0.5)
-        llr = self._held.llr[first:][: units * self._unit]
-        wrong = _bits(llr) ^ reference.bits(self._held.first_bit + first, len(llr))
-        starts = np.arange(units) * self._unit
-        sizes = np.diff(starts, append=len(llr))
-        rates = np.add.reduceat(wrong, starts, dtype=np.int32) / sizes
-        if units > 1 and sizes[-1] < self._unit // 4:  # too short to judge
-            rates[-1] = rates[-2]
-        return rates
-
-    def _release(self, units: int) -> int:
-        """Count the oldest held units."""
-        if units <= 0:
-            return 0
-        counted, self._held = self._held.split(units * self._unit)
-        self._add(counted)
-        return units
-
-    def _discard(self, bits: int) -> None:
-        dropped, self._held = self._held.split(bits)
-        self.unmatched_bits += len(dropped.llr)
-
-
-def _reach(matches: np.ndarray) -> int:
-    """How many units there are up to the last that matches."""
-    return len(np.trim_zeros(matches, "b"))
-
-
-def _bits(llr: np.ndarray) -> np.ndarray:
-    return (llr < 0).view(np.uint8)

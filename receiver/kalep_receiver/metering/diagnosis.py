@@ -47,8 +47,9 @@ class Ambiguity:
         self._labels: np.ndarray | None = None
         self.finding: str | None = None
 
-    def resolved(self, decisions: Decisions, is_following: bool) -> Decisions:
-        bits, size = decisions.llr < 0, _BITS * self._modulation.bits_per_symbol
+    def resolved(self, decisions: Decisions, is_following: bool) -> np.ndarray:
+        """The bits, as they were sent if that is known."""
+        bits, size = (decisions.llr < 0).view(np.uint8), _BITS * self._modulation.bits_per_symbol
         if not is_following or (decisions.place and decisions.place.is_first) or self._labels is None:
             found = sorted(_mappings(bits[-size:], self._modulation, None), key=lambda each: each.prbs.is_complement)
             if found:
@@ -56,10 +57,7 @@ class Ambiguity:
                 self.finding = (
                     f"counting against {found[0].prbs.name}, with {found[0].change or 'the bits as they are'}"
                 )
-        if self._labels is None:
-            return decisions
-        signs = 1 - 2 * _relabel(bits, self._labels, self._modulation).astype(np.float32)
-        return decisions._replace(llr=signs * (np.abs(decisions.llr) + np.float32(1e-20)))
+        return bits if self._labels is None else _relabel(bits, self._labels, self._modulation)
 
 
 class _Mapping(NamedTuple):
@@ -81,7 +79,12 @@ def _mappings(sent_bits: np.ndarray, modulation: Modulation, code: BlockCode | N
 
 
 def _relabel(bits: np.ndarray, labels: np.ndarray, modulation: Modulation) -> np.ndarray:
-    return modulation.labels.astype(np.uint8)[labels[modulation.labels_of(bits)]].ravel()
+    width = modulation.bits_per_symbol
+    if 8 % width:
+        return modulation.labels.astype(np.uint8)[labels].take(modulation.labels_of(bits), axis=0).ravel()
+    shifts = np.arange(0, 8, width)  # whole symbols fill a byte, so one look-up serves them all
+    table = (labels[np.arange(256)[:, None] >> shifts & len(labels) - 1] << shifts).sum(axis=1).astype(np.uint8)
+    return np.unpackbits(table.take(np.packbits(bits)), count=len(bits))
 
 
 def _decoded(bits: np.ndarray, code: BlockCode) -> np.ndarray:

@@ -7,23 +7,36 @@ class Rhythm:
     """Until it knows better, frames follow each other directly. Bursts at irregular times miss none."""
 
     def __init__(self, frame_samples: float) -> None:
-        self.period, self._is_regular, self._gap = frame_samples, False, 0.0
+        self._period, self._is_regular, self._gap = frame_samples, False, 0.0
+        self.last: int | None = None  # the first sample of the latest frame that is accounted for
 
-    def periods_in(self, samples: int) -> int:
-        return round(samples / self.period)
+    def slots_before(self, start: int) -> int:
+        """How many frames would fit between the last and one that starts here."""
+        return 0 if self.last is None else max(round((start - self.last) / self._period) - 1, 0)
 
-    def learn(self, samples: int, periods: int) -> None:
-        """These samples are known to have held so many frames."""
-        self._is_regular = abs(samples / periods / self.period - 1) < _TOLERANCE
-        if self._is_regular or abs(samples / periods - self._gap) < _TOLERANCE * self._gap:
-            self.period, self._is_regular = samples / periods, True
-        self._gap = samples / periods
+    def learn(self, starts: list[int], periods: int = 1) -> None:
+        """Each of these frames is known to come so many periods after the one before."""
+        for start in starts:
+            if self.last is not None and (gap := (start - self.last) / periods) > 0:
+                self._is_regular = abs(gap / self._period - 1) < _TOLERANCE
+                if self._is_regular or abs(gap - self._gap) < _TOLERANCE * self._gap:
+                    self._period, self._is_regular = gap, True
+                self._gap = gap
+            self.last = start
 
-    def missed_in(self, samples: int) -> int:
-        """How many frames are lacking between two that start this far apart."""
-        periods = self.periods_in(samples)
-        if self._is_regular and periods > 1 and abs(samples / self.period - periods) < _TOLERANCE:
-            return periods - 1
-        if samples > 0:
-            self.learn(samples, 1)
-        return 0
+    def missed_before(self, start: int) -> int:
+        """Move on to this frame, and say how many the rhythm shows to be lacking on the way."""
+        slots = self.slots_before(start)
+        is_in_step = self.last is not None and abs((start - self.last) / self._period - slots - 1) < _TOLERANCE
+        missed = slots if self._is_regular and is_in_step else 0
+        self.learn([start], missed + 1)
+        return missed
+
+    def share(self, slots: int, starts: list[int]) -> dict[int, int]:
+        """Move on to the last of these frames, which has `slots` before it. Returns the slot of each that gets one."""
+        assert self.last is not None
+        period = max(starts[-1] - self.last, 1) / (slots + 1)
+        places = [round((start - self.last) / period) - 1 for start in starts[:-1]]
+        frames = {slot: frame for frame, slot in enumerate(range(slots) if len(places) == slots else places)}
+        self.learn(starts[-1:], slots + 1)
+        return {frame: slot for slot, frame in frames.items() if 0 <= slot < slots}
