@@ -3,9 +3,9 @@
 import functools
 
 import numpy as np
-from scipy.signal import correlate
 
 import kalep
+from benchmarks.alignment import settled_ber, wrong_shares
 from benchmarks.measuring import gnuradio, race, table, timed
 from kalep_signal.modulation import Modulation
 
@@ -19,26 +19,8 @@ _LEVELS = {
     "psk8": (17, 20.3, 15.5),
     "qam16": (20.5, 24.2, 18),
 }
-_RACED_SYMBOLS, _STRETCH = 2_000_000, 20_000
+_RACED_SYMBOLS = 2_000_000
 _CHAIN_GAINS = (0.003, 1e-3, 0.01), (0.003, 3e-4, 0.02), (0.001, 3e-4, 0.01)
-
-
-def _wrong(sent: np.ndarray, decided: np.ndarray, modulation: Modulation) -> np.ndarray:
-    """For each sent bit, at the best delay and turn, 1 if it is wrong and NaN if it did not come out."""
-    wrong, size = np.full(len(sent), np.nan), modulation.bits_per_symbol
-    if not len(decided):
-        return wrong
-    symbols = modulation.modulate(decided)
-    matches = correlate(modulation.modulate(sent), symbols)
-    best = int(np.abs(matches).argmax())
-    symbols = symbols * max(
-        np.exp(1j * np.array(modulation.symmetries())), key=lambda turn: (matches[best] / turn).real
-    )
-    bits = modulation.labels[np.abs(symbols[:, None] - modulation.points).argmin(axis=1)].ravel()
-    places = size * (best - len(symbols) + 1) + np.arange(len(bits))
-    inside = (places >= 0) & (places < len(sent))
-    wrong[places[inside]] = bits[inside] != sent[places[inside]]
-    return wrong
 
 
 def _link(name: str, symbols: int, seed: int, **path: object) -> tuple[np.ndarray, np.ndarray, kalep.Profile]:
@@ -52,20 +34,13 @@ def _link(name: str, symbols: int, seed: int, **path: object) -> tuple[np.ndarra
 def _start(name: str, seed: int, snr_db: float, **path: object) -> tuple[bool, float, float, float]:
     """Whether it locked in time; then its BER, and that on the known channel at this SNR and 0.5 dB below."""
     bits, samples, told = _link(name, 2 * _LOCK_SYMBOLS, seed, snr_db=snr_db, **path)
-    wrong = _wrong(bits, kalep.receive(samples, told).bits, Modulation.named(name))[len(bits) // 2 : -100]
+    wrong = wrong_shares(bits, kalep.receive(samples, told).bits, Modulation.named(name).points)[_LOCK_SYMBOLS:-100]
     known = []
     for level in snr_db, snr_db - 0.5:
         link = kalep.Profile(modulation=name, seed=seed, snr_db=level, algorithm="beam", threads=1, **path)
         heard = kalep.emulate(kalep.transmit(bits, link).astype(np.complex64), link)
         known.append(float(np.mean(kalep.receive(heard, link).bits != bits)))
     return bool(wrong.mean() < 0.05), float(wrong.mean()), known[0], known[1]
-
-
-def _settled_ber(sent: np.ndarray, decided: np.ndarray, modulation: Modulation) -> float:
-    """After the first tenth. Each stretch of bits is aligned anew, so that a slip costs no more than one."""
-    firsts = range(len(sent) // 10, len(sent) - 2 * _STRETCH, _STRETCH)
-    pairs = ((sent[first - _STRETCH // 2 :][: 2 * _STRETCH], decided[first:][:_STRETCH]) for first in firsts)
-    return float(np.nanmean([_wrong(*pair, modulation) for pair in pairs]))
 
 
 def _received(samples: np.ndarray, profile: kalep.Profile) -> np.ndarray:
@@ -78,7 +53,7 @@ def _race_row(kind: str, snr_db: float) -> list[str]:
     ours = (timed(functools.partial(_received, samples, told.replace(algorithm=name))) for name in ("beam", "ep"))
     theirs = (gnuradio("cma_chain", samples=samples, gains=np.array(gains)) for gains in _CHAIN_GAINS)
     results, seconds = zip(*race(*ours, *theirs, rounds=3), strict=True)
-    bers = [_settled_ber(bits, decided, Modulation.named("qpsk")) for decided in results]
+    bers = [settled_ber(bits, decided, Modulation.named("qpsk").points) for decided in results]
     cells = zip([*seconds[:2], min(seconds[2:])], [*bers[:2], min(bers[2:])], strict=True)
     return [f"{kind}, {snr_db} dB", *(f"{_RACED_SYMBOLS / time / 1e6:.2f} ({ber:.2e})" for time, ber in cells)]
 
