@@ -14,6 +14,7 @@ from gnuradio import blocks, digital, fec, gr, trellis
 from gnuradio.filter import firdes
 
 BLOCK_SYMBOLS = 10000
+QAM16_MODULUS = 1.32  # the mean fourth power over the mean square
 
 
 def run(sources: list[Any], block: Any, sink: Any) -> tuple[np.ndarray, float]:
@@ -38,27 +39,39 @@ def viterbi(samples: np.ndarray, taps: np.ndarray) -> tuple[np.ndarray, float]:
     return run([blocks.vector_source_f(samples)], block, blocks.vector_sink_b(1, len(samples)))
 
 
-def cma_chain(samples: np.ndarray, gains: np.ndarray) -> tuple[np.ndarray, float]:
-    """QPSK at two samples a symbol: Symbol Sync behind the matched filter, a CMA equalizer, and a Costas loop.
+def cma_chain(samples: np.ndarray, gains: np.ndarray, modulation: Any = "qpsk") -> tuple[np.ndarray, float]:
+    """At two samples a symbol: Symbol Sync behind the matched filter, a CMA equalizer, and a carrier loop.
 
+    That is a Costas loop for `qpsk`, and for `qam16` the Constellation Receiver, which follows its own decisions.
     `gains` are the clock loop's bandwidth, the equalizer's step and the carrier loop's bandwidth.
     """
     clock, step, carrier = gains.tolist()
-    points = digital.psk_constellation(4).base()
+    is_qpsk = modulation == "qpsk"
+    points = (digital.psk_constellation(4) if is_qpsk else digital.constellation_16qam()).base()
     pulse = firdes.root_raised_cosine(32, 64, 1, 0.35, 32 * 23)
     stages = [
-        blocks.vector_source_c(samples / np.sqrt(np.mean(np.abs(samples) ** 2))),
+        blocks.vector_source_c((samples / np.sqrt(np.mean(np.abs(samples) ** 2))).tolist()),
         digital.symbol_sync_cc(digital.TED_GARDNER, 2, clock, 1, 1, 0.02, 2, points, digital.IR_PFB_MF, 32, pulse),
         digital.linear_equalizer(21, 2, digital.adaptive_algorithm_cma(points, step, 1).base(), True, [], ""),
-        digital.costas_loop_cc(carrier, 4),
-        sink := blocks.vector_sink_c(1, len(samples)),
     ]
+    if is_qpsk:
+        stages += [digital.costas_loop_cc(carrier, 4), blocks.vector_sink_c(1, len(samples))]
+    else:
+        stages += [
+            blocks.multiply_const_cc(QAM16_MODULUS**0.5),  # the equalizer takes only a whole number as its modulus
+            digital.constellation_receiver_cb(points, carrier, -0.25, 0.25),
+            blocks.vector_sink_b(1, len(samples)),
+        ]
     graph = gr.top_block()
     graph.connect(*stages)
     started = time.perf_counter()
     graph.run()
     seconds = time.perf_counter() - started
-    return np.array(sink.data(), np.complex64).view(np.float32) < 0, seconds
+    if is_qpsk:
+        return np.array(stages[-1].data(), np.complex64).view(np.float32) < 0, seconds
+    axes = np.array(points.points(), np.complex64).view(np.float32)
+    labels = np.stack([axes < 0, np.abs(axes) < 2 / 10**0.5], axis=1).reshape(16, 4)
+    return labels[np.array(stages[-1].data())].ravel(), seconds
 
 
 def siso(samples: np.ndarray, taps: np.ndarray, noise_var: np.ndarray) -> tuple[np.ndarray, float]:

@@ -1,10 +1,12 @@
 """What the benchmarks share: signals, a stopwatch and tables."""
 
+import contextlib
 import json
+import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -59,6 +61,17 @@ def timed(work: Callable[[], Result]) -> Callable[[], tuple[Result, float]]:
         return work(), time.perf_counter() - started
 
     return run
+
+
+@contextlib.contextmanager
+def one_core() -> Iterator[None]:
+    """Pins this thread, and for good the threads and processes that it starts."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
 
 
 def gnuradio(block: str, **arrays: Any) -> Callable[[], tuple[np.ndarray, float]]:
