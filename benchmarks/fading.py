@@ -11,8 +11,8 @@ from benchmarks.measuring import sweep, table
 
 _FIGURE = Path(__file__).parents[1] / "docs" / "figures" / "watterson.png"
 _SYMBOLS = 122_880
-_PATHS = {"symbol_rate": 2400, "samples_per_symbol": 2, "path_delays_s": "0,0.002", "fading": "watterson"}
-_FRAME = {"preamble": 128, "frame_data": 6144, "probe": 16, "probe_every": 32}
+PATHS = {"symbol_rate": 2400, "samples_per_symbol": 2, "path_delays_s": "0,0.002", "fading": "watterson"}
+FRAME = {"preamble": 128, "frame_data": 6144, "probe": 16, "probe_every": 32}
 _SPREADS_HZ = (0.5, 2, 5)
 # The bits of a symbol, and the SNR around which the BER passes 1e-3 without a code and with one.
 _MODULATIONS = {"qpsk": (2, 17, 7), "psk8": (3, 22, 11), "qam16": (4, 24, 13), "qam64": (6, 30, 17)}
@@ -21,7 +21,7 @@ Curve = tuple[np.ndarray, np.ndarray]
 
 
 def _curve(keys: dict[str, object], told: bool) -> Curve:
-    points = sweep(**_PATHS, **_FRAME, **keys, told=told, threads=1, min_errors=1e9)
+    points = sweep(**PATHS, **FRAME, **keys, told=told, threads=1, min_errors=1e9)
     levels, bers = np.array(sorted((point["snr_db"], point["ber"]) for point in points)).T
     return levels, bers
 

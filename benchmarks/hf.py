@@ -32,10 +32,11 @@ _ROWS = (
     Row(300, 5, 5, 1e-5, 3, 7, 200_000),
     Row(150, 5, 5, 1e-5, 5, 5, 200_000),
 )
+TIMED_ROW = _ROWS[3]
 _WAVEFORM = {"waveform": "mil-188-110a", "threads": 1}
 
 
-def _link(row: Row, sample_rate: int = 9600) -> dict[str, object]:
+def link_of(row: Row, sample_rate: int = 9600) -> dict[str, object]:
     paths = {"path_delays_s": f"0,{row.delay_ms / 1000}", "fading": "watterson", "doppler_spread_hz": row.spread_hz}
     mode = {"bit_rate": row.bit_rate, "interleave": "short" if row.bit_rate == 4800 else "long"}
     noise = {"snr_db": row.snr_db, "snr_bandwidth_hz": 3000, "frequency_offset_hz": 60, "sample_rate": sample_rate}
@@ -43,12 +44,12 @@ def _link(row: Row, sample_rate: int = 9600) -> dict[str, object]:
 
 
 def _measure(receiver: dict[str, object], row: Row) -> str:
-    [point] = sweep(**_link(row), **receiver, max_bits=row.bits, min_errors=1e9)
+    [point] = sweep(**link_of(row), **receiver, max_bits=row.bits, min_errors=1e9)
     return f"{point['ber']:.1e} ({point['errors']} in {point['bits']:.2e})"
 
 
 def _times_real_time(sample_rate: int) -> float:
-    link = kalep.Profile(**_link(_ROWS[3], sample_rate))
+    link = kalep.Profile(**link_of(TIMED_ROW, sample_rate))
     audio = kalep.emulate(kalep.transmit(np.random.default_rng(0).integers(0, 2, 240_000), link), link)
     told = kalep.Profile(**_WAVEFORM, sample_rate=sample_rate)
     [(_, seconds)] = race(timed(lambda: kalep.receive(audio, told)), rounds=7)
