@@ -4,8 +4,8 @@ import importlib
 import os
 import sys
 
-DEFAULT = ("equalizers", "scaling", "llrs", "coding", "acquisition", "link")
-ON_REQUEST = ("windows", "fading", "hf", "blind", "soak")
+DEFAULT = ("equalizers", "scaling", "llrs", "coding", "acquisition", "receiver", "link")
+ON_REQUEST = ("windows", "fading", "fading_speed", "hf", "blind", "live", "soak")
 
 if __name__ == "__main__":
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

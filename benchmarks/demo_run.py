@@ -26,7 +26,7 @@ class Run(NamedTuple):
         """The median over the second tenth of the run and over the last, and the peak."""
         rows = []
         for name, sizes in self.megabytes.items():
-            tenth = len(sizes) // 10
+            tenth = max(len(sizes) // 10, 1)
             early, late = (sorted(part)[tenth // 2] for part in (sizes[tenth : 2 * tenth], sizes[-tenth:]))
             rows.append([name, f"{early:.0f}", f"{late:.0f}", f"{late / early - 1:+.1%}", f"{max(sizes):.0f}"])
         return rows
