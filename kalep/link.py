@@ -89,7 +89,7 @@ def pulse_of(profile: Profile) -> Pulse:
     is_audio = bool(profile.waveform) and "carrier_hz" not in given(profile)
     if abs(carrier) > 0.5 and not is_audio:
         raise ValueError(f"--carrier-hz {profile.carrier_hz:g} lies beyond half the sample rate")
-    return Pulse(spacing, profile.rolloff, carrier, is_audio)
+    return Pulse(spacing, profile.rolloff, carrier, is_audio, profile.pulse == "rectangular" and spacing > 1)
 
 
 def as_wired(samples: np.ndarray, profile: Profile) -> np.ndarray:

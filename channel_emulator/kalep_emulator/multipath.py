@@ -20,12 +20,20 @@ def mean_energy(channel: Channel, pulse: Pulse, impairments: Impairments) -> flo
     if not impairments.path_delays or impairments.fading != "none":
         return channel.energy
     gaps, taps = np.subtract.outer(impairments.path_delays, impairments.path_delays), channel.impulse_response
-    shifted = gaps * (pulse.rolloff if pulse.samples_per_symbol > 1 else 0)
-    raised_cosine = np.sinc(gaps) * np.pi / 4 * (np.sinc(shifted + 0.5) + np.sinc(shifted - 0.5))
-    energy = float((taps.conj() @ raised_cosine @ taps).real)
+    energy = float((taps.conj() @ _overlap(pulse, gaps) @ taps).real)
     if energy < 1e-9 * channel.energy:
         raise ValueError("the paths cancel each other; give them other delays or other --taps")
     return energy
+
+
+def _overlap(pulse: Pulse, gaps: np.ndarray) -> np.ndarray:
+    """The pulse's autocorrelation, against the gap in symbols."""
+    spacing = pulse.samples_per_symbol
+    if pulse.is_rectangular:  # a triangle at whole samples, between which the paths interpolate by sincs
+        lags = range(-int(spacing), int(spacing) + 1)
+        return sum(((1 - abs(lag) / spacing) * np.sinc(gaps * spacing - lag) for lag in lags), np.zeros(gaps.shape))
+    shifted = gaps * (pulse.rolloff if spacing > 1 else 0)
+    return np.sinc(gaps) * np.pi / 4 * (np.sinc(shifted + 0.5) + np.sinc(shifted - 0.5))
 
 
 class Multipath:

@@ -68,8 +68,10 @@ class RateOptions:
         "Samples a second; over --symbol-rate it gives the samples a symbol.",
         **dict.fromkeys(("channel", "rx", "inspect"), "Samples a second, unless the file states its own."))
     samples_per_symbol: float | None = option(None, number(1, 10000), "N", _LINK,
-        "More than 1 means root-raised-cosine pulses. Default: 1.")
-    rolloff: float = option(0.35, number(0.05, 1), "X", _LINK, "The pulse's excess bandwidth.")
+        "More than 1 means that each symbol is a --pulse. Default: 1.")
+    pulse: str = option("root-raised-cosine", choice("root-raised-cosine", "rectangular"), "SHAPE", _LINK,
+        "root-raised-cosine, or rectangular for unfiltered symbols.")
+    rolloff: float = option(0.35, number(0.05, 1), "X", _LINK, "The root-raised cosine's excess bandwidth.")
     carrier_hz: float | None = option(None, hertz(-1e12, 1e12), "HZ", "tx demo sweep",
         "Send a real passband signal on this carrier, as for a radio's audio input.",
         channel="The input is a real passband signal on this carrier, and so is the output.",

@@ -10,6 +10,7 @@ from kalep_signal.differential import encode_differentially
 from kalep_signal.oscillator import upconverter
 from kalep_signal.prbs import Prbs
 from kalep_signal.pulse import PULSE_SYMBOLS, Pulse
+from kalep_signal.rectangular import Hold
 from kalep_signal.waveform import Waveform
 
 CHUNK_SAMPLES = 1 << 16
@@ -100,7 +101,9 @@ class Transmitter:
 
 def _shaper(pulse: Pulse) -> Chain:
     blocks: list[Block] = []
-    if pulse.samples_per_symbol > 1:
+    if pulse.samples_per_symbol > 1 and pulse.is_rectangular:
+        blocks.append(Hold(pulse.samples_per_symbol))
+    elif pulse.samples_per_symbol > 1:
         from kalep_signal.resampling import Resampler  # with Numba
 
         step = 1 / pulse.samples_per_symbol

@@ -5,6 +5,7 @@ import numpy as np
 from kalep_signal.chain import Block, Chain
 from kalep_signal.oscillator import Oscillator
 from kalep_signal.pulse import PULSE_SYMBOLS, Pulse, root_raised_cosine
+from kalep_signal.rectangular import IntegrateAndDump
 from kalep_signal.resampling import Resampler
 
 _DECIMATOR_SYMBOLS = 8
@@ -14,7 +15,9 @@ def build_downconverter(pulse: Pulse) -> Chain:
     """Through the matched filter. Output n is symbol n of kalep's own transmitter."""
     spacing = pulse.samples_per_symbol
     blocks: list[Block] = [Oscillator(-pulse.carrier)] if pulse.carrier else []
-    if spacing > 1:
+    if spacing > 1 and pulse.is_rectangular:
+        blocks.append(IntegrateAndDump(spacing))
+    elif spacing > 1:
         reach = PULSE_SYMBOLS * spacing
         blocks.append(Resampler(lambda time: pulse.shape(time / spacing), reach, spacing, -reach))
     return Chain(*blocks)
