@@ -12,7 +12,7 @@ from kalep.profile.presets import unless_given
 from kalep.profile.profile import given
 from kalep_emulator.emulator import Emulator
 from kalep_emulator.multipath import mean_energy
-from kalep_emulator.settings import Impairments, Interference
+from kalep_emulator.settings import Imbalance, Impairments, Interference
 from kalep_signal.channel import Channel, NoiseLevel
 
 Value = TypeVar("Value")
@@ -89,6 +89,9 @@ def impairments_of(profile: Profile) -> Impairments:
         interference=_interference_of(profile),
         gain=gain_of(profile),
         seed=profile.seed,
+        tx_imbalance=Imbalance(profile.tx_iq_gain_db, profile.tx_iq_skew_deg),
+        tx_iq_delay_symbols=profile.tx_iq_delay_symbols,
+        rx_imbalance=Imbalance(profile.rx_iq_gain_db, profile.rx_iq_skew_deg),
     )
 
 
@@ -118,8 +121,12 @@ def _path_delays_of(profile: Profile) -> tuple[float, ...]:
 
 def _interference_of(profile: Profile) -> Interference | None:
     tones = profile.tones or tuple(per_symbol(hertz, profile, "--tones-hz") for hertz in profile.tones_hz or ())
+    neighbours = profile.neighbours or tuple(
+        per_symbol(hertz, profile, "--neighbours-hz") for hertz in profile.neighbours_hz or ()
+    )
     for key, needed, is_there in (
         ("tone_db", "--tones or --tones-hz", tones),
+        ("neighbour_db", "--neighbours or --neighbours-hz", neighbours),
         ("pulse_db", "--pulse-every", profile.pulse_every),
         ("pulse_symbols", "--pulse-every", profile.pulse_every),
     ):
@@ -127,7 +134,7 @@ def _interference_of(profile: Profile) -> Interference | None:
             raise ValueError(f"{flag_for(key)} needs {needed}")
     if profile.pulse_every and profile.pulse_symbols > profile.pulse_every:
         raise ValueError(f"--pulse-symbols {profile.pulse_symbols:g} must not exceed --pulse-every")
-    if profile.dc_db is None and not tones and not profile.pulse_every:
+    if profile.dc_db is None and not tones and not neighbours and not profile.pulse_every:
         return None
     return Interference(
         dc_power=0.0 if profile.dc_db is None else _power(profile.dc_db),
@@ -136,6 +143,8 @@ def _interference_of(profile: Profile) -> Interference | None:
         pulse_every=profile.pulse_every or 0.0,
         pulse_symbols=profile.pulse_symbols,
         pulse_power=_power(profile.pulse_db),
+        neighbours=neighbours,
+        neighbour_power=_power(profile.neighbour_db),
     )
 
 

@@ -20,6 +20,17 @@ class Delay(NamedTuple):
     def last_lag(self) -> int:
         return self.first_lag + len(self.weights) - 1
 
+    def apply(self, samples: np.ndarray, count: int) -> np.ndarray:
+        """So many outputs, from single-precision `samples` that start `last_lag` before the first."""
+        if len(self.weights) == 1:
+            return samples[:count]
+        # Real weights act on I and Q alike. Tap by tap, the order of the sum does not depend on the chunk.
+        parts, width = samples.view(np.float32), samples.itemsize // 4
+        total = np.zeros(width * count, np.float32)
+        for place, weight in enumerate(self.weights[::-1]):
+            total += weight * parts[width * place : width * (place + count)]
+        return total.view(samples.dtype)
+
 
 def band_limited_delay(samples: float, half_bandwidth: float) -> Delay:
     """A windowed sinc, as long as the guard between the signal's band, in cycles a sample, and its image demands.

@@ -4,8 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kalep_emulator.delay import band_limited_delay
+from kalep_emulator.imbalance import QuadratureDelay, demodulator, modulator
 from kalep_emulator.interference import Interferer, tone_frequencies
 from kalep_emulator.multipath import Multipath, mean_energy
+from kalep_emulator.neighbours import neighbour_frequencies
 from kalep_emulator.noise import Noise
 from kalep_emulator.pages import Mixer
 from kalep_emulator.recursion import Recursion
@@ -20,7 +23,8 @@ _SINC_REACH = 16
 
 
 class Paths(NamedTuple):
-    """Without noise and interference, output n is the sum over p of `gains[p, n] * x(n - delays[p] * spacing)`.
+    """Output n is the sum over p of `gains[p, n] * x(n - delays[p] * spacing)`, but for noise, interference and
+    I/Q imbalance.
 
     x is the input, and `spacing` its samples a symbol. At passband, x is the baseband signal before the transmitter
     lowered its level, and the output is 2 Re(that sum times exp(jwn)).
@@ -31,7 +35,7 @@ class Paths(NamedTuple):
 
 
 class Emulator:
-    """Multipath, delay and clock, carrier, interference, noise, gain.
+    """The transmitter's I/Q imbalance, multipath, delay and clock, carrier, interference, noise, gain, the receiver's.
 
     The noise is complex if a stream's first samples are, or any stage is. With a carrier, input and output are real,
     and the input is expected at the transmitter's level.
@@ -44,13 +48,17 @@ class Emulator:
         self._echoes, spacing = _echoes(channel, pulse, impairments), pulse.samples_per_symbol
         self._signal_power = (1 + self._is_passband) * mean_energy(channel, pulse, impairments) / spacing
         self._true_carrier = Chain(*_carrier(spacing, impairments))  # for `paths`, which leaves the stream alone
-        blocks: list[Block] = [self._echoes, *_clock(spacing, impairments), *_carrier(spacing, impairments)]
+        blocks: list[Block] = [*_modulator(pulse, impairments), self._echoes]
+        blocks += [*_clock(spacing, impairments), *_carrier(spacing, impairments)]
         if self._is_passband:
+            if impairments.rx_imbalance:
+                raise ValueError("--rx-iq-gain-db and --rx-iq-skew-deg need I and Q; with --carrier-hz samples are real")
             from kalep_emulator.passband import envelope_detector  # with SciPy
 
             blocks = [envelope_detector(pulse), *blocks, upconverter(pulse.carrier)]
         if impairments.interference:
             tone_frequencies(impairments.interference, pulse)  # refuses bad ones before any sample comes
+            neighbour_frequencies(impairments.interference.neighbours, pulse)
         self._path = Chain(*blocks)
         self.reset()
 
@@ -104,9 +112,20 @@ class Emulator:
         if settings := impairments.interference:
             interferer = Interferer(settings, self._pulse, self._signal_power, complex_samples, impairments.seed)
             blocks.insert(0, Mixer(np.add, interferer.page))
+        if impairments.rx_imbalance:
+            blocks.append(demodulator(impairments.rx_imbalance))
         noise = Chain(*blocks)
         noise.reset(self._start)
         return noise
+
+
+def _modulator(pulse: Pulse, impairments: Impairments) -> list[Block]:
+    blocks: list[Block] = []
+    if samples := impairments.tx_iq_delay_symbols * pulse.samples_per_symbol:
+        blocks.append(QuadratureDelay(band_limited_delay(samples, pulse.half_bandwidth)))
+    if impairments.tx_imbalance:
+        blocks.append(modulator(impairments.tx_imbalance))
+    return blocks
 
 
 def _echoes(channel: Channel, pulse: Pulse, impairments: Impairments) -> Multipath | Recursion:

@@ -1,10 +1,11 @@
-"""DC, steady tones and pulses of noise, as they add to the output's samples."""
+"""DC, steady tones, neighbouring carriers and pulses of noise, as they add to the output's samples."""
 
 import math
 from fractions import Fraction
 
 import numpy as np
 
+from kalep_emulator.neighbours import Neighbour, neighbour_frequencies
 from kalep_emulator.pages import PAGE, phasors
 from kalep_emulator.seeds import Stream, bit_source, generator
 from kalep_emulator.settings import Interference
@@ -21,6 +22,10 @@ def tone_frequencies(interference: Interference, pulse: Pulse) -> list[float]:
     return frequencies
 
 
+def _carrier(frequency: float, phase: float, start: int) -> np.ndarray:
+    return phasors(phase + float(Fraction(frequency) * start % 1) + frequency * np.arange(PAGE))
+
+
 class Interferer:
     """`signal_power` is the mean of |sample|^2, to which the levels refer."""
 
@@ -28,13 +33,20 @@ class Interferer:
         self._settings, self._signal_power, self._is_complex, self._seed = settings, signal_power, is_complex, seed
         self._frequencies = tone_frequencies(settings, pulse)
         self._phases = generator(seed, Stream.TONE_PHASES).random(len(self._frequencies))
+        self._neighbours = [
+            (frequency, Neighbour(pulse, seed, index))
+            for index, frequency in enumerate(neighbour_frequencies(settings.neighbours, pulse))
+        ]
         self._period = settings.pulse_every * pulse.samples_per_symbol
         self._pulse_samples = max(round(settings.pulse_symbols * pulse.samples_per_symbol), 1)
 
     def page(self, number: int) -> np.ndarray:
         out = np.full(PAGE, self._amplitude(self._settings.dc_power), "c8" if self._is_complex else "f4")
         for frequency, phase in zip(self._frequencies, self._phases, strict=True):
-            out += self._tone(frequency, phase, number * PAGE)
+            out += self._at_level(_carrier(frequency, phase, number * PAGE), self._settings.tone_power)
+        for frequency, neighbour in self._neighbours:
+            wave = neighbour.page(number) * _carrier(frequency, neighbour.phase, number * PAGE)
+            out += self._at_level(wave, self._settings.neighbour_power)
         if self._period:
             is_hit = self._within_pulses(number * PAGE)
             out[is_hit] += self._pulse_noise(number, int(np.count_nonzero(is_hit)))
@@ -43,9 +55,7 @@ class Interferer:
     def _amplitude(self, relative_power: float) -> np.float32:
         return np.float32(math.sqrt(relative_power * self._signal_power))
 
-    def _tone(self, frequency: float, phase: float, start: int) -> np.ndarray:
-        wave = phasors(phase + float(Fraction(frequency) * start % 1) + frequency * np.arange(PAGE))
-        power = self._settings.tone_power
+    def _at_level(self, wave: np.ndarray, power: float) -> np.ndarray:
         return wave * self._amplitude(power) if self._is_complex else wave.real * self._amplitude(2 * power)
 
     def _within_pulses(self, start: int) -> np.ndarray:

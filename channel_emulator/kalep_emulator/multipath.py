@@ -86,12 +86,4 @@ class Multipath:
         return self._taps[tap] * self._fading.gains(tap, start, count) if self._fading else self._taps[tap]
 
     def _delayed(self, heard: np.ndarray, delay: Delay, count: int) -> np.ndarray:
-        samples = heard[self._depth - delay.last_lag :][: count + len(delay.weights) - 1]
-        if len(delay.weights) == 1:
-            return samples
-        # Real weights act on I and Q alike. Tap by tap, the order of the sum does not depend on the chunk.
-        parts, width = samples.view(np.float32), samples.itemsize // 4
-        total = np.zeros(width * count, np.float32)
-        for place, weight in enumerate(delay.weights[::-1]):
-            total += weight * parts[width * place : width * (place + count)]
-        return total.view(samples.dtype)
+        return delay.apply(heard[self._depth - delay.last_lag :], count)

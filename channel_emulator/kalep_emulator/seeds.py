@@ -12,6 +12,8 @@ class Stream(enum.IntEnum):
     TONE_PHASES = 3
     PULSE_PLACES = 4
     PULSE_NOISE = 5
+    NEIGHBOUR_PHASES = 6
+    NEIGHBOUR_SYMBOLS = 7
 
 
 def bit_source(seed: int, stream: Stream, *place: int) -> np.random.PCG64:

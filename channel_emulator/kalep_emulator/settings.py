@@ -13,6 +13,17 @@ class Interference:
     pulse_every: float = 0.0
     pulse_symbols: float = 0.0
     pulse_power: float = 0.0  # while a pulse lasts
+    neighbours: tuple[float, ...] = ()  # from the carrier
+    neighbour_power: float = 0.0  # of each
+
+
+@dataclass(frozen=True)
+class Imbalance:
+    gain_db: float = 0.0  # I's gain over Q's
+    skew_deg: float = 0.0  # by how much the angle from the I axis to the Q axis exceeds 90 degrees
+
+    def __bool__(self) -> bool:
+        return bool(self.gain_db or self.skew_deg)
 
 
 @dataclass(frozen=True)
@@ -29,6 +40,9 @@ class Impairments:
     interference: Interference | None = None
     gain: float = 1.0
     seed: int = 0
+    tx_imbalance: Imbalance = Imbalance()
+    tx_iq_delay_symbols: float = 0.0  # of Q after I
+    rx_imbalance: Imbalance = Imbalance()
 
     @property
     def carrier_wanders(self) -> bool:
@@ -41,5 +55,6 @@ class Impairments:
     @property
     def is_complex(self) -> bool:
         """Whether they make a real baseband signal complex."""
-        has_tones = bool(self.interference and self.interference.tones)
-        return self.turns_carrier or self.carrier_wanders or self.fading != "none" or has_tones
+        has_carriers = bool(self.interference and (self.interference.tones or self.interference.neighbours))
+        is_imbalanced = bool(self.tx_imbalance or self.tx_iq_delay_symbols or self.rx_imbalance)
+        return self.turns_carrier or self.carrier_wanders or self.fading != "none" or has_carriers or is_imbalanced

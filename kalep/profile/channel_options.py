@@ -18,6 +18,8 @@ _PATH = "channel rx demo sweep"
 _EMULATOR = "channel demo sweep"
 _CHANNELS = ", ".join(NAMED_CHANNELS)
 _level = number(-100, 100)
+_iq_gain = number(-20, 20)
+_iq_skew = number(-45, 45)
 
 
 # fmt: off
@@ -77,6 +79,13 @@ class ImpairmentOptions:
         "The largest Doppler shift (rayleigh) or twice its deviation (watterson), over the symbol rate.")
     doppler_spread_hz: float | None = option(None, hertz(1e-9, 1e9), "HZ", _EMULATOR,
         "The same in hertz, with --symbol-rate.")
+    tx_iq_gain_db: float = option(0.0, _iq_gain, "DB", _EMULATOR, "The transmitter's gain on I over that on Q.")
+    tx_iq_skew_deg: float = option(0.0, _iq_skew, "DEG", _EMULATOR,
+        "By how much the angle between its I and Q axes exceeds 90 degrees.")
+    tx_iq_delay_symbols: float = option(0.0, number(-1, 1), "X", _EMULATOR, "How much later it sends Q than I.")
+    rx_iq_gain_db: float = option(0.0, _iq_gain, "DB", _EMULATOR, "The receiver's gain on I over that on Q.")
+    rx_iq_skew_deg: float = option(0.0, _iq_skew, "DEG", _EMULATOR,
+        "By how much the angle between its I and Q axes exceeds 90 degrees.")
 
 
 @dataclass(frozen=True)
@@ -89,6 +98,11 @@ class InterferenceOptions:
     tones_hz: tuple[float, ...] | None = option(None, several(hertz(-1e12, 1e12)), "LIST", _EMULATOR,
         "The same in hertz, with --symbol-rate.")
     tone_db: float = option(0.0, _level, "DB", _EMULATOR, "The power of each tone.")
+    neighbours: tuple[float, ...] | None = option(None, several(number(-5000, 5000)), "LIST", _EMULATOR,
+        "Add QPSK carriers of the same symbol rate and rolloff this far from the carrier, in symbol rates.")
+    neighbours_hz: tuple[float, ...] | None = option(None, several(hertz(-1e12, 1e12)), "LIST", _EMULATOR,
+        "The same in hertz, with --symbol-rate.")
+    neighbour_db: float = option(0.0, _level, "DB", _EMULATOR, "The power of each neighbour.")
     pulse_every: float | None = option(None, number(1, 1e12), "SYMBOLS", _EMULATOR,
         "Add a pulse of white noise at a random place in each stretch of this length.")
     pulse_symbols: float = option(8.0, number(1e-4, 1e12), "X", _EMULATOR, "The length of a pulse.")

@@ -47,6 +47,7 @@ ALTERNATIVES = (
     ("path_delays", "path_delays_s"),
     ("frequency_drift", "frequency_drift_hz"),
     ("tones", "tones_hz"),
+    ("neighbours", "neighbours_hz"),
 )
 
 
