@@ -52,7 +52,9 @@ class Emulator:
         blocks += [*_clock(spacing, impairments), *_carrier(spacing, impairments)]
         if self._is_passband:
             if impairments.rx_imbalance:
-                raise ValueError("--rx-iq-gain-db and --rx-iq-skew-deg need I and Q; with --carrier-hz samples are real")
+                raise ValueError(
+                    "--rx-iq-gain-db and --rx-iq-skew-deg need I and Q; with --carrier-hz samples are real"
+                )
             from kalep_emulator.passband import envelope_detector  # with SciPy
 
             blocks = [envelope_detector(pulse), *blocks, upconverter(pulse.carrier)]

@@ -54,6 +54,11 @@ def test_paths_need_a_preamble(path):
         "dc_db=0",
         "tones=0.1,-0.2 tone_db=3",
         "tones_hz=300",
+        "neighbours=-1.6,1.6 neighbour_db=30 samples_per_symbol=8",
+        "neighbours_hz=4000 samples_per_symbol=8",
+        "tx_iq_gain_db=1 tx_iq_skew_deg=-2",
+        "tx_iq_delay_symbols=0.25",
+        "rx_iq_gain_db=1 rx_iq_skew_deg=2",
         "pulse_every=100 pulse_symbols=2 pulse_db=30",
     ],
 )
