@@ -35,6 +35,8 @@ class Resampler:
         self._margin = math.floor((_GROUP - 1) * step + 0.5) + 1  # the most inputs between a group's first and last
         width = -(-(2 * self._reach + self._margin) // _VECTOR) * _VECTOR
         self._table = np.pad(polyphase_table(response, reach), ((0, 0), (self._margin, width - 2 * self._reach)))
+        # Compiled now, the kernels cannot stall a live stream at its first samples.
+        _resample(_planes(np.empty(0, np.complex64)), 0, 0, 0, self._step, self._delay, self._table, self._margin)
         self.reset()
 
     def reset(self, position: int = 0) -> None:
