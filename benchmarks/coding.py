@@ -5,9 +5,12 @@ import numpy as np
 import kalep
 from benchmarks.measuring import gnuradio, make_signal, race, table, timed
 from kalep import link
+from kalep_receiver.decoding.blocks import BlockDecoder
 from kalep_receiver.decoding.decoder import Decoder
-from kalep_receiver.decoding.turbo import TurboStream
+from kalep_receiver.decoding.turbo import Equalized
+from kalep_receiver.equalization.known import KnownChannelEqualizer
 from kalep_receiver.equalization.tuning import Tuning
+from kalep_receiver.interfaces import HeldObservation
 from kalep_signal.code import BlockCode
 
 _BLOCKS, _STEPS = 250, 4102
@@ -16,11 +19,20 @@ _BLOCKS, _STEPS = 250, 4102
 def _receiver(snr_db: float) -> list[object]:
     signal = make_signal(_BLOCKS * 2 * _STEPS, code="k7", snr_db=snr_db)
     code, modulation = (waveform := link.waveform_of(signal.profile)).code, waveform.modulation
-    assert code is not None
-    stream = TurboStream(signal.channel, signal.noise_var, modulation, Tuning(threads=1), code)
-    [(parts, seconds)] = race(timed(lambda: (stream.process(signal.samples), stream.flush())))
-    ber = signal.ber(np.concatenate([part.llr for part in parts]).ravel() < 0)
-    return [snr_db, f"{len(signal.bits) / seconds / 1e6:.2f}", f"{parts[0].iterations.mean():.1f}", f"{ber:.1e}"]
+    assert isinstance(code, BlockCode)
+    receiver = kalep.Receiver(signal.profile.replace(threads=1))
+    [(reception, seconds)] = race(timed(lambda: receiver.process(signal.samples) + receiver.flush()))
+
+    equalizer = KnownChannelEqualizer(signal.channel, modulation, Tuning(threads=1).for_turbo())
+    observation = HeldObservation(signal.samples, 0, signal.noise_var)
+
+    def equalize(rows: np.ndarray, priors: np.ndarray | None) -> np.ndarray:
+        return equalizer.equalize(observation, code.sent_bits * rows, code.sent_bits, priors)
+
+    first = equalize(np.arange(_BLOCKS), None)
+    block = Equalized(range(first.size), first, equalizer.llr_limit(observation), again=equalize)
+    iterations = np.mean(BlockDecoder(code, signal.profile.iterations, threads=1).add(block).iterations)
+    return [snr_db, f"{len(signal.bits) / seconds / 1e6:.2f}", f"{iterations:.1f}", f"{signal.ber(reception.bits):.1e}"]
 
 
 def main() -> None:

@@ -10,7 +10,8 @@ from kalep.profile import Profile
 from kalep.sweep.plan import Batch, Plan
 from kalep.sweep.simulation import transmit
 from kalep_receiver.equalization.algorithms import ExpectationPropagation, Windows
-from kalep_receiver.equalization.equalizer import StreamEqualizer, equalize
+from kalep_receiver.equalization.equalizer import equalize
+from kalep_receiver.equalization.fixed_channel import FixedChannel
 from kalep_receiver.equalization.tuning import Tuning
 from kalep_receiver.lanes import workspace
 from kalep_receiver.lanes.vector import LANES
@@ -33,11 +34,12 @@ class Trial:
         self._plan, self._threads = Plan(Profile(channel="proakis-c")), threads
         self._bits, chunks = transmit(self._plan, SNR_DB, Batch(0, bits, range(bits)))
         self._samples, channel = np.concatenate(list(chunks)), self._plan.channel
-        self._stream = StreamEqualizer(channel, channel.energy / 10 ** (SNR_DB / 10), self._plan.modulation, Tuning())
-        self.default_alphas = tuple(self._stream.tuning.alphas_for(self._stream.model.structure).tolist())
+        self._noise_var = channel.energy / 10 ** (SNR_DB / 10)
+        self._model = FixedChannel(channel, self._noise_var, self._plan.modulation, Tuning(), complex_samples=False)
+        self.default_alphas = tuple(Tuning().alphas_for(self._model.structure).tolist())
 
     def llr(self, run: Run, sweeps: int) -> np.ndarray:
-        told = self._plan.channel, self._stream.noise_var, "bpsk", run.algorithm
+        told = self._plan.channel, self._noise_var, "bpsk", run.algorithm
         return equalize(self._samples, *told, threads=self._threads, alphas=run.alphas[:sweeps])[: len(self._bits)]
 
     def ber_by_sweep(self, run: Run) -> dict[int, float]:
@@ -53,7 +55,7 @@ class Trial:
 
     def negative_shares(self, alphas: Sequence[float]) -> tuple[float, float]:
         """How often Minka's message has a negative variance in Schedule B's last sweep, undamped and damped."""
-        model = self._stream.model
+        model = self._model
         starts = np.linspace(0, len(self._bits) - _WINDOW, 4 * LANES, dtype=np.int64)
         equations = model.models(model.observe(self._samples), 0)[0].equations(starts, _WINDOW)
         no_prior = workspace.vectors((1, equations.matched.shape[1], 1), model.structure.real_type)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from scipy.io import wavfile
 
 import kalep
-from kalep.link import receiver_of
+from kalep.reception import receiver_of
 from tests.hdlc import valid_frames
 
 _FIGURE = Path(__file__).parents[1] / "docs" / "figures" / "picsat.png"
@@ -22,7 +22,7 @@ def main(path: str) -> None:
     audio = (audio / np.abs(audio).max()).astype(np.float32)
     keys = {"symbol_rate": 9600, "sample_rate": rate, "carrier_hz": 12000, "max_frequency_offset": 0.05}
     profile = kalep.Profile(channel="blind", **keys)
-    result, receiver = kalep.receive(audio, profile), receiver_of(profile, ["ep"])
+    result, receiver = kalep.receive(audio, profile), receiver_of(profile, "ep")
     receiver.process(audio[: len(audio) // 2])
     seen = receiver.inspect()
     assert seen

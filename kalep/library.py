@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from kalep import link
 from kalep.path import emulator_of
 from kalep.profile.profile import Profile, for_command
-from kalep_receiver.payload import reader_for
+from kalep.reception import receiver_of
+from kalep_receiver.framing.payload import reader_for
 from kalep_receiver.results import Decisions, FrameRecord
 from kalep_signal.checks import check_bits, check_samples
 from kalep_signal.packets import Loss
@@ -95,17 +96,21 @@ class Receiver:
 
     def __init__(self, profile: Profile) -> None:
         self._profile = profile = for_command(profile, "rx")
-        self._block = link.receiver_of(profile, link.algorithms_of(profile)[:1])
+        self._block = receiver_of(profile, link.algorithms_of(profile)[0], is_drained=False)
         self._payload = reader_for(link.waveform_of(profile).message)
 
     def process(self, samples: ArrayLike) -> Reception:
         """What these samples complete. A chunk that is refused leaves the stream as it was."""
         checked = link.as_wired(check_samples("samples", samples), self._profile)
-        return self._collect(self._block.process(checked)[0], final=False)
+        return self._collect(self._block.process(checked), final=False)
+
+    def drain(self) -> Reception:
+        """For a stream that has paused: all that its samples allow, without waiting to fill a long block."""
+        return self._collect(self._block.drain(), final=False)
 
     def flush(self) -> Reception:
         """End the stream and return the rest. The next sample starts a new one."""
-        reception = self._collect(self._block.flush()[0], final=True)
+        reception = self._collect(self._block.flush(), final=True)
         self.reset()
         return reception
 

@@ -1,23 +1,15 @@
-"""From a profile to the link's two ends, and the small settings that they take."""
+"""From a profile to its waveform and its transmitter, and the small settings that all blocks take."""
 
 import dataclasses
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from kalep.description import described, family_of
+from kalep.description import described
 from kalep.profile import Profile
 from kalep.profile.profile import given
 from kalep_signal.pulse import Pulse
 from kalep_signal.waveform import Waveform
 from kalep_transmitter.transmitter import Transmitter
-
-if TYPE_CHECKING:
-    from kalep_receiver.continuous.receiver import ContinuousReceiver
-    from kalep_receiver.equalization.tuning import Tuning
-    from kalep_receiver.estimating import EstimatingReceiver
-    from kalep_receiver.known_channel import KnownChannelReceiver
 
 DEFAULT_CHANNEL = "proakis-c"
 AUDIO_RATE = 48000.0  # of a standard waveform, unless another is given
@@ -25,58 +17,6 @@ AUDIO_RATE = 48000.0  # of a standard waveform, unless another is given
 
 def transmitter_of(profile: Profile) -> Transmitter:
     return Transmitter(waveform_of(profile), profile.burst_gap, gain_of(profile))
-
-
-def receiver_of(
-    profile: Profile, algorithms: Sequence[str], audited: bool = False
-) -> "KnownChannelReceiver | EstimatingReceiver | ContinuousReceiver":
-    """The imports wait until here, because Numba and SciPy would delay every command."""
-    waveform, tunings = waveform_of(profile), [tuning_of(profile, name) for name in algorithms]
-    if waveform.is_continuous or profile.channel == "blind":
-        return _continuous_receiver(profile, waveform, tunings, audited)
-    if waveform.is_differential:
-        raise ValueError("--differential is received with --channel blind")
-    if waveform.frame:
-        from kalep_receiver.estimating import EstimatingReceiver
-
-        return EstimatingReceiver(
-            waveform, profile.span, profile.max_frequency_offset, tunings, profile.iterations, audited
-        )
-    from kalep.path import known_path_of
-    from kalep_receiver.known_channel import KnownChannelReceiver
-
-    told = known_path_of(profile)
-    return KnownChannelReceiver(waveform, *told, tunings, profile.iterations, gain_of(profile), audited)
-
-
-def _continuous_receiver(
-    profile: Profile, waveform: Waveform, tunings: Sequence["Tuning"], audited: bool
-) -> "ContinuousReceiver":
-    from kalep_receiver.blind.finder import BlindFinder
-    from kalep_receiver.conditioning.stream import Stream
-    from kalep_receiver.continuous.finder import TransmissionFinder
-    from kalep_receiver.continuous.receiver import ContinuousReceiver, Finder
-    from kalep_receiver.continuous.transmission import Reading
-    from kalep_receiver.metering.audit import audits_for
-
-    family = family_of(profile, waveform) if waveform.frame else None
-    search = profile.span, profile.max_frequency_offset
-    audits = audits_for(tunings, audited)
-    readings = [Reading(tuning, profile.iterations, audit) for tuning, audit in zip(tunings, audits, strict=True)]
-
-    def finder(stream: Stream, reading: Reading) -> Finder:
-        if family is None:
-            return BlindFinder(stream, waveform, *search, reading)
-        return TransmissionFinder(stream, family, *search, reading, announces=reading is readings[0])
-
-    return ContinuousReceiver(waveform, profile.max_frequency_offset, readings, finder)
-
-
-def tuning_of(profile: Profile, algorithm: str) -> "Tuning":
-    from kalep_receiver.equalization.tuning import Tuning
-
-    options = profile.sweeps, profile.alphas, profile.window, profile.overlap, profile.beam_width, profile.threads
-    return Tuning(algorithm, *options)
 
 
 def waveform_of(profile: Profile) -> Waveform:

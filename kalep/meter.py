@@ -6,16 +6,18 @@ import numpy as np
 
 from kalep import link
 from kalep.profile import Profile
+from kalep.reception import assembly_of, receiver_of
 from kalep_io.streams.wire import Chunk
 from kalep_receiver.metering.clipping import Clipping
 from kalep_receiver.metering.counter import BerCounter
 from kalep_receiver.metering.diagnosis import Ambiguity, Diagnosis
 from kalep_receiver.metering.outage import Outage
+from kalep_receiver.rehearsal import rehearse
 from kalep_receiver.results import Decisions
 from kalep_signal.modulation import MODULATIONS
 from kalep_signal.waveform import Waveform
 
-_PIECE_SYMBOLS = 4096  # the most that a receiver without single frames takes at once
+_BLOCK_SYMBOLS = 4096  # what a receiver without single frames takes at once, at a signal's ends
 
 
 class Meter:
@@ -23,12 +25,15 @@ class Meter:
 
     def __init__(self, profile: Profile, algorithms: Sequence[str]) -> None:
         self.waveform = link.waveform_of(profile)
-        self.receiver = link.receiver_of(profile, algorithms, audited=True)
+        self._receivers = {
+            name: receiver_of(profile, name, is_audited=True, announces=name == algorithms[0]) for name in algorithms
+        }
+        self.receiver = self._receivers[algorithms[0]]
         self.code = self.waveform.block_code
         self._profile, self.name = profile, link.name_of(profile, self.waveform)
         self._frame_samples = _frame_samples(self.waveform)
         frame = (self.waveform.unit_bits, self._frame_samples) if self._frame_samples else None
-        compares, in_place = not profile.payload_out, not self.receiver.acquires
+        compares, in_place = not profile.payload_out, not self.receiver.estimates
         self.counters = {name: BerCounter(self.code, compares, in_place, frame) for name in algorithms}
         # A decoder and differential steps leave only the polarity open.
         ambiguous = MODULATIONS["bpsk"] if self.waveform.code or profile.differential else self.waveform.modulation
@@ -44,9 +49,14 @@ class Meter:
         self._stream: str | None = None
         self._next = 0
 
+    def warm_up(self) -> None:
+        """Load or compile the kernels that this link is likely to need, so that its first samples need not wait."""
+        for name, receiver in self._receivers.items():
+            rehearse(receiver, assembly_of(self._profile, name))
+
     def _outage_from(self, origin: int) -> Outage:
-        piece_samples = _PIECE_SYMBOLS * self.waveform.pulse.samples_per_symbol
-        return Outage(origin, self._frame_samples or piece_samples, may_be_bursts=bool(self._frame_samples))
+        block_samples = _BLOCK_SYMBOLS * self.waveform.pulse.samples_per_symbol
+        return Outage(origin, self._frame_samples or block_samples, may_be_bursts=bool(self._frame_samples))
 
     @property
     def unheard_samples(self) -> int:
@@ -71,7 +81,7 @@ class Meter:
 
     def estimated_ber(self, name: str) -> float | None:
         """What the LLRs predict, or what `beam` finds in a sample of the decisions if that is more."""
-        own, audit = self.counters[name].estimated_ber, self.receiver.audits[list(self.counters).index(name)]
+        own, audit = self.counters[name].estimated_ber, self._receivers[name].audit
         return max(own, audit.estimated_ber) if audit and own is not None else own
 
     @property
@@ -91,9 +101,13 @@ class Meter:
                 yield from self.finish(cut_off=lost != 0)
                 self._outage.lose(lost * (chunk.stream == self._stream))
 
+    def drain(self) -> list[Decisions]:
+        """For a stream that comes slowly: decide what its samples allow, without waiting to fill a long block."""
+        return self._count([each.drain() for each in self._receivers.values()])
+
     def finish(self, cut_off: bool) -> list[Decisions]:
         """Decide what is held. A stream that was `cut_off` loses the few symbols whose samples are incomplete."""
-        decisions = self._count(self.receiver.flush(cut_off), is_flush=True)
+        decisions = self._count([each.flush(cut_off) for each in self._receivers.values()], is_flush=True)
         for counter in self.counters.values():
             counter.finish()
         return decisions
@@ -102,7 +116,8 @@ class Meter:
         is_new = chunk.stream != self._stream
         if is_new or chunk.index != self._next:
             yield from self.finish(cut_off=True)
-            self.receiver.reset(chunk.index)
+            for receiver in self._receivers.values():
+                receiver.reset(chunk.index)
         if is_new:
             self._unheard_earlier = self.unheard_samples
             self._outage = self._outage_from(chunk.index)
@@ -113,11 +128,11 @@ class Meter:
         self._stream, self._next = chunk.stream, chunk.index + len(chunk.samples)
         self.samples += len(chunk.samples)
         self.clipping.add(chunk.samples)
-        yield from self._count(self.receiver.process(link.as_wired(chunk.samples, self._profile)))
+        samples = link.as_wired(chunk.samples, self._profile)
+        yield from self._count([each.process(samples) for each in self._receivers.values()])
 
     def _count(self, results: list[list[Decisions]], is_flush: bool = False) -> list[Decisions]:
         """Returns those of the first algorithm that `--symbols` leaves room for."""
-        records = tuple(record for decisions in results[0] for record in decisions.frames)
         for decisions in results[0]:
             self._outage.add(decisions)
         first = []
@@ -127,7 +142,7 @@ class Meter:
                 wanted = decisions.split(room)[0]._replace(place=decisions.place)
                 self._decided_bits[number] += len(wanted.llr)
                 if len((intact := wanted.intact(is_flush)).llr):
-                    self._compare(number, counter, intact._replace(frames=decisions.frames or records))
+                    self._compare(number, counter, intact._replace(frames=decisions.frames))
                 if number == 0 and room and (len(wanted.llr) or decisions.frames or decisions.place):
                     frames = tuple(each for each in decisions.frames if each.first_bit < decisions.first_bit + room)
                     first.append(wanted._replace(frames=frames, missing=decisions.missing).filled())

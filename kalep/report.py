@@ -59,11 +59,11 @@ class Reporter:
             for name, counter in meter.counters.items()
         }
         algorithm, inspection = next(iter(equalizers)), self.inspection
-        is_locked = meter.receiver.locked and (meter.receiver.acquires or bool(inspection and not inspection.misfit))
+        is_locked = meter.receiver.locked and (meter.receiver.estimates or bool(inspection and not inspection.misfit))
         counter, snr_db = meter.counters[algorithm], inspection and inspection.snr_db
         is_locked = is_locked and symbols > 0 and not counter.is_astray and counter.doubt < _MOST_DOUBT
         is_locked = is_locked and (counter.locked or not self._needs_prbs)
-        if final and (mean_db := meter.receiver.snr_db.value) is not None:
+        if final and (mean_db := meter.receiver.snr_db) is not None:
             snr_db = mean_db
         return status | {
             "algorithm": algorithm,

@@ -1,5 +1,6 @@
 """A user's bytes as packets in a stream of bits. `docs/payloads.md` describes the format."""
 
+import bisect
 import struct
 import zlib
 from collections.abc import Iterator
@@ -18,6 +19,7 @@ _HEADER_BYTES = _FIELDS.size + 2  # with the low half of their own CRC-32
 _CRC_BYTES = 4
 _WHITENING = np.packbits(Prbs.standard(15).bits(1000, 8 * (_HEADER_BYTES + MAX_BYTES + _CRC_BYTES)))
 _SYNC_BITS = np.unpackbits(np.frombuffer(_SYNC, np.uint8)).tobytes()
+_SYNC_WHOLE = [(int.from_bytes(_SYNC) >> 8 - lead & 0xFFFFFF).to_bytes(3) for lead in range(8)]  # after so many bits
 
 
 def _whiten(data: bytes) -> bytes:
@@ -78,6 +80,16 @@ class _Packet(NamedTuple):
     data: bytes | None  # None if its CRC fails
 
 
+def _sync_candidates(bits: bytes) -> list[int]:
+    """Where the sync word may start. At any alignment it fills three whole bytes, which are far quicker to find."""
+    packed, places = np.packbits(np.frombuffer(bits, np.uint8)).tobytes(), []
+    for lead, whole in enumerate(_SYNC_WHOLE):
+        found = -1
+        while (found := packed.find(whole, found + 1)) >= 0:
+            places.append(8 * found - lead)
+    return sorted(place for place in places if place >= 0)
+
+
 class PacketReader:
     """Bits in, the good packets' bytes out. It finds packets at any bit, so lost bits cost only those they touch.
 
@@ -110,8 +122,8 @@ class PacketReader:
         return losses
 
     def _packets(self, final: bool) -> Iterator[_Packet]:
-        position = 0
-        while (found := self._held.find(_SYNC_BITS, position)) >= 0:
+        position, candidates = 0, _sync_candidates(self._held)
+        while (found := self._find_sync(position, candidates)) >= 0:
             body = found + len(_SYNC_BITS)
             packet = self._read_header(body)
             size = _HEADER_BYTES + (packet.length + _CRC_BYTES if packet else 0)
@@ -126,6 +138,10 @@ class PacketReader:
                     position = body + 8 * size
                 yield packet
         self._held = self._held[max(position, len(self._held) - len(_SYNC_BITS)) :]
+
+    def _find_sync(self, position: int, candidates: list[int]) -> int:
+        later = candidates[bisect.bisect_left(candidates, position) :]
+        return next((place for place in later if self._held.startswith(_SYNC_BITS, place)), -1)
 
     def _bytes_at(self, position: int, count: int) -> bytes:
         return _whiten(np.packbits(np.frombuffer(self._held[position : position + 8 * count], np.uint8)).tobytes())

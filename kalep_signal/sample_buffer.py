@@ -36,6 +36,12 @@ class SampleBuffer:
             out[low - start : high - start] = self.samples()[low - self.start : high - self.start]
         return out
 
+    def read(self, start: int, end: int) -> np.ndarray:
+        """Like `between`, but only for reading, and only until the next `append`."""
+        if self.start <= start and end <= self.end:
+            return self.samples()[start - self.start : end - self.start]
+        return self.between(start, end)
+
     def drop_before(self, position: int) -> None:
         position = min(max(position, self.start), self.end)
         self._offset += position - self.start

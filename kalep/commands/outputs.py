@@ -16,7 +16,7 @@ from kalep.profile import Profile, flag_for
 from kalep_io.streams.sink import Sink
 from kalep_io.streams.sockets import is_endpoint
 from kalep_io.streams.wire import Chunk
-from kalep_receiver.payload import Messages, reader_for
+from kalep_receiver.framing.payload import Messages, reader_for
 from kalep_receiver.results import Decisions
 from kalep_signal.messages import MessageFormat
 

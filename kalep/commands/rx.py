@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _REPORT_EVERY_S = 0.25
+_MOST_WAIT_S = 0.25  # for a long block's samples
 _CLIPPED = 0.001
 
 
@@ -59,7 +60,7 @@ class _Session:
             meter = Meter(profile, link.algorithms_of(profile))
             outputs = Outputs(profile, self.stop.is_overdue, stack)
             self._reporter.payload = outputs.payload
-            meter.receiver.warm_up()
+            meter.warm_up()
             source.connect()
             self._reporter.meter, self._reporter.total_samples = meter, source.total_samples
 
@@ -73,7 +74,7 @@ class _Session:
             outputs.finish(end_streams=not self.stop.signalled)
 
     def _receive(self, source: Source, meter: "Meter", outputs: Outputs, adviser: "Adviser") -> None:
-        report_at = 0.0
+        report_at, heard_at = 0.0, time.monotonic()
         self.stop.start_clock()
         while not self.stop.is_due() and not meter.is_done:
             if time.monotonic() >= report_at:
@@ -86,6 +87,11 @@ class _Session:
                 self._reporter.start_clock()
             for decisions in meter.receive(chunks):
                 outputs.write(decisions)
+                heard_at = time.monotonic()
+            if source.is_live and time.monotonic() > heard_at + _MOST_WAIT_S:
+                for decisions in meter.drain():
+                    outputs.write(decisions)
+                heard_at = time.monotonic()
             if not meter.receiver.has_found:
                 adviser.add(chunks)
             if any(chunk.end for chunk in chunks):
@@ -105,7 +111,7 @@ class _Session:
             self._say_once("prbs", advice, logging.WARNING)
         elif self._is_astray and not was_astray:
             log.warning("the bits do not follow the stream's PRBS; check --code, --modulation, --preamble and the taps")
-        audit = meter.receiver.audits[0]
+        audit = meter.receiver.audit
         if audit and audit.favours_beam and "beam" not in meter.counters:
             name = next(iter(meter.counters))
             self._say_once("beam", f"on this channel --algorithm beam would make under a tenth of the errors of {name}")

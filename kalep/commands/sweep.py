@@ -17,7 +17,7 @@ _GRACE_S = 0.2  # a batch in progress is given up; it is repeated on resuming
 
 
 def main(invocation: Invocation) -> int:
-    logging.getLogger("kalep_receiver.continuous").setLevel(logging.ERROR)  # each batch is a message
+    logging.getLogger("kalep_receiver").setLevel(logging.ERROR)  # each batch is a message
     profile, stop = invocation.profile, running.Stop()
     session: Session | None = None
 

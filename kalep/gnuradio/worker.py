@@ -7,6 +7,7 @@ the LLRs that they complete, and the output offset of each tag that can now be p
 import contextlib
 import signal
 import sys
+import time
 from collections import deque
 from typing import Any
 
@@ -19,6 +20,8 @@ from kalep.profile.profile import for_command
 from kalep.running import explain
 from kalep_receiver.results import FrameRecord
 from kalep_signal.modulation import Modulation
+
+_MOST_WAIT_S = 0.25  # for a long block's samples
 
 
 class _Equalizing:
@@ -37,9 +40,13 @@ class _Receiving:
         self._receiver = kalep.Receiver(whole)
         self._waveform = link.waveform_of(for_command(whole, "rx"))
         self._waiting: deque[int] = deque()
+        self._heard_at = time.monotonic()
 
     def process(self, samples: np.ndarray, tags: list[int], end: bool) -> tuple[dict[str, Any], np.ndarray]:
         result = self._receiver.flush() if end else self._receiver.process(samples)
+        if not (end or len(result.llr)) and time.monotonic() > self._heard_at + _MOST_WAIT_S:
+            result, self._heard_at = result + self._receiver.drain(), time.monotonic()
+        self._heard_at = time.monotonic() if len(result.llr) else self._heard_at
         if self._waveform.frame:
             self._waiting += tags
             placed = [offset for record in result.frames for offset in self._place_in(record)]

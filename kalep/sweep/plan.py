@@ -42,8 +42,6 @@ class Plan:
             raise ValueError("--told is for frames; without a --preamble the receiver is told the channel anyway")
         if profile.told and (self.waveform.is_continuous or profile.waveform):
             raise ValueError("--told is for frames of your own that stand alone")
-        if profile.told and self.waveform.pulse.is_rectangular:
-            raise ValueError("--told is for root-raised-cosine pulses, not --pulse rectangular")
         self.impairments = impairments_of(profile)
         self.complex_samples = is_complex_link(self.channel, self.modulation) or self._has_complex_noise()
         at_snr = noise_of(profile.replace(snr_db=0)).variance(self.complex_samples)

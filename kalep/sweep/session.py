@@ -8,6 +8,7 @@ from pathlib import Path
 from kalep import link
 from kalep.path import emulator_of
 from kalep.profile import Profile
+from kalep.reception import receiver_of
 from kalep.sweep import cluster, plot
 from kalep.sweep.local import run_locally
 from kalep.sweep.plan import Plan
@@ -29,7 +30,7 @@ class Session:
         self._plan = plan = Plan(profile)
         for point in {point.algorithm: point for point in plan.points()}.values():
             at_level = profile.replace(snr_db=point.snr_db)
-            link.transmitter_of(at_level), emulator_of(at_level), link.receiver_of(at_level, [point.algorithm])
+            link.transmitter_of(at_level), emulator_of(at_level), receiver_of(at_level, point.algorithm)
         if profile.plot:
             plot.check_plot(Path(profile.plot))
         self._file = ResultFile(Path(profile.output), plan) if profile.output and profile.output != "-" else None

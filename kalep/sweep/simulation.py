@@ -8,10 +8,12 @@ import numpy as np
 from kalep import link
 from kalep.path import emulator_of, noise_of
 from kalep.profile import Profile
+from kalep.reception import assembly_of, receiver_of
 from kalep.sweep.plan import Batch, Plan
 from kalep.sweep.points import DECIBEL_DECIMALS, Counts, Point
 from kalep_emulator.emulator import Emulator
 from kalep_receiver.metering.tally import BATCH_BITS, Tally
+from kalep_receiver.receiver import Receiver
 from kalep_receiver.results import Decisions
 from kalep_signal.channel import memory
 from kalep_signal.code import RunningCode
@@ -25,28 +27,21 @@ def simulate(profile: Profile, point: Point, batch: Batch) -> Counts:
     plan = Plan(profile)
     bits, chunks = transmit(plan, point.snr_db, batch)
     if profile.told:
-        spans = [_receive_told(plan, point, batch, np.concatenate(list(chunks)))]
+        receiver = _genie_aided(plan, point, batch)
     else:
-        receiver = link.receiver_of(profile.replace(snr_db=point.snr_db), [point.algorithm])
-        spans = [span for chunk in chunks for span in receiver.process(chunk)[0]] + receiver.flush()[0]
+        receiver = receiver_of(profile.replace(snr_db=point.snr_db), point.algorithm)
+    spans = [span for chunk in chunks for span in receiver.process(chunk)] + receiver.flush()
     return _count(plan, bits, spans, batch.counted)
 
 
-def _receive_told(plan: Plan, point: Point, batch: Batch, samples: np.ndarray) -> Decisions:
-    from kalep_receiver.told import ToldReceiver
-
+def _genie_aided(plan: Plan, point: Point, batch: Batch) -> Receiver:
     profile, frame = plan.profile.replace(snr_db=point.snr_db), plan.waveform.frame
     assert frame is not None
-    emulator = _emulator(plan, point.snr_db, batch)[1]
-    noise_var = noise_of(profile).variance(plan.complex_samples)
-    tuning, paths = link.tuning_of(profile, point.algorithm), emulator.paths
-    receiver = ToldReceiver(
-        plan.waveform, tuning, profile.iterations, paths(0, 0).delays, lambda *span: paths(*span).gains, noise_var
-    )
+    paths, noise_var = _emulator(plan, point.snr_db, batch)[1].paths, noise_of(profile).variance(plan.complex_samples)
     starts = np.arange(batch.bits // plan.unit_bits) * (frame.length + profile.burst_gap)
-    return receiver.receive(
-        samples, (starts + PULSE_SYMBOLS * (plan.waveform.pulse.samples_per_symbol > 1)).tolist(), profile.burst_gap > 0
-    )
+    starts += PULSE_SYMBOLS * (plan.waveform.pulse.samples_per_symbol > 1)
+    truth = paths(0, 0).delays, lambda *span: paths(*span).gains, noise_var
+    return assembly_of(profile, point.algorithm).genie_aided(starts.tolist(), profile.burst_gap > 0, truth)
 
 
 def _emulator(plan: Plan, snr_db: float, batch: Batch) -> tuple[np.random.PCG64, Emulator]:

@@ -24,6 +24,7 @@ BATCH_SAMPLES = 1 << 19
 class Source(Protocol):
     sample_rate_hz: float | None
     total_samples: int | None
+    is_live: bool  # its samples come when their sender likes
 
     def connect(self) -> None:
         """Call it last before reading. A sender that finds its peer may send all it has, and not wait to deliver it."""
@@ -60,6 +61,7 @@ def _unpack_frame(message: memoryview) -> list[Chunk]:
 class SocketSource:
     sample_rate_hz: float | None = None
     total_samples: int | None = None
+    is_live = True
 
     def __init__(
         self, open_inlet: Callable[[], Inlet], unpack: Callable[[memoryview], list[Chunk]], faults: Faults
@@ -101,6 +103,7 @@ class FileSource:
         self.sample_rate_hz, self.total_samples = self._reader.sample_rate_hz, self._reader.total_samples
         self._sequencer, self._next = Sequencer(faults), 0
         self._pipe = ReadAhead(lambda: self._reader.read(BATCH_SAMPLES)) if path == "-" else None
+        self.is_live = self._pipe is not None
 
     def connect(self) -> None:
         """A file waits for its reader."""

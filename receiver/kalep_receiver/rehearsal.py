@@ -1,17 +1,34 @@
-"""A short signal that takes the estimating receiver through all its steps, so that their kernels are loaded."""
+"""A short signal that takes a receiver through all its steps, so that their kernels are loaded."""
 
 import numpy as np
 
+from kalep_receiver.assembly import Assembly
+from kalep_receiver.receiver import Receiver
 from kalep_signal.code import BlockCode
 from kalep_signal.framing import FrameFormat, generated_symbols
 from kalep_signal.pulse import Pulse
-from kalep_signal.waveform import Waveform
+from kalep_signal.waveform import Family, Waveform
 
 _DATA = 320
 
 
-def rehearsal(like: Waveform) -> tuple[Waveform, np.ndarray]:
-    """A small waveform that needs the same kernels, and its samples: steady, with a step, fading, and with a tone."""
+def rehearse(receiver: Receiver, assembly: Assembly) -> None:
+    """For a receiver of this assembly. It is then as if newly built."""
+    if receiver.estimates:
+        small, samples = _rehearsal(assembly.waveform)
+        Assembly(small, assembly.tuning, 2, is_audited=True).for_unknown_channel(Family.of(small), 8, 0.0).process(
+            samples
+        )
+        receiver.process(np.zeros(4096, np.float32))
+    else:
+        while not receiver.process(np.ones(4096, np.float32)):
+            pass
+        receiver.inspect()
+    receiver.restart()
+
+
+def _rehearsal(like: Waveform) -> tuple[Waveform, np.ndarray]:
+    """A small waveform that needs the same kernels, and its samples: with phase noise, a step, fading and a tone."""
     rng = np.random.default_rng(0)
     modulation = like.modulation
     phases = 1 + (like.pulse.samples_per_symbol > 1)
@@ -25,7 +42,7 @@ def rehearsal(like: Waveform) -> tuple[Waveform, np.ndarray]:
     samples = np.kron(symbols + echoes, np.eye(phases)[0])
     if phases == 2:
         samples = np.convolve(samples, waveform.pulse.shape(np.arange(-16, 17) / 2))
-    samples = np.pad(samples, (0, 8192))
+    samples = np.pad(samples * np.exp(0.02j * rng.standard_normal(len(samples)).cumsum()), (0, 8192))
     samples[phases * 10 * waveform.frame.length :] += 0.1
     noise = rng.standard_normal((len(samples), 2)) @ [1, 1j] * (0.1 / len(modulation.points) ** 0.5)
     return waveform, (samples + noise).astype(np.complex64)

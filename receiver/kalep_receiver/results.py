@@ -1,6 +1,5 @@
 """What a receiver hands on."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -14,9 +13,13 @@ _DOUBTFUL_ERRORS, _BAD_ERRORS = 0.05, 1.0
 
 def expected_errors(llr: np.ndarray) -> float:
     """How many of these bits the LLRs themselves hold to be wrong."""
-    sizes = np.abs(llr)
-    odds = np.exp(-sizes[sizes < 30])
-    return float((odds / (1 + odds)).sum())
+    return float(expected_errors_by_row(llr[None])[0])
+
+
+def expected_errors_by_row(llr: np.ndarray) -> np.ndarray:
+    odds = np.abs(llr)
+    np.exp(np.negative(np.minimum(odds, 60, out=odds), out=odds), out=odds)
+    return np.divide(odds, odds + 1, out=odds).sum(axis=1)
 
 
 class Measurement(NamedTuple):
@@ -27,15 +30,6 @@ class Measurement(NamedTuple):
     frequency_offset: float  # in cycles a symbol
     taps: np.ndarray  # behind the matched filter, in the middle of the frame
     taps_per_symbol: int
-
-
-class FrameResult(NamedTuple):
-    """One frame, with an entry for each tuning. Where the input ended within it, it has fewer LLRs."""
-
-    llr: list[np.ndarray]
-    raw: list[np.ndarray | None]
-    seen: Measurement
-    by_beam: Callable[[], np.ndarray]  # for an audit
 
 
 @dataclass(frozen=True)
@@ -55,13 +49,24 @@ class FrameRecord:
     version: int = 1
 
     @classmethod
-    def of(cls, number: int, first_bit: int, bits: int, llr: np.ndarray, seen: Measurement) -> Self:
-        """`llr` is shorter than `bits` where the input ended within the frame."""
-        errors = expected_errors(llr) + (bits - len(llr)) / 2
-        verdict = "cut" if len(llr) < bits else "good" if errors < _DOUBTFUL_ERRORS else "doubtful"
+    def of(cls, number: int, first_bit: int, bits: int, errors: float, seen: Measurement, missing: int = 0) -> Self:
+        """`errors` are expected among the bits that came. The input ended before the `missing` ones."""
+        errors += missing / 2
+        verdict = "cut" if missing else "good" if errors < _DOUBTFUL_ERRORS else "doubtful"
         verdict = "bad" if verdict != "cut" and errors > _BAD_ERRORS else verdict
-        measured: dict[str, Any] = seen._asdict() | {"taps": tuple(seen.taps.astype(complex).tolist())}
-        return cls(number, first_bit, bits, verdict, errors / bits, **measured)
+        first_sample, snr_db, frequency, taps, spacing = seen
+        return cls(
+            number,
+            first_bit,
+            bits,
+            verdict,
+            errors / bits,
+            first_sample,
+            snr_db,
+            frequency,
+            tuple(taps.tolist()),
+            spacing,
+        )
 
     def as_dict(self) -> dict[str, Any]:
         """Ready for JSON: the taps are a list of I values and a list of Q values."""
@@ -70,7 +75,7 @@ class FrameRecord:
 
 
 class Place(NamedTuple):
-    """Where some bits of a continuous waveform lie."""
+    """Where some bits of a continuous signal lie."""
 
     first_sample: int  # of the first frame that was received of their transmission
     offset: int  # in information bits from there

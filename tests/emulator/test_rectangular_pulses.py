@@ -78,5 +78,3 @@ def test_the_main_lobe_must_fit_at_passband():
 def test_a_sweeps_settings_name_only_a_pulse_that_matters():
     assert describe(Plan(profile_of(pulse="rectangular"))) == describe(Plan(profile_of()))
     assert "pulse" not in describe(Plan(profile_of(samples_per_symbol=2, pulse="root-raised-cosine")))
-    with pytest.raises(ValueError, match="not --pulse rectangular"):
-        Plan(profile_of(samples_per_symbol=2, pulse="rectangular", preamble=64, told=True))

@@ -85,7 +85,7 @@ def test_a_reader_connects_again_to_a_sender_that_lost_power():
 @pytest.mark.parametrize(
     ("command", "slow_step"),
     [
-        (rx, "kalep_receiver.known_channel.KnownChannelReceiver.warm_up"),
+        (rx, "kalep.meter.Meter.warm_up"),
         (channel, "kalep_emulator.emulator.Emulator.process"),
     ],
 )

@@ -3,10 +3,10 @@
 import numpy as np
 
 import kalep
-from kalep.link import receiver_of, tuning_of, waveform_of
+from kalep.link import waveform_of
 from kalep.path import emulator_of, noise_of
 from kalep.profile.profile import for_command
-from kalep_receiver.told import ToldReceiver
+from kalep.reception import assembly_of, receiver_of
 from kalep_signal.pulse import PULSE_SYMBOLS
 from tests.signals import q
 
@@ -43,7 +43,7 @@ class Link:
         return errors_by_frame(self.bits, self.receive(samples).bits)
 
     def conditioning(self, samples):
-        receiver = receiver_of(for_command(self.agreed, "rx"), ["ep"])
+        receiver = receiver_of(for_command(self.agreed, "rx"), "ep")
         receiver.process(samples.astype(np.complex64))
         receiver.flush()
         return receiver.inspect().conditioning
@@ -52,26 +52,17 @@ class Link:
         """Those of a receiver that is given the true paths, gains, noise level and frame times."""
         profile = self.profile.replace(**changes)
         paths = emulator_of(profile).paths
-        receiver = ToldReceiver(
-            self.waveform,
-            tuning_of(profile, profile.algorithm or "ep"),
-            profile.iterations,
-            paths(0, 0).delays,
-            lambda *span: paths(*span).gains,
-            noise_of(profile).variance(True),
-        )
         starts = [self.sample_at(frame) / 2 for frame in range(len(self.bits))]
-        llr = receiver.receive(self.samples(**changes), starts, profile.burst_gap > 0).llr
+        truth = paths(0, 0).delays, lambda *span: paths(*span).gains, noise_of(profile).variance(True)
+        receiver = assembly_of(profile, profile.algorithm or "ep").genie_aided(starts, profile.burst_gap > 0, truth)
+        llr = np.concatenate([each.llr for each in receiver.process(self.samples(**changes)) + receiver.flush()])
         return np.sum((llr < 0).reshape(self.bits.shape) != self.bits, axis=1)
 
 
 def errors_by_frame(sent, received):
-    """Each sent frame against the received one nearest to it, so a frame that is lost has about half its bits wrong."""
-    size = sent.shape[1]
-    if not len(received):
-        return np.full(len(sent), size // 2)
-    agreement = (1.0 - 2.0 * sent) @ (1.0 - 2.0 * received.reshape(-1, size)).T
-    return np.rint((size - agreement.max(axis=1)) / 2).astype(int)
+    """The frames that came out must be those that were sent: as many, and in their order."""
+    assert len(received) == sent.size, f"{len(received) / sent.shape[1]} frames came out, of {len(sent)}"
+    return np.sum(received.reshape(sent.shape) != sent, axis=1)
 
 
 def qpsk_ber(snr_db):

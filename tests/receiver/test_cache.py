@@ -15,7 +15,7 @@ def run(**environment):
 @pytest.mark.parametrize("suffix", ["nbc", "nbi"])
 def test_a_damaged_cache_is_compiled_again(tmp_path, suffix):
     right = run(NUMBA_CACHE_DIR=str(tmp_path))
-    [path] = tmp_path.rglob(f"*.{suffix}")
+    path = min(tmp_path.rglob(f"*.{suffix}"))
     path.write_bytes(path.read_bytes()[:100])
     assert run(NUMBA_CACHE_DIR=str(tmp_path)) == right
     assert path.stat().st_size > 100

@@ -1,22 +1,36 @@
 import numpy as np
 import pytest
 
-from kalep_receiver.decoding.turbo import Decoded, TurboStream
+from kalep import Profile, Receiver
+from kalep_receiver.decoding.blocks import BlockDecoder
+from kalep_receiver.decoding.turbo import Equalized
+from kalep_receiver.equalization.known import KnownChannelEqualizer
 from kalep_receiver.equalization.tuning import Tuning
+from kalep_receiver.interfaces import HeldObservation
 from kalep_signal.code import BlockCode, Encoder
 from kalep_signal.modulation import Modulation
 from tests.signals import COMPLEX, IIR, PROAKIS_C, cut_at_random, modulate, through
 
 
-def run(snr_db, algorithm="ep", iterations=8, blocks=50, channel=PROAKIS_C, modulation="bpsk", pieces=2):
-    """The BER, and what was decoded."""
+def signal(snr_db, blocks, channel=PROAKIS_C, modulation="bpsk"):
     rng, alphabet = np.random.default_rng(0), Modulation.named(modulation)
     code = BlockCode.holding(Encoder.named("k7"), 4096, alphabet.bits_per_symbol)
-    bits = rng.integers(0, 2, (blocks, 4096), np.uint8)
-    samples, noise_var = through(channel, modulate(code.encode(bits), modulation), snr_db, rng)
-    stream = TurboStream(channel, noise_var, alphabet, Tuning(algorithm), code, iterations)
-    parts = [*map(stream.process, cut_at_random(samples, rng, pieces)), stream.flush()]
-    decoded = Decoded(*map(np.concatenate, zip(*parts, strict=True)))
+    bits = rng.integers(0, 2, blocks * 4096, np.uint8)
+    return code, bits, *through(channel, modulate(code.encode(bits), modulation), snr_db, rng)
+
+
+def run(snr_db, algorithm="ep", iterations=8, blocks=50, channel=PROAKIS_C, modulation="bpsk"):
+    """The BER, and what was decoded."""
+    code, bits, samples, noise_var = signal(snr_db, blocks, channel, modulation)
+    equalizer = KnownChannelEqualizer(channel, Modulation.named(modulation), Tuning(algorithm).for_turbo())
+    observation, length = HeldObservation(samples, 0, noise_var), len(samples) // blocks
+
+    def equalize(rows, priors):
+        return equalizer.equalize(observation, length * rows, length, priors)
+
+    first = equalize(np.arange(blocks), None)
+    block = Equalized(range(first.size), first, equalizer.llr_limit(observation), again=equalize)
+    decoded = BlockDecoder(code, iterations, threads=2).add(block)
     return np.mean((decoded.llr < 0) != bits), decoded
 
 
@@ -57,4 +71,10 @@ def test_every_algorithm_and_link_converges_and_stops_early(snr_db, options):
 
 
 def test_cuts_change_nothing():
-    assert np.array_equal(run(6.5, blocks=6)[1].llr, run(6.5, blocks=6, pieces=40)[1].llr)
+    receiver, samples = Receiver(Profile(code="k7", channel="proakis-c", snr_db=6.5)), signal(6.5, 6)[2]
+    whole, cut = (
+        np.concatenate([each.llr for each in [*map(receiver.process, chunks), receiver.flush()]])
+        for chunks in ([samples], cut_at_random(samples, np.random.default_rng(0), 40))
+    )
+    assert len(whole) == 6 * 4096
+    assert np.array_equal(whole, cut)

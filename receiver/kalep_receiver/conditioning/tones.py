@@ -1,13 +1,13 @@
 """Steady tones, DC among them. They are measured on what the signal's model leaves over, which spares the signal."""
 
-import cmath
 import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
-from kalep_receiver.lanes.compiler import kernel
+from kalep_receiver.lanes.compiler import inline, kernel
+from kalep_receiver.sums import SUBBLOCK, places, rotated, vectors
 
 MAX_TONES = 8
 
@@ -22,35 +22,59 @@ class Tone(NamedTuple):
     amplitude: complex  # at time 0
 
 
-class Clock(NamedTuple):
-    """The input time of a frame's first sample, and the step to the next. Its rows hold the phases in turn."""
+class Timing(NamedTuple):
+    """The time of a block's first sample, and the step to the next. Its rows hold the phases in turn."""
 
     start: float
     step: float
 
 
-def follow(tones: tuple[Tone, ...], residual: np.ndarray, clock: Clock) -> tuple[Tone, ...]:
+def follow(tones: tuple[Tone, ...], residual: np.ndarray, timing: Timing) -> tuple[Tone, ...]:
     """These tones fitted again, and those that stand out beside them. They are taken out of `residual`."""
     found: list[Tone] = []
     for tone in tones:
-        found.append(refit(tone, residual, clock, rounds=2))
-        add(residual, tone, clock, 1)
-        add(residual, found[-1], clock, -1)
-    while len(found) < MAX_TONES and (new := strongest(residual, clock)):
+        add(residual, tone, timing, 1)
+        found.append(_fitted(tone.frequency, residual, timing, rounds=2))
+        add(residual, found[-1], timing, -1)
+    while len(found) < MAX_TONES and (new := strongest(residual, timing)):
         found.append(new)
-        add(residual, new, clock, -1)
+        add(residual, new, timing, -1)
     return tuple(found)
+
+
+def trimmed(tones: tuple[Tone, ...], residual: np.ndarray, timing: Timing, allowed: float) -> tuple[Tone, ...] | None:
+    """Tones that have hardly changed, fitted again. None if more than the `allowed` power is at stake."""
+    found, middle = [], timing.start + timing.step * (residual.size - 1) / 2
+    for frequency, amplitude in tones:
+        mean, moment = _project(residual, frequency, timing.start, timing.step)
+        if abs(mean) ** 2 + 12 * abs(moment / residual.size) ** 2 > allowed:
+            return None
+        shift = 12 * (moment / (amplitude + mean)).imag / residual.size**2 / (math.tau * timing.step)
+        found.append(Tone(frequency + shift, (amplitude + mean) * np.exp(-1j * math.tau * shift * middle)))
+    return tuple(found)
+
+
+def snapped(tones: tuple[Tone, ...], dc: float, timing: Timing, count: int, variance: float) -> tuple[Tone, ...]:
+    """A tone that so many samples, with this noise, cannot tell from the frequency of DC is put exactly there."""
+    middle = timing.start + timing.step * (count - 1) / 2
+
+    def snap(tone: Tone) -> Tone:
+        turn = math.tau * (tone.frequency - dc)
+        is_dc = abs(tone.amplitude * turn * timing.step) ** 2 * count**3 / 12 < 8 * variance
+        return Tone(dc, tone.amplitude * np.exp(1j * turn * middle)) if is_dc else tone
+
+    return tuple(map(snap, tones))
 
 
 def remove_strong(samples: np.ndarray) -> None:
     """Where there is no model of the signal: only lines so strong that they can hardly be its own."""
     for _ in range(MAX_TONES):
-        if not (tone := strongest(samples, Clock(0.0, 1.0), _STRONG_SHARE)):
+        if not (tone := strongest(samples, Timing(0.0, 1.0), _STRONG_SHARE)):
             return
-        add(samples, tone, Clock(0.0, 1.0), -1)
+        add(samples, tone, Timing(0.0, 1.0), -1)
 
 
-def strongest(residual: np.ndarray, clock: Clock, least_share: float = _LEAST_SHARE) -> Tone | None:
+def strongest(residual: np.ndarray, timing: Timing, least_share: float = _LEAST_SHARE) -> Tone | None:
     """The highest line in the spectrum, if there is one."""
     size = 1 << max(residual.size - 1, 4 * _FLOOR_BINS).bit_length()
     power = np.abs(fft.fft(residual.T.ravel(), size)) ** 2
@@ -58,46 +82,48 @@ def strongest(residual: np.ndarray, clock: Clock, least_share: float = _LEAST_SH
     around = np.sort(power.take(np.arange(peak - 2 * _FLOOR_BINS, peak + 2 * _FLOOR_BINS), mode="wrap"))
     if not power[peak] > max(_PEAK * around[2 * _FLOOR_BINS], least_share * residual.size * power.mean()):
         return None
-    tone = Tone(((peak / size + 0.5) % 1 - 0.5) / clock.step, 0j)
-    return refit(tone, residual, clock, rounds=3)
+    return _fitted(((peak / size + 0.5) % 1 - 0.5) / timing.step, residual, timing, rounds=3)
 
 
-def refit(tone: Tone, residual: np.ndarray, clock: Clock, rounds: int = 1) -> Tone:
-    """The tone that fits better, given a residual from which this one has been taken."""
-    whole, frequency = residual.copy(), tone.frequency
-    add(whole, tone, clock, 1)
+def _fitted(frequency: float, residual: np.ndarray, timing: Timing, rounds: int) -> Tone:
+    """The tone near this frequency."""
     for _ in range(rounds):
-        mean, moment = _project(whole, frequency, clock.start, clock.step)
+        mean, moment = _project(residual, frequency, timing.start, timing.step)
         turn = 12 * (moment / (mean or 1)).imag / residual.size**2  # a Newton step, in radians a sample
-        frequency += float(np.clip(turn, -2 / residual.size, 2 / residual.size)) / (2 * math.pi * clock.step)
-    return Tone(frequency, _project(whole, frequency, clock.start, clock.step)[0])
+        frequency += float(np.clip(turn, -2 / residual.size, 2 / residual.size)) / (2 * math.pi * timing.step)
+    return Tone(frequency, _project(residual, frequency, timing.start, timing.step)[0])
 
 
-def add(samples: np.ndarray, tone: Tone, clock: Clock, sign: int) -> None:
-    _add(samples, tone.frequency, sign * complex(tone.amplitude), clock.start, clock.step)
+def add(samples: np.ndarray, tone: Tone, timing: Timing, sign: int) -> None:
+    _add(samples, tone.frequency, sign * complex(tone.amplitude), timing.start, timing.step)
 
 
 @kernel()
 def _add(samples: np.ndarray, frequency: float, amplitude: complex, start: float, step: float) -> None:
-    value = amplitude * cmath.exp(2j * math.pi * frequency * start)
-    turn = cmath.exp(2j * math.pi * frequency * step)
-    for t in range(samples.shape[1]):
-        for phase in range(len(samples)):
-            samples[phase, t] += value
-            value *= turn
+    constant = np.full(SUBBLOCK, amplitude, np.complex64)
+    turn = math.tau * frequency * step * len(samples)
+    for phase in range(len(samples)):
+        row, angle = vectors(samples[phase], 0), _first_angle(frequency, start + phase * step, turn)
+        for n in range(samples.shape[1] // SUBBLOCK):
+            row[n] += rotated(vectors(constant, 0)[0], angle + n * SUBBLOCK * turn, turn)
+
+
+@inline
+def _first_angle(frequency: float, start: float, turn: float) -> float:
+    """In the middle of the first subblock."""
+    return math.tau * frequency * start + turn * (SUBBLOCK - 1) / 2
 
 
 @kernel()
 def _project(samples: np.ndarray, frequency: float, start: float, step: float) -> tuple[complex, complex]:
     """The mean of the samples at this frequency, and their first moment about the middle."""
-    back = cmath.exp(-2j * math.pi * frequency * start)
-    turn = cmath.exp(-2j * math.pi * frequency * step)
-    mean, moment, place = 0j, 0j, (1 - samples.size) / 2
-    for t in range(samples.shape[1]):
-        for phase in range(len(samples)):
-            term = samples[phase, t] * back
-            mean = mean + term
-            moment = moment + term * place
-            place = place + 1
-            back = back * turn
-    return mean / samples.size, moment / samples.size
+    out, turn = np.zeros((2, SUBBLOCK), np.complex64), math.tau * frequency * step * len(samples)
+    mean = moment = places() * 0.0
+    for phase in range(len(samples)):
+        row, angle = vectors(samples[phase], 0), _first_angle(frequency, start + phase * step, turn)
+        for n in range(samples.shape[1] // SUBBLOCK):
+            term = rotated(row[n], -angle - n * SUBBLOCK * turn, -turn)
+            mean += term
+            moment += term * ((places() + n * SUBBLOCK) * len(samples) + (phase + (1 - samples.size) / 2))
+    vectors(out[0], 0)[0], vectors(out[1], 0)[0] = mean, moment
+    return out[0].sum() / samples.size, out[1].sum() / samples.size

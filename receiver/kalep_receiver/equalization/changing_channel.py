@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalep_receiver.equalization import normal_equations as normal
-from kalep_receiver.equalization.kernels.normal_equations import accumulate_changing, accumulate_steady
-from kalep_receiver.equalization.normal_equations import NormalEquations, Structure
+from kalep_receiver.equalization.kernels.normal_equations import accumulate_changing, accumulate_steady, narrower
+from kalep_receiver.equalization.normal_equations import PINNED, NormalEquations, Structure
 from kalep_receiver.lanes import workspace
+from kalep_receiver.lanes.compiler import kernel
 from kalep_receiver.lanes.windows import cut
 
 
@@ -18,37 +18,49 @@ class ChangingChannel(NamedTuple):
     shapes: np.ndarray  # (path, phase, lag)
     # A row each: its weight, the I and Q of each phase's sample less the known symbols, then of each gain.
     periods: np.ndarray
-    symbols: np.ndarray  # a row each: the I and Q of its turn, which is 0 if it is known, and its pin
+    symbols: np.ndarray  # a row each: the I and Q of its rotation, which is 0 if it is known, and its pin
     lead: int
 
     def equations(self, starts: np.ndarray, periods: int) -> NormalEquations:
-        structure, memory = self.structure, self.structure.memory
+        """A structure with no memory is for runs of data between known symbols, and has only the run's variables."""
+        structure, memory = self.structure, self.shapes.shape[2] - 1
+        size, skipped = structure.variables(periods), memory - structure.memory
+        periods += skipped
         rows = cut("samples", self.periods, _bounds(starts, len(self.periods)), periods, np.float32)
-        symbols = cut(
-            "symbols",
-            self.symbols,
-            _bounds(starts - memory + self.lead, len(self.symbols)),
-            periods + memory,
-            np.float32,
-        )
-        grams = workspace.scratch("grams", (len(rows), periods + 2 * memory + 1, memory + 1), np.complex64, zeroed=True)
+        firsts = _bounds(starts - structure.memory + self.lead, len(self.symbols))
+        symbols = cut("symbols", self.symbols, firsts, periods - skipped + structure.memory, np.float32)
+        grams = workspace.scratch("grams", (len(rows), periods + memory, memory + 1), np.complex64, zeroed=True)
         matched = workspace.scratch("matched", (len(rows), periods + memory), np.complex64, zeroed=True)
         room = workspace.scratch("taps", (memory + 3, memory + 1), np.complex64)
         has_gains = rows.shape[2] > 1 + 2 * self.shapes.shape[1]
         (accumulate_changing if has_gains else accumulate_steady)(self.shapes, rows, room, grams, matched)
-        rotations = workspace.scratch("turns", (len(rows), periods + memory, 2), np.float32)
-        rotations[:] = symbols[:, :, :2]
-        grams = normal.variables_of_grams(structure, normal.turned(grams, matched, normal.as_complex(rotations)))
-        pins = np.repeat(symbols[:, :, 2], structure.alphabet.per_symbol, axis=1)
-        return NormalEquations(grams, normal.variables_of_matched(structure, matched), pins)
+        variable, per_symbol = structure.variable_type, structure.alphabet.per_symbol
+        out = NormalEquations(
+            workspace.scratch("real grams", (len(rows), size + structure.order + 1, structure.order + 1), variable),
+            workspace.scratch("real matched", (len(rows), size), variable),
+            workspace.scratch("pins", (len(rows), size), np.float32),
+        )
+        narrower(per_symbol)(grams, matched, skipped, symbols, *out)
+        return out
 
 
+def tabulate_periods(weights: np.ndarray, samples: np.ndarray, gains: np.ndarray | None) -> np.ndarray:
+    columns = [*samples, *(() if gains is None else gains)]
+    periods = np.empty((len(weights), 1 + 2 * len(columns)), np.float32)
+    periods[:, 0] = weights
+    for number, column in enumerate(columns):
+        periods[:, 1 + 2 * number : 3 + 2 * number].view(np.complex64)[:, 0] = column
+    return periods
+
+
+@kernel()
 def describe_symbols(rotations: np.ndarray, is_open: np.ndarray, axes: int) -> np.ndarray:
     """An open symbol has a Gaussian of unit energy, which it keeps. A known one is held at zero."""
     rows = np.empty((len(rotations), 3), np.float32)
-    rows[:, 0] = rotations.real + is_open
-    rows[:, 1] = rotations.imag
-    rows[:, 2] = np.where(is_open, axes, normal.PINNED * (rotations == 0))
+    for k, rotation in enumerate(rotations):
+        is_known = rotation.real == 0 and rotation.imag == 0
+        rows[k, 0], rows[k, 1] = rotation.real + is_open[k], rotation.imag
+        rows[k, 2] = axes if is_open[k] else PINNED * is_known
     return rows
 
 

@@ -23,7 +23,7 @@ _MAX_SUMMED_PRIOR = 25.0  # a search that sums works on probabilities, which mus
 _VECTORS_PER_PART = 1 << 16  # of J: enough work to hide Python, little enough to stay in cache
 
 
-class Detection(NamedTuple):
+class Detected(NamedTuple):
     llr: np.ndarray  # a row for each span
     state: np.ndarray | None  # where a search left the last span
 
@@ -44,7 +44,7 @@ class Detector:
         prior: np.ndarray | None = None,
         window: int | None = None,
         state: np.ndarray | None = None,
-    ) -> Detection:
+    ) -> Detected:
         """The `length` symbols from each start. `prior` has a row for each. `state` is that in which the first begins.
 
         Windows are anchored at the starts, and a row's result does not depend on the other rows.
@@ -53,8 +53,8 @@ class Detector:
         llr = np.empty((len(starts), length * self.structure.bits_per_symbol), np.float32)
         numbers = np.arange(len(starts) * job.per_row)
         ends = job.run(numbers, llr.reshape(-1), job.kept(numbers))
-        if ends is None:
-            return Detection(llr, None)
+        if ends is None or (job.per_row == 1 and len(starts) > 1):
+            return Detected(llr, None)
 
         def rerun(chosen: np.ndarray, entries: np.ndarray) -> tuple[Ends, list[np.ndarray]]:
             edges = np.cumsum(np.r_[0, np.diff(job.kept(chosen)).ravel()])
@@ -68,7 +68,7 @@ class Detector:
         mended, state = mend(ends, numbers % job.per_row == 0, state, tolerance, rerun)
         for (start, stop), values in zip(job.kept(np.array(list(mended), int)), mended.values(), strict=True):
             llr.reshape(-1)[start:stop] = values
-        return Detection(llr, state)
+        return Detected(llr, state)
 
 
 class _Job:

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kalep_receiver.equalization.detector import Detector
-from kalep_receiver.equalization.fixed_channel import FixedChannel
+from kalep_receiver.equalization.known import KnownChannelEqualizer
 from kalep_receiver.equalization.tuning import Tuning
-from kalep_signal.channel import Channel, is_complex_link
+from kalep_receiver.interfaces import HeldObservation
+from kalep_signal.channel import Channel
 from kalep_signal.checks import check_variance, check_vector
 from kalep_signal.modulation import Modulation, rotations_of
 from kalep_signal.sample_buffer import SampleBuffer
@@ -44,21 +44,39 @@ class Equalizer:
         rotation_deg: ArrayLike | None = None,
     ) -> None:
         tuning = Tuning(algorithm, sweeps, alphas, window, overlap, beam_width, threads)
-        self._stream = StreamEqualizer(
-            channel, noise_var, Modulation.of(modulation), tuning, rotations_of(rotation_deg)
-        )
+        self._equalizer = KnownChannelEqualizer(channel, Modulation.of(modulation), tuning, rotations_of(rotation_deg))
+        self._noise_var = check_variance("noise_var", noise_var)
+        self._equalizer.windows(self._noise_var, is_complex=False)  # a link that it cannot take is refused at once
+        self.reset()
 
     def process(self, chunk: ArrayLike) -> np.ndarray:
         """The LLRs that these samples complete. A chunk that is refused leaves the stream as it was."""
-        return self._stream.process(check_vector("samples", chunk))
+        if len(samples := check_vector("samples", chunk)):
+            was_real = len(self._buffer) and not np.iscomplexobj(self._buffer.samples())
+            if was_real and np.iscomplexobj(samples) and not self._equalizer.is_always_complex:
+                raise ValueError("samples turned from real to complex in mid-stream; call reset() first")
+            self._buffer.append(samples)
+        window, before, after = self._equalizer.windows(self._noise_var, np.iscomplexobj(self._buffer.samples()))
+        llr = self._release((self._buffer.end - after - self._position) // window * window)
+        self._buffer.drop_before(self._position - before - after)
+        return llr
 
     def flush(self) -> np.ndarray:
         """End the stream and return its remaining LLRs. The next sample starts a new one."""
-        return self._stream.flush()
+        llr = self._release(self._buffer.end - self._position)
+        self.reset()
+        return llr
 
     def reset(self) -> None:
         """Forget the stream, with the samples not yet equalized."""
-        self._stream.reset()
+        self._buffer, self._position = SampleBuffer(), 0
+
+    def _release(self, symbols: int) -> np.ndarray:
+        if symbols <= 0:
+            return np.empty(0, np.float32)
+        observation = HeldObservation(self._buffer.samples(), self._buffer.start, self._noise_var)
+        start, self._position = self._position, self._position + symbols
+        return self._equalizer.equalize(observation, np.array([start]), symbols, None)[0]
 
 
 def equalize(
@@ -95,127 +113,11 @@ def equalize(
     array([ 1., -1., -1.], dtype=float32)
     """
     tuning = Tuning(algorithm, sweeps, alphas, window, overlap, beam_width, threads, for_decoder=prior is not None)
-    stream = StreamEqualizer(channel, noise_var, Modulation.of(modulation), tuning, rotations_of(rotation_deg))
-    samples = check_vector("samples", samples)
+    equalizer = KnownChannelEqualizer(channel, Modulation.of(modulation), tuning, rotations_of(rotation_deg))
+    noise_var, samples = check_variance("noise_var", noise_var), check_vector("samples", samples)
     if prior is not None:
         prior = check_vector("prior", prior, real=True, allow_infinite=True)
-        if len(prior) != (bits := len(samples) * stream.modulation.bits_per_symbol):
+        if len(prior) != (bits := len(samples) * equalizer.modulation.bits_per_symbol):
             raise ValueError(f"prior must have one LLR a bit, {bits} in all, not {len(prior)}")
         prior = np.require(prior, requirements=("C", "A", "W"))
-    stream.expect(samples)
-    return stream.detect_in(stream.model.observe(samples), np.zeros(1, np.int64), len(samples), prior)[0]
-
-
-class KnownChannelStream:
-    """What the coded and the uncoded receiver share: the channel, and the samples that are still needed."""
-
-    buffer: SampleBuffer
-
-    def __init__(
-        self,
-        channel: Channel,
-        noise_var: float,
-        modulation: Modulation,
-        tuning: Tuning,
-        rotations: np.ndarray | None = None,
-    ) -> None:
-        if not isinstance(channel, Channel):
-            raise ValueError(f"channel must be a kalep.Channel, not {type(channel).__name__}")
-        self.noise_var = check_variance("noise_var", noise_var)
-        self.modulation = modulation.normalized()
-        self.channel = (
-            channel if self.modulation is modulation else Channel(channel.taps * modulation.size, channel.denominator)
-        )
-        self.tuning, self.rotations = tuning, rotations
-        self._always_complex = is_complex_link(channel, modulation) or rotations is not None
-        self._build(self._always_complex)
-        self.reset()
-
-    def _build(self, complex_samples: bool) -> None:
-        told = self.channel, self.noise_var, self.modulation
-        self.model = FixedChannel(*told, self.tuning, complex_samples, self.rotations)
-        self.detector = Detector(self.model.structure, self.tuning)
-        self._states: list[np.ndarray | None] = [None, None]
-
-    def expect(self, samples: np.ndarray) -> None:
-        """Prepare for a stream of such samples, real or complex."""
-        if (complex_samples := self._always_complex or np.iscomplexobj(samples)) != self.model.complex_samples:
-            self._build(complex_samples)
-
-    def change_noise(self, noise_var: float, complex_samples: bool) -> None:
-        """Go on with other noise. The samples that are held stay."""
-        held = self.buffer.samples()
-        self.buffer = SampleBuffer(self.buffer.start)
-        self.noise_var = noise_var
-        self._build(complex_samples or self._always_complex)
-        if len(held):
-            self.buffer.append(self.model.observe(held[:, 0]))
-
-    def reset(self, position: int = 0) -> None:
-        """Start again at this sample. Only at 0 is the channel at rest."""
-        self.buffer, self._states = SampleBuffer(position), [None, None]
-        self.position = position  # of the next symbol to decide
-
-    def store(self, chunk: np.ndarray) -> None:
-        if len(chunk):
-            if not len(self.buffer):
-                self.expect(chunk)
-            self.buffer.append(self.model.observe(chunk))
-
-    def detect(
-        self, starts: np.ndarray, length: int, prior: np.ndarray | None = None, window: int | None = None
-    ) -> np.ndarray:
-        """Spans of the stored samples, each on its own."""
-        self._states = [None, None]
-        return self.detect_in(self.buffer.samples(), starts - self.buffer.start, length, prior, window)
-
-    def detect_in(
-        self, rows: np.ndarray, starts: np.ndarray, length: int, prior: np.ndarray | None, window: int | None = None
-    ) -> np.ndarray:
-        """Spans of rows that begin where the buffer does. A search goes on from the state that it last reached."""
-        models, bits, llrs = self.model.models(rows, self.buffer.start), self.model.structure.bits_per_symbol, []
-        for axis, model in enumerate(models):
-            own = None if prior is None else np.ascontiguousarray(prior.reshape(-1, len(models), bits)[:, axis])
-            llr, self._states[axis] = self.detector.detect(model, starts, length, own, window, self._states[axis])
-            llrs.append(llr)
-        return llrs[0] if len(llrs) == 1 else _interleave(llrs[0], llrs[1], bits)
-
-    def advance(self, symbols: int) -> None:
-        self.position += symbols
-        self.buffer.drop_before(self.position - self.detector.before - self.detector.structure.memory)
-
-
-def _interleave(i: np.ndarray, q: np.ndarray, bits: int) -> np.ndarray:
-    out = np.empty((len(i), 2 * i.shape[1]), np.float32)
-    for bit in range(bits):
-        out[:, bit :: 2 * bits], out[:, bits + bit :: 2 * bits] = i[:, bit::bits], q[:, bit::bits]
-    return out
-
-
-class StreamEqualizer(KnownChannelStream):
-    def reset(self, position: int = 0) -> None:
-        """In mid-stream, the first symbols would lack the samples before them, and are skipped."""
-        super().reset(position)
-        if position:
-            self.position += self.detector.before
-
-    def process(self, chunk: np.ndarray) -> np.ndarray:
-        self.store(chunk)
-        ready = self.buffer.end - self.detector.after - self.position
-        return self._release(ready - ready % self.detector.window)
-
-    def flush(self, cut_off: bool = False) -> np.ndarray:
-        """Where the stream was `cut_off`, the last symbols would lack the samples after them, and are skipped."""
-        llr = self._release(self.buffer.end - self.position - cut_off * self.detector.after)
-        self.reset()
-        return llr
-
-    def decide(self, symbols: int) -> np.ndarray:
-        return self.detect_in(self.buffer.samples(), np.array([self.position - self.buffer.start]), symbols, None)[0]
-
-    def _release(self, symbols: int) -> np.ndarray:
-        if symbols <= 0:
-            return np.empty(0, np.float32)
-        llr = self.decide(symbols)
-        self.advance(symbols)
-        return llr
+    return equalizer.equalize(HeldObservation(samples, 0, noise_var), np.zeros(1, int), len(samples), prior, True)[0]

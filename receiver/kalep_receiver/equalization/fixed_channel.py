@@ -18,7 +18,6 @@ from kalep_signal.modulation import Modulation
 
 MAX_SNR = 1e9
 _FREQUENCIES = 4096
-_ESTIMATED_LAGS = 5  # an estimated channel of up to this length is padded to it, and gets the one unrolled kernel
 
 
 class Outline(NamedTuple):
@@ -45,9 +44,8 @@ class FixedChannel:
         tuning: Tuning,
         complex_samples: bool,
         rotations: np.ndarray | None = None,
-        is_estimated: bool = False,
     ) -> None:
-        """`turns` repeats, and is 0 for a symbol that is known and has been taken out of the samples."""
+        """`rotations` repeats."""
         self.complex_samples, self.rotations = complex_samples, rotations
         noise_var = max(noise_var, channel.energy / MAX_SNR)
         if rotations is not None:
@@ -64,10 +62,9 @@ class FixedChannel:
         alphabet = Alphabet.axis(modulation) if self.splits else tuning.alphabet_for(modulation, loss_db)
         self._is_real &= alphabet.axes == 1
         spaced_feedback = np.trim_zeros(np.kron(feedback, np.eye(1, alphabet.per_symbol)[0]), "b")
-        lags = max(len(taps), len(feedback), _ESTIMATED_LAGS if is_estimated and tuning.algorithm != "bcjr" else 2)
-        is_estimated &= lags != _ESTIMATED_LAGS
+        lags = max(len(taps), len(feedback), 2)
         reach, depth = _reach(gain) + tail, _depth(gain) if len(feedback) == 1 else 0.0
-        self.structure = Structure(alphabet, lags - 1, snr, reach, loss_db, tuple(spaced_feedback), is_estimated, depth)
+        self.structure = Structure(alphabet, lags - 1, snr, reach, loss_db, tuple(spaced_feedback), depth=depth)
         self._scale = (noise_var / (2 if complex_samples else 1)) ** -0.5
         # No sample of this link is so large. Clipping one that is keeps its damage finite and local.
         self._limit = 100 * (1 + self._scale * float(np.abs(channel.impulse_response).sum()))
@@ -82,8 +79,6 @@ class FixedChannel:
         """Samples as rows of real numbers, for `Samples`."""
         if self.complex_samples:
             samples = samples.astype(np.result_type(samples, np.complex64), copy=False)
-        elif np.iscomplexobj(samples):
-            raise ValueError("samples turned from real to complex in mid-stream; call reset() first")
         samples = np.require(samples, requirements=("C", "A", "W"))
         return samples.view(samples.real.dtype).reshape(-1, 1 + self.complex_samples)
 
@@ -135,15 +130,14 @@ class FixedChannel:
             self.structure.real_type
         )
 
-    def rotations_in_lanes(self, firsts: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-        """Of `size` symbols from each of these places in the stream; and which of them are known."""
+    def rotations_in_lanes(self, firsts: np.ndarray, size: int) -> np.ndarray:
+        """Of `size` symbols from each of these places in the stream."""
         assert self.rotations is not None
         table = self._tiled(size)
         parts = cut(
             "turns", table, firsts[:, None] % len(self.rotations) * [1, 0, 0] + [0, 0, len(table)], size, table.dtype
         )
-        is_known = (parts[:, :, 0] == 0) & (parts[:, :, -1] == 0)
-        return normal.as_complex(parts) if table.shape[1] == 2 else parts[:, :, 0], is_known
+        return normal.as_complex(parts) if table.shape[1] == 2 else parts[:, :, 0]
 
     def models(self, observations: np.ndarray, origin: int) -> list["Samples"]:
         """One, or one for each axis. `origin` is the place of the first row in the stream."""
@@ -174,9 +168,8 @@ class Samples:
         if channel.rotations is None:
             return NormalEquations(grams, self.matched(starts, periods), pins)
         matched = channel.matched(self._rows, starts, periods)
-        rotations, is_known = channel.rotations_in_lanes(self._origin + starts - structure.memory, matched.shape[1])
-        pins = pins + is_known.repeat(structure.alphabet.per_symbol, axis=1) * pins.dtype.type(normal.PINNED)
-        grams = normal.variables_of_grams(structure, normal.turned(grams, matched, rotations))
+        rotations = channel.rotations_in_lanes(self._origin + starts - structure.memory, matched.shape[1])
+        grams = normal.variables_of_grams(structure, normal.rotated(grams, matched, rotations))
         return NormalEquations(grams, normal.variables_of_matched(structure, matched), pins)
 
 

@@ -41,11 +41,12 @@ class Structure:
     feedback: tuple[float, ...] = (1.0,)
     is_estimated: bool = False  # its length and SNR change from frame to frame, which must not call for another kernel
     depth: float = 0.0  # how many symbols a search waits, on average, for a symbol's energy
+    band: int | None = None  # how many earlier symbols J couples a symbol with, if they are fewer than `memory`
 
     @property
     def order(self) -> int:
         """The half-bandwidth of J."""
-        return self.alphabet.per_symbol * (self.memory + 1) - 1
+        return self.alphabet.per_symbol * ((self.band or self.memory) + 1) - 1
 
     @property
     def recursive(self) -> bool:
@@ -77,9 +78,9 @@ def as_complex(pairs: np.ndarray) -> np.ndarray:
     return pairs.reshape(*pairs.shape[:-2], 2 * LANES).view(np.result_type(pairs, np.complex64))
 
 
-def turned(grams: np.ndarray, matched: np.ndarray, rotations: np.ndarray) -> np.ndarray:
-    """J for symbols turned by these factors. `matched` changes in place. A factor of 0 cuts one out."""
-    out = workspace.scratch("turned grams", (len(matched), *grams.shape[1:-1]), grams.dtype)
+def rotated(grams: np.ndarray, matched: np.ndarray, rotations: np.ndarray) -> np.ndarray:
+    """J for symbols rotated by these factors. `matched` changes in place."""
+    out = workspace.scratch("rotated grams", (len(matched), *grams.shape[1:-1]), grams.dtype)
     out[:, matched.shape[1] :] = 0
     derotate(grams, matched, rotations, out)
     return out

@@ -1,5 +1,6 @@
 """An equalizer's options, and the defaults that suit a link."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +13,8 @@ from kalep_receiver.equalization.normal_equations import Structure
 from kalep_signal.checks import check_choice, check_integer, check_vector
 from kalep_signal.modulation import Modulation
 
-_CIRCULAR_LOSS_DB = 2.2
+_MILD_LOSS_DB, _CIRCULAR_LOSS_DB = 1.2, 2.2
+_TURBO_ALPHAS = (0.9, 0.9)  # with a decoder to lean on, two strong sweeps do best
 SCHEDULE_A_ALPHAS = tuple(np.geomspace(0.003, 0.3, 20).tolist())  # all messages change at once, so by little
 
 
@@ -49,6 +51,9 @@ class Tuning:
     @property
     def needs_audit(self) -> bool:
         return self.algorithm not in ("beam", "bcjr")
+
+    def for_turbo(self) -> "Tuning":
+        return dataclasses.replace(self, alphas=_TURBO_ALPHAS if self.alphas is None else self.alphas, for_decoder=True)
 
     def alphabet_for(self, modulation: Modulation, dfe_loss_db: float) -> Alphabet:
         """Square QAM can be complex variables, at half the work, or I and Q in turn.
@@ -93,10 +98,20 @@ class Tuning:
         if self.beam_width and self.algorithm == "beam":
             return self.beam_width
         is_easy = structure.memory <= 4 and structure.bits_per_symbol == 1 and not structure.recursive
-        width = 4 if is_easy and not (self.for_decoder or structure.is_estimated) else 8
+        is_easy |= structure.is_estimated and structure.memory <= 4 and structure.dfe_loss_db < _MILD_LOSS_DB
+        width = 4 if is_easy and not self.for_decoder else 8
         doublings = (structure.dfe_loss_db > 8) + (structure.dfe_loss_db > 10 and structure.alphabet.bits > 1)
         doublings += 2 * self._is_deep(structure)
         return min(width << doublings, 32)
+
+
+def llr_limit(dfe_loss_db: float, algorithm: str) -> float:
+    """The largest equalizer LLR that the decoder believes.
+
+    Under strong interference, algorithms that commit to decisions are sometimes sure and wrong. Unclipped, those
+    LLRs lock errors in, and more iterations make matters worse.
+    """
+    return 10.0 if algorithm in ("lmmse", "bcjr", "beam") else float(np.interp(dfe_loss_db, [1.0, 2.0], [10.0, 4.0]))
 
 
 def default_alphas(structure: Structure) -> np.ndarray:

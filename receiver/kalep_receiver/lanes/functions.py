@@ -1,7 +1,7 @@
 """Elementary functions on lanes, good to about 1e-7."""
 
 from kalep_receiver.lanes.compiler import inline
-from kalep_receiver.lanes.intrinsics import conj, real, split_exponent, split_power, where
+from kalep_receiver.lanes.intrinsics import conj, crossed, first_lane, real, split_exponent, split_power, swap, where
 from kalep_receiver.lanes.vector import Lanes, View
 
 HUGE = 1e30  # a cost that nothing real reaches, and that still adds up without overflow
@@ -66,3 +66,36 @@ def pick(vectors: View, index: Lanes, count: int) -> Lanes:
     for i in range(1, count):
         result = where(index == i, vectors[i], result)
     return result
+
+
+@inline
+def total(x: Lanes) -> float:
+    """The sum of the lanes."""
+    x += swap(x, 8)
+    x += swap(x, 4)
+    x += swap(x, 2)
+    return first_lane(x + swap(x, 1))
+
+
+@inline
+def least(x: Lanes) -> Lanes:
+    """The smallest lane, in all lanes."""
+    x = min(x, swap(x, 8))
+    x = min(x, swap(x, 4))
+    x = min(x, swap(x, 2))
+    return min(x, swap(x, 1))
+
+
+@inline
+def times_j(pairs: Lanes) -> Lanes:
+    """For eight complex numbers that lie in a real vector as I, Q, I, Q."""
+    return crossed(-pairs, pairs)
+
+
+@inline
+def cos_and_sin(x: Lanes) -> tuple[Lanes, Lanes]:
+    """For |x| <= 4, by way of the half angle."""
+    s = x * x * 0.25
+    cos = 1.0 + s * (-1 / 2 + s * (1 / 24 + s * (-1 / 720 + s * (1 / 40320 + s * (-1 / 3628800 + s * 2.05e-9)))))
+    sin = x * (0.5 + s * (-1 / 12 + s * (1 / 240 + s * (-1 / 10080 + s * (1 / 725760 + s * -1.225e-8)))))
+    return cos * cos - sin * sin, 2.0 * sin * cos

@@ -86,15 +86,17 @@ def low_bits(typer: Any, value: Any) -> Any:
 
 @intrinsic
 def tag(typer: Any, value: Any, label: Any, mask: Any) -> Any:
-    """The value with its lowest bits (`mask`) replaced by an integer label, which then survives `min` and `max`."""
+    """The value with its lowest bits (`mask`) replaced by integer labels, which then survive `min` and `max`."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        integers = integers_like(values[0])
-        label, mask = (splat(builder, builder.trunc(number, integers.element)) for number in values[1:])
+        integers, labels, mask = integers_like(values[0]), values[1], values[2]
+        if not isinstance(label, Vector):
+            labels = splat(builder, builder.trunc(labels, integers.element))
+        mask = splat(builder, builder.trunc(mask, integers.element))
         cleared = builder.and_(builder.bitcast(values[0], integers), builder.not_(mask))
-        return builder.bitcast(builder.or_(cleared, label), values[0].type)
+        return builder.bitcast(builder.or_(cleared, labels), values[0].type)
 
-    return value(value, types.int64, types.int64), lower
+    return value(value, label if isinstance(label, Vector) else types.int64, types.int64), lower
 
 
 @intrinsic
@@ -170,3 +172,81 @@ def flush_denormals(typer: Any, enable: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(types.boolean), lower
+
+
+def _shuffling(places: list[int]) -> Any:
+    """An intrinsic whose lanes are these places in two real vectors laid end to end."""
+
+    @intrinsic
+    def shuffle(typer: Any, first: Any, second: Any) -> Any:
+        pattern = ir.VectorType(INT32, LANES)(places)
+        return _on_parts(first, (first, second), lambda builder, x, y: [builder.shuffle_vector(*x, *y, pattern)])
+
+    return shuffle
+
+
+evens = _shuffling([2 * i for i in range(LANES)])
+odds = _shuffling([2 * i + 1 for i in range(LANES)])
+even_pairs = _shuffling([2 * i - i % 2 for i in range(LANES)])
+odd_pairs = _shuffling([2 * i - i % 2 + 2 for i in range(LANES)])
+crossed = _shuffling([i + 1 if i % 2 == 0 else LANES + i - 1 for i in range(LANES)])  # first[1], second[0], ...
+
+
+@intrinsic
+def permute(typer: Any, source: Any, lanes: Any) -> Any:
+    """Lane i is lane `lanes[i]` of the source, which has single precision. Only the lowest four bits count."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        features = context.codegen().magic_tuple()[2].split(",")
+        emit = _permute_512 if "+avx512f" in features else _permute_256 if "+avx2" in features else _permute_by_lane
+        parts = parts_of(context, builder, values[0], source, source.part)
+        return joined(builder, [emit(builder, part, values[1]) for part in parts])
+
+    return source(source, lanes), lower
+
+
+def _call(builder: Any, name: str, *values: Any) -> Any:
+    kind = ir.FunctionType(values[0].type, [value.type for value in values])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+
+
+def _permute_512(builder: Any, source: Any, lanes: Any) -> Any:
+    return _call(builder, "llvm.x86.avx512.permvar.sf.512", source, lanes)
+
+
+def _permute_256(builder: Any, source: Any, lanes: Any) -> Any:
+    def halves(vector: Any) -> list[Any]:
+        return [builder.shuffle_vector(vector, vector, ir.VectorType(INT32, 8)([*range(i, i + 8)])) for i in (0, 8)]
+
+    results = []
+    for wanted in halves(lanes):
+        low, high = (_call(builder, "llvm.x86.avx2.permps", half, wanted) for half in halves(source))
+        is_high = builder.icmp_signed("!=", builder.and_(wanted, wanted.type(8)), wanted.type(0))
+        results.append(builder.select(is_high, high, low))
+    return builder.shuffle_vector(*results, ir.VectorType(INT32, LANES)([*range(LANES)]))
+
+
+def _permute_by_lane(builder: Any, source: Any, lanes: Any) -> Any:
+    result, lanes = source, builder.and_(lanes, lanes.type(LANES - 1))
+    for lane in map(INT32, range(LANES)):
+        result = builder.insert_element(
+            result, builder.extract_element(source, builder.extract_element(lanes, lane)), lane
+        )
+    return result
+
+
+@intrinsic
+def first_lane(typer: Any, vector: Any) -> Any:
+    """Of a real vector, as a plain number."""
+    return vector.dtype(vector), lambda context, builder, _, values: builder.extract_element(values[0], INT32(0))
+
+
+@intrinsic(prefer_literal=True)
+def swap(typer: Any, vector: Any, distance: Any) -> Any:
+    """Lane i is lane i ^ distance of a real vector. The distance must be a constant."""
+    if not isinstance(distance, types.IntegerLiteral):
+        return None
+    pattern = ir.VectorType(INT32, LANES)([i ^ distance.literal_value for i in range(LANES)])
+    return vector(vector, distance), lambda _, builder, __, values: builder.shuffle_vector(
+        values[0], values[0], pattern
+    )

@@ -96,6 +96,6 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def one_blas_thread() -> contextlib.AbstractContextManager[object]:
+def one_blas_thread(is_needed: bool = True) -> contextlib.AbstractContextManager[object]:
     """For small matrices. On a busy machine, BLAS threads spend thirty times longer waiting for each other."""
-    return _thread_pools().limit(limits=1, user_api="blas")
+    return _thread_pools().limit(limits=1, user_api="blas") if is_needed else contextlib.nullcontext()

@@ -1,10 +1,8 @@
 """Scores a sample of an equalizer's decisions against `beam`'s LLRs, which needs no knowledge of what was sent."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from kalep_receiver.equalization.tuning import Tuning
+from kalep_receiver.interfaces import Equalizer, TrackedBlock
 from kalep_receiver.results import expected_errors
 
 _FIRST_SYMBOLS = 1 << 18  # all of these are audited
@@ -25,17 +23,23 @@ class Audit:
 
     @property
     def estimated_ber(self) -> float:
-        """Each audited stretch stands for all the symbols since the one before."""
+        """Each audited block stands for all the symbols since the one before."""
         return self._weighted / max(self._represented, 1)
 
-    def due(self, symbols: int, whole: bool = False) -> int:
-        """How many of the symbols that were just decided to audit. If `whole`, all or none."""
+    def sample(self, llr: np.ndarray, block: TrackedBlock, beam: Equalizer, bits_per_symbol: int) -> None:
+        """Audit the start of a block that has given these LLRs, if some symbols are due."""
+        symbols = len(llr) // bits_per_symbol
         self._credit, self._passed = self._credit + symbols * _SHARE, self._passed + symbols
-        count = min(symbols, int(self._credit)) if self._credit >= (symbols if whole else _LEAST_SYMBOLS) else 0
-        self._credit -= count
-        return count
+        if symbols and self._credit >= _LEAST_SYMBOLS:
+            count = min(symbols, int(self._credit))
+            self._credit -= count
+            length = block.length if count == symbols else min(count, block.length)
+            by_beam = beam.equalize(
+                block.observe(), block.starts[: -(-count * len(block.starts) // symbols)], length, None
+            )
+            self._add(llr, by_beam.ravel()[: block.heard_bits][block.own_bits])
 
-    def add(self, llr: np.ndarray, beam_llr: np.ndarray) -> None:
+    def _add(self, llr: np.ndarray, beam_llr: np.ndarray) -> None:
         differing = beam_llr[(llr[: len(beam_llr)] < 0) != (beam_llr < 0)]
         doubts = expected_errors(beam_llr)
         self.bits, self.beam_errors = self.bits + len(beam_llr), self.beam_errors + doubts
@@ -47,7 +51,3 @@ class Audit:
     def favours_beam(self) -> bool:
         """It would make a tenth of the errors, or fewer."""
         return self.errors >= max(10 * self.beam_errors, _CONVINCING_ERRORS)
-
-
-def audits_for(tunings: Sequence[Tuning], wanted: bool) -> list[Audit | None]:
-    return [Audit() if wanted and each.needs_audit else None for each in tunings]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalep_receiver.decoding.turbo import TurboLoop
-from kalep_receiver.equalization.tuning import Tuning
+from kalep_receiver.decoding.blocks import BlockDecoder
+from kalep_receiver.decoding.turbo import Equalized
 from kalep_receiver.metering.prbs_search import find_prbs
 from kalep_receiver.results import Decisions
 from kalep_signal.code import BlockCode
@@ -89,4 +89,4 @@ def _relabel(bits: np.ndarray, labels: np.ndarray, modulation: Modulation) -> np
 
 def _decoded(bits: np.ndarray, code: BlockCode) -> np.ndarray:
     llr = 2 - 4 * bits.astype(np.float32)[None]
-    return (TurboLoop(code, 1, Tuning(threads=1)).run(lambda *_: llr, 1, trust=2).llr[0] < 0).view(np.uint8)
+    return (BlockDecoder(code, 1, 1).add(Equalized(range(len(bits)), llr)).llr < 0).view(np.uint8)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from kalep_receiver.lanes.compiler import inline, kernel
-from kalep_receiver.lanes.intrinsics import compose, conj, imag
+from kalep_receiver.lanes.intrinsics import compose, conj, imag, real
 from kalep_receiver.lanes.vector import View, broadcast, view
 
 
@@ -88,7 +88,7 @@ def accumulate_changing(
 
 @kernel()
 def derotate(grams: np.ndarray, matched: np.ndarray, rotations: np.ndarray, out: np.ndarray) -> None:
-    """From symbols x = turn * a to the variables a: J becomes T'JT in `out`, and z becomes T'z."""
+    """From symbols x = rotation * a to the variables a: J becomes T'JT in `out`, and z becomes T'z."""
     size, order = matched.shape[1], grams.shape[2] - 1
     for group in range(len(matched)):
         gram = view(grams)[group % len(grams)]
@@ -118,3 +118,54 @@ def realizer(per_symbol: int) -> Callable[..., None]:
                         i[2 * j + 1] = -imag(source[j + 1]) if j + 1 < grams.shape[2] else imag(source[0]) * 0.0
 
     return realize_grams
+
+
+@functools.cache
+def narrower(per_symbol: int) -> Callable[..., None]:
+    """A kernel from J and z of rotated symbols to those of an alphabet's variables, with a band that may be narrower.
+
+    What it drops from a row goes onto the diagonal, which keeps J positive. A symbol's row has its rotation and pin.
+    The `skipped` symbols at the start get no variables.
+    """
+
+    @kernel(per_symbol)
+    def narrow(
+        grams: np.ndarray,
+        matched: np.ndarray,
+        skipped: int,
+        symbols: np.ndarray,
+        out: np.ndarray,
+        z: np.ndarray,
+        pins: np.ndarray,
+    ) -> None:
+        size, memory, band = symbols.shape[1], grams.shape[2] - 1, out.shape[2] // per_symbol - 1
+        for group in range(len(out)):
+            gram, described, target = view(grams)[group], view(symbols)[group], view(out)[group]
+            for k in range(size):
+                back, i, q = compose(described[k][0], -described[k][1]), per_symbol * k, per_symbol * (k + 1) - 1
+                row = gram[skipped + k]
+                diagonal = real(row[0])
+                for j in range(band + 1, memory + 1):
+                    earlier, later = row[j], gram[min(skipped + k + j, grams.shape[1] - 1)][j]
+                    diagonal += 0.75 * (abs(real(earlier)) + abs(imag(earlier)) + abs(real(later)) + abs(imag(later)))
+                value = view(matched)[group][skipped + k] * back
+                view(z)[group][q], view(pins)[group][q], view(pins)[group][i] = (
+                    imag(value),
+                    described[k][2],
+                    described[k][2],
+                )
+                view(z)[group][i] = value
+                for j in range(band + 1):
+                    entry = back * conj(back) * (diagonal if j == 0 else diagonal * 0.0)
+                    if 0 < j <= k:
+                        entry = row[j] * back * compose(described[k - j][0], described[k - j][1])
+                    target[i][per_symbol * j] = entry
+                    if per_symbol == 2:
+                        target[q][2 * j], target[q][2 * j + 1], target[i][2 * j + 1] = entry, imag(entry), 0.0
+                        if j:
+                            target[i][2 * j - 1] = -imag(entry)
+            for k in range(per_symbol * size, out.shape[1]):
+                for j in range(out.shape[2]):
+                    target[k][j] = 0.0
+
+    return narrow

@@ -1,0 +1,29 @@
+"""From a profile to its receiver. Importing this loads Numba and SciPy, so a command does it only when it must."""
+
+import dataclasses
+from typing import Any
+
+from kalep.description import family_of
+from kalep.link import gain_of, waveform_of
+from kalep.path import known_path_of
+from kalep.profile import Profile
+from kalep_receiver.assembly import Assembly
+from kalep_receiver.equalization.tuning import Tuning
+from kalep_receiver.receiver import Receiver
+
+
+def assembly_of(profile: Profile, algorithm: str) -> Assembly:
+    options = profile.sweeps, profile.alphas, profile.window, profile.overlap, profile.beam_width, profile.threads
+    return Assembly(waveform_of(profile), Tuning(algorithm, *options), profile.iterations, profile.symbol_rate)
+
+
+def receiver_of(profile: Profile, algorithm: str, **changes: Any) -> Receiver:
+    """`changes` are to the fields of its `Assembly`."""
+    assembly = dataclasses.replace(assembly_of(profile, algorithm), **changes)
+    waveform = assembly.waveform
+    if waveform.frame or profile.channel == "blind":
+        family = family_of(profile, waveform) if waveform.frame else None
+        return assembly.for_unknown_channel(family, profile.span, profile.max_frequency_offset)
+    if waveform.is_differential:
+        raise ValueError("--differential is received with --channel blind")
+    return assembly.for_known_channel(*known_path_of(profile), gain_of(profile))

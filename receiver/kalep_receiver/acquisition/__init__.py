@@ -1,0 +1,1 @@
+"""From baseband to a detection: where a signal starts, and a first carrier and clock."""

@@ -1,0 +1,89 @@
+"""How surely some samples hold known symbols, at a given start and frequency.
+
+The known symbols are cut into *pieces*, short enough for the channel to stand still. Paths are added one at a time,
+each where it explains most, and after each the explained share of the energy is set against its Beta distribution
+under chance. A few taps thus find a short preamble, and more find a scattered one, whatever the span.
+"""
+
+import functools
+
+import numpy as np
+from scipy.special import betainccinv, comb
+
+from kalep_receiver.lanes.compiler import kernel
+
+PIECE = 128  # symbols
+_MAX_PATHS = 12
+_ROBUST_SYMBOLS = 64
+
+
+class PathTest:
+    """For the symbols of `known` that are not 0. Paths may lie `reach` symbols to each side of the first."""
+
+    def __init__(self, known: np.ndarray, reach: int) -> None:
+        count = int(np.count_nonzero(known))
+        self.length, self.reach = len(known), min(reach, max(count // 3, 1))
+        self._known = np.pad(known.astype(np.complex64), self.reach)
+        pieces = np.array_split(np.arange(len(known)), -(-len(known) // PIECE))
+        self._rows = np.flatnonzero(known)
+        self._edges = np.unique(np.searchsorted(self._rows, [piece[0] for piece in pieces] + [len(known)]))
+        self._paths = int(np.clip(count // (4 * (len(self._edges) - 1)), 1, min(_MAX_PATHS, 2 * self.reach + 1)))
+        shifted = self._known[self._rows[:, None] + 2 * self.reach - np.arange(2 * self.reach + 1)]
+        self._shifted = np.ascontiguousarray(shifted.conj())
+        parts = np.split(shifted.astype(complex), self._edges[1:-1])
+        self._grams = np.array([part.conj().T @ part for part in parts])
+        self.resists_data, self.thresholds = count >= _ROBUST_SYMBOLS, functools.cache(self._thresholds)
+
+    def _thresholds(self, chance: float, is_real: bool) -> np.ndarray:
+        """The share that 1, 2, ... paths must explain. Real noise or data has half the degrees of freedom."""
+        paths, half = np.arange(1, self._paths + 1), 0.5 if is_real else 1.0
+        used = paths * (len(self._edges) - 1)
+        tries = comb(2 * self.reach, paths - 1) * paths**2
+        return np.nan_to_num(betainccinv(half * used, half * (len(self._rows) - used), chance / tries), nan=1.0).clip(
+            max=0.999
+        )
+
+    def shares(self, samples: np.ndarray, frequency: float) -> np.ndarray:
+        """`samples` are one a symbol, from the start, behind the matched filter."""
+        return _explain(samples, frequency, self._rows, self._edges, self._shifted, self._grams, self._paths)
+
+
+@kernel(fastmath=True)
+def _explain(
+    samples: np.ndarray,
+    frequency: float,
+    rows: np.ndarray,
+    edges: np.ndarray,
+    shifted: np.ndarray,
+    grams: np.ndarray,
+    paths: int,
+) -> np.ndarray:
+    """Orthogonal matching pursuit, by a pivoted Cholesky factorization of each piece's Gram matrix."""
+    pieces, lags = grams.shape[:2]
+    matched, norms, energy = np.zeros((pieces, lags), np.complex64), np.empty((pieces, lags)), 1e-30
+    for piece in range(pieces):
+        for i in range(edges[piece], edges[piece + 1]):
+            value = np.complex64(samples[rows[i]] * np.exp(-2j * np.pi * frequency * rows[i]))
+            energy += float(value.real**2 + value.imag**2)
+            for lag in range(lags):
+                matched[piece, lag] += shifted[i, lag] * value
+        norms[piece] = np.diag(grams[piece]).real
+    factors = np.zeros((paths, pieces, lags), np.complex128)
+    shares = np.empty(paths)
+    explained = 0.0
+    for path in range(paths):
+        gains = np.sum((matched.real**2 + matched.imag**2) / np.maximum(norms, 0.5), axis=0)
+        best = gains.argmax() if path else lags // 2
+        explained += gains[best]
+        shares[path] = explained / energy
+        for piece in range(pieces):
+            scale, column = max(norms[piece, best], 0.5) ** -0.5, factors[path, piece]
+            taken = matched[piece, best] * scale
+            for lag in range(lags):
+                entry = grams[piece, lag, best]
+                for earlier in range(path):
+                    entry -= factors[earlier, piece, lag] * np.conj(factors[earlier, piece, best])
+                column[lag] = entry * scale
+                matched[piece, lag] -= column[lag] * taken
+                norms[piece, lag] -= column[lag].real ** 2 + column[lag].imag ** 2
+    return shares

@@ -1,1 +1,0 @@
-"""The receiver for a signal with no known symbols."""

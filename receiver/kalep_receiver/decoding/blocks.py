@@ -1,0 +1,54 @@
+"""Code blocks that stand alone, and bits with no code."""
+
+import functools
+
+import numpy as np
+
+from kalep_receiver.decoding.decoder import Decoder
+from kalep_receiver.decoding.turbo import Decoded, Equalized, Trellis, iterate
+from kalep_signal.code import BlockCode
+
+_SETTLED_ERRORS = 1e-7
+_BLOCKS_AT_ONCE = 32
+
+
+class NoDecoder:
+    def add(self, block: Equalized) -> Decoded | None:
+        return Decoded(block.bits.start, block.llr.ravel())
+
+    def flush(self) -> None:
+        return None
+
+
+class BlockDecoder(NoDecoder):
+    def __init__(self, code: BlockCode, iterations: int, threads: int) -> None:
+        self._code, self._iterations = code, iterations
+        self._trellis = Trellis(Decoder.for_code(code, threads), code.sources, code.coded_bits, _SETTLED_ERRORS)
+
+    def add(self, block: Equalized) -> Decoded:
+        def again(first: int, rows: np.ndarray, priors: np.ndarray) -> np.ndarray:
+            assert block.again
+            return block.again(first + rows, priors).clip(-block.limit, block.limit)
+
+        code, raw = self._code, block.llr.reshape(-1, self._code.sent_bits)
+        results = [
+            iterate(
+                self._trellis,
+                raw[first:][:_BLOCKS_AT_ONCE].clip(-block.limit, block.limit),
+                functools.partial(again, first),
+                self._iterations,
+            )
+            for first in range(0, len(raw), _BLOCKS_AT_ONCE)
+        ]
+        llr, iterations = map(np.concatenate, zip(*results, strict=True))
+        return Decoded(block.bits.start // code.sent_bits * code.information_bits, llr.ravel(), raw.ravel(), iterations)
+
+
+def fits_code(code: BlockCode, decoded: Decoded) -> bool:
+    """Whether the first pass agrees with the decoder far better than it could on noise.
+
+    Later passes would not tell, because a model that has learned from the decoder agrees with it in any case.
+    """
+    assert decoded.raw is not None
+    agreements = np.tanh(decoded.raw.clip(-8, 8) / 2) * (1 - 2.0 * code.encode(decoded.llr < 0))
+    return bool(np.log1p(agreements).sum() > 0.8 * np.log(2) * len(decoded.llr) + 10)

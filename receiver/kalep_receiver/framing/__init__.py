@@ -1,0 +1,1 @@
+"""Which symbols are known, and how decoded bits make frames and messages."""

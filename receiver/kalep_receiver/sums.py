@@ -1,0 +1,218 @@
+"""The sums over samples that conditioning and tracking need.
+
+Samples have a row for each phase. With L lags, period t hears `symbols[t : t + L]`, the newest last. A vector holds
+one *subblock* of a row: eight periods, with I and Q side by side.
+"""
+
+import math
+
+import numpy as np
+
+from kalep_receiver.lanes.compiler import inline, kernel
+from kalep_receiver.lanes.functions import cos_and_sin, times_j, total
+from kalep_receiver.lanes.vector import LANES, Lanes, View, view, view_from
+
+SUBBLOCK = LANES // 2  # periods that share a weight, and a step of the smoothers
+
+_PLACES = np.repeat(np.arange(SUBBLOCK, dtype=np.float32), 2).reshape(1, LANES)
+_LIMIT = 1e3  # times the signal's level
+_CACHED = 64  # subblocks that are correlated at a time
+
+
+@inline
+def vectors(row: np.ndarray, first: int) -> View:
+    """The subblocks of a complex row, from this period on."""
+    return view_from(row.view(np.float32), 2 * first)
+
+
+@inline
+def places() -> Lanes:
+    """Of each lane's period in its subblock."""
+    return view(_PLACES)[0]
+
+
+@inline
+def rotated(pairs: Lanes, angle: float, step: float) -> Lanes:
+    """By an angle in the middle of the subblock, which grows by `step` in a period."""
+    angle -= math.tau * np.rint(angle * (1 / math.tau))
+    if abs(step) < 0.2:
+        cos, sin = cos_and_sin((places() - (SUBBLOCK - 1) / 2) * step + angle)
+    else:
+        angles = (places() - (SUBBLOCK - 1) / 2) * step + angle
+        rounder = 1.5 * 2**23  # adding it to a float32 drops the fraction
+        cos, sin = cos_and_sin(angles - ((angles * (1 / math.tau) + rounder) - rounder) * math.tau)
+    return pairs * cos + times_j(pairs) * sin
+
+
+@kernel()
+def add_convolution(taps: np.ndarray, symbols: np.ndarray, out: np.ndarray) -> None:
+    """One row. Four subblocks at once hide the latency of their sums."""
+    lags, last = np.flatnonzero(taps), len(out) // SUBBLOCK - 1
+    parts, y = symbols.view(np.float32), vectors(out, 0)
+    for i in range(0, last + 1, 4):
+        j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+        a, b, c, d = y[i], y[j], y[k], y[m]
+        e = f = g = h = places() * 0.0
+        for lag in lags:
+            x, re, im = view_from(parts, 2 * (len(taps) - 1 - lag)), taps[lag].real, taps[lag].imag
+            a, b, c, d = a + x[i] * re, b + x[j] * re, c + x[k] * re, d + x[m] * re
+            e, f, g, h = e + x[i] * im, f + x[j] * im, g + x[k] * im, h + x[m] * im
+        y[i], y[j], y[k], y[m] = a + times_j(e), b + times_j(f), c + times_j(g), d + times_j(h)
+
+
+def convolve(taps: np.ndarray, symbols: np.ndarray, periods: int) -> np.ndarray:
+    """A row of samples for each row of taps. The periods are whole subblocks."""
+    assert periods % SUBBLOCK == 0 and len(symbols) >= periods + taps.shape[1] - 1
+    out = np.zeros((len(taps), periods), np.complex64)
+    for row, target in zip(np.ascontiguousarray(taps, np.complex64), out, strict=True):
+        add_convolution(row, symbols, target)
+    return out
+
+
+@kernel()
+def correlate(samples: np.ndarray, weights: np.ndarray, symbols: np.ndarray, lags: int, run: int) -> np.ndarray:
+    """X'Wy for each run of this many subblocks, phase and lag."""
+    out = np.zeros((-(-len(weights) // run), len(samples), lags), np.complex64)
+    room, parts = np.empty((2, _CACHED, LANES), np.float32), symbols.view(np.float32)
+    direct, turned = view(room)[0], view(room)[1]
+    for phase in range(len(samples)):
+        y, first = vectors(samples[phase], 0), 0
+        while first < len(weights):
+            count = min(_CACHED, run - first % run, len(weights) - first)
+            for n in range(count):
+                direct[n] = y[first + n] * weights[first + n]
+                turned[n] = -times_j(direct[n])
+            for lag in range(0, lags, 2):
+                other = min(lag + 1, lags - 1)
+                x = view_from(parts, LANES * first + 2 * (lags - 1 - lag))
+                z = view_from(parts, LANES * first + 2 * (lags - 1 - other))
+                a = b = c = d = places() * 0.0
+                for n in range(count):
+                    a, b = a + x[n] * direct[n], b + x[n] * turned[n]
+                    c, d = c + z[n] * direct[n], d + z[n] * turned[n]
+                out[first // run, phase, lag] += complex(total(a), total(b))
+                if other > lag:
+                    out[first // run, phase, other] += complex(total(c), total(d))
+            first += count
+    room[0, 0, 0] = 0  # a view does not keep its array alive
+    return out
+
+
+@kernel(fastmath=True)
+def gram(weights: np.ndarray, symbols: np.ndarray, lags: int) -> np.ndarray:
+    """X'WX. Each entry is that above it on its diagonal, but for the periods at which the weight changes."""
+    out, changes = np.zeros((lags, lags), np.complex128), np.zeros((lags, lags), np.complex64)
+    newest = symbols[lags - 1 : lags - 1 + SUBBLOCK * len(weights)].reshape(1, -1)
+    out[:, 0] = correlate(newest, weights, symbols, lags, len(weights))[0, 0]
+    heard = np.empty(lags, np.complex64)
+    for n in range(len(weights) + 1):
+        change = (weights[n] if n < len(weights) else np.float32(0)) - (weights[n - 1] if n else np.float32(0))
+        if change:
+            for i in range(lags - 1):
+                heard[i] = symbols[SUBBLOCK * n + lags - 2 - i]
+            for i in range(lags - 1):
+                factor, row = np.conj(heard[i]) * change, changes[i]
+                for j in range(i + 1):
+                    row[j] += factor * heard[j]
+    for i in range(lags):
+        for j in range(i + 1):
+            out[i, j] = out[i - 1, j - 1] + changes[i - 1, j - 1] if j else out[i, 0]
+            out[j, i] = np.conj(out[i, j])
+    return out
+
+
+@kernel()
+def subblock_products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """For each subblock that both have, the sum of conj(first) * second over its periods and phases."""
+    out = np.empty(min(first.shape[1], second.shape[1]) // SUBBLOCK, np.complex128)
+    a, b, c, d = vectors(first[0], 0), vectors(second[0], 0), vectors(first[-1], 0), vectors(second[-1], 0)
+    share = len(first) / 2
+    for n in range(len(out)):
+        re, im = total(a[n] * b[n] + c[n] * d[n]), total(times_j(a[n]) * b[n] + times_j(c[n]) * d[n])
+        out[n] = complex(re * share, im * share)
+    return out
+
+
+@kernel()
+def subblock_powers(samples: np.ndarray) -> np.ndarray:
+    """For each subblock, the mean energy of a period."""
+    out, a, b = np.empty(samples.shape[1] // SUBBLOCK), vectors(samples[0], 0), vectors(samples[-1], 0)
+    for n in range(len(out)):
+        out[n] = total(a[n] * a[n] + b[n] * b[n]) * (len(samples) / 2 / SUBBLOCK)
+    return out
+
+
+@kernel()
+def subblock_distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """For each subblock that both have, the mean energy of a period of their difference."""
+    out = np.empty(min(first.shape[1], second.shape[1]) // SUBBLOCK)
+    a, b, c, d = vectors(first[0], 0), vectors(second[0], 0), vectors(first[-1], 0), vectors(second[-1], 0)
+    for n in range(len(out)):
+        e, f = a[n] - b[n], c[n] - d[n]
+        out[n] = total(e * e + f * f) * (len(first) / 2 / SUBBLOCK)
+    return out
+
+
+def interference(powers: np.ndarray, variances: np.ndarray, subblocks: int) -> np.ndarray:
+    """For each subblock, the mean power that the symbols' variances leave unexplained. `powers` has each lag's."""
+    return _strided_sums(np.convolve(powers[::-1], np.full(SUBBLOCK, 1 / SUBBLOCK)).astype("f4"), variances, subblocks)
+
+
+@kernel(fastmath=True)
+def _strided_sums(weights: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+    out, whole = np.empty(count), len(weights) // LANES
+    for n in range(count):
+        partial, rest = places() * 0.0, np.float32(0)
+        for i in range(whole):
+            partial += view_from(weights, 0)[i] * view_from(values, SUBBLOCK * n)[i]
+        for i in range(np.uint64(whole * LANES), np.uint64(len(weights))):
+            rest += weights[i] * values[np.uint64(SUBBLOCK * n) + i]
+        out[n] = total(partial) + rest
+    return out
+
+
+@kernel()
+def rotate(samples: np.ndarray, phases: np.ndarray, scale: float) -> np.ndarray:
+    """The samples times `scale` and exp(j phase), clipped. `phases` are those in the middle of each subblock."""
+    out, last = np.empty_like(samples), len(phases) - 1
+    for phase in range(len(samples)):
+        x, y, later = vectors(samples[phase], 0), vectors(out[phase], 0), (phase + 0.5) / len(samples) - 0.5
+        for n in range(samples.shape[1] // SUBBLOCK):
+            step = (phases[min(n + 1, last)] - phases[max(n - 1, 0)]) * ((0.5 if 0 < n < last else 1.0) / SUBBLOCK)
+            y[n] = rotated(min(max(x[n] * scale, -_LIMIT), _LIMIT), phases[n] + later * step, step)
+    return out
+
+
+@inline
+def _slopes_at(even: np.ndarray, odd: np.ndarray, t: int) -> tuple[Lanes, Lanes]:
+    """The derivative of both rows, a symbol, in the subblock from period t on. The rows have I and Q in turn."""
+    near, middle, far = 1.74, 0.56, 0.14  # fitted to the signal's band
+    e, o = view_from(even, 2 * t)[0], view_from(odd, 2 * t)[0]
+    e_1, e1, e2 = view_from(even, 2 * t - 2)[0], view_from(even, 2 * t + 2)[0], view_from(even, 2 * t + 4)[0]
+    o_2, o_1, o1 = view_from(odd, 2 * t - 4)[0], view_from(odd, 2 * t - 2)[0], view_from(odd, 2 * t + 2)[0]
+    first = near * (o - o_1) - middle * (e1 - e_1) + far * (o1 - o_2)
+    return first, near * (e1 - e) - middle * (o1 - o_1) + far * (e2 - e_1)
+
+
+@kernel()
+def slopes(samples: np.ndarray) -> np.ndarray:
+    """The derivative of two rows, a symbol. The first and last two periods get 0."""
+    out, last = np.zeros_like(samples), samples.shape[1] - 2 - SUBBLOCK
+    even, odd, parts = samples[0].view(np.float32), samples[1].view(np.float32), out.view(np.float32)
+    for first in range(2, last + SUBBLOCK if last >= 2 else 0, SUBBLOCK):
+        t = min(first, last)
+        view_from(parts[0], 2 * t)[0], view_from(parts[1], 2 * t)[0] = _slopes_at(even, odd, t)
+    return out
+
+
+@kernel()
+def timing_sums(prediction: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each subblock but the outer two: the residual's correlation with the prediction's slope, and its energy."""
+    along, energies = np.zeros((2, min(prediction.shape[1], samples.shape[1]) // SUBBLOCK))
+    even, odd = prediction[0].view(np.float32), prediction[1].view(np.float32)
+    a, b, x, y = view_from(even, 0), view_from(odd, 0), vectors(samples[0], 0), vectors(samples[1], 0)
+    for n in range(1, len(along) - 1):
+        first, second = _slopes_at(even, odd, SUBBLOCK * n)
+        along[n] = total(first * (x[n] - a[n]) + second * (y[n] - b[n]))
+        energies[n] = total(first * first + second * second)
+    return along, energies

@@ -1,1 +1,0 @@
-"""Where frames start, and at what frequency."""

@@ -1,0 +1,142 @@
+"""One reading of a block: its model is fitted to the known symbols and then to the data, and handed on."""
+
+import enum
+
+import numpy as np
+
+from kalep_receiver.interfaces import Equalizers, Observation, SymbolMap
+from kalep_receiver.results import Measurement
+from kalep_receiver.tracking import checks, decision_directed, edges, fitting, scout
+from kalep_receiver.tracking.decision_directed import converge, improve, restarted
+from kalep_receiver.tracking.inspection import measure
+from kalep_receiver.tracking.model import BlockModel
+from kalep_receiver.tracking.observing import observe
+from kalep_receiver.tracking.stepping import Stepper
+from kalep_receiver.tracking.thresholds import THRESHOLDS
+from kalep_signal.waveform import Waveform
+
+_EDGE = 8  # symbols; a decoder that has little else to go on would believe what the filters make of a signal's end
+
+
+class Start(enum.Enum):
+    """What a block's first model rests on."""
+
+    FRESH = enum.auto()  # its sync word
+    GUESSED = enum.auto()  # blind decisions
+    INFORMED = enum.auto()  # the block before
+    LONG = enum.auto()  # the same, for a block that is given up at the first surprise
+
+
+class EstimatedBlock:
+    """The signal ends at the sample `end`."""
+
+    learns = True
+
+    def __init__(self, model: BlockModel, symbols: SymbolMap, end: int, waveform: Waveform) -> None:
+        self.model, self.map, self.end, self._waveform = model, symbols, end, waveform
+        self.length = symbols.frame_symbols or len(symbols.known)
+        self.starts, self._bits = np.arange(0, len(symbols.known), self.length), waveform.modulation.bits_per_symbol
+        own = model.symbols.data_between(symbols.own.start, symbols.own.stop)
+        self.own_bits = slice(self._bits * int(own.start), self._bits * int(own.stop))
+        self.llr: np.ndarray | None = None
+        self.learns_first = self.is_lost = False
+        self.misfit_at: int | None = None  # the symbol from which what was known before the block would not do
+        self.stumbled_at: int | None = None  # and that from which no remedy helped at once
+
+    @property
+    def misfit(self) -> float:
+        return checks.misfit_of(self.model) / THRESHOLDS.bad_share
+
+    @property
+    def heard_bits(self) -> int:
+        model, input = self.model, self.model.input
+        periods = (self.end - input.time_of(0)) / (input.sampler.phases * input.timing.step)
+        last = periods - int(model.channel.powers.argmax()) + 0.25
+        last -= _EDGE * (self._waveform.code is not None and not self.map.frame_symbols)
+        return self._bits * int(np.searchsorted(model.symbols.places, int(np.ceil(last))))
+
+    def fit(self, start: Start, equalizers: Equalizers, tail: np.ndarray) -> np.ndarray:
+        """`tail` is what followed the last frame. Returns what follows this one."""
+        model, symbols, is_framed = self.model, self.map, self.map.frame_symbols > 0
+        if is_framed:
+            edges.set_tail(model, tail)
+        took_probes = self._fit_to_known(start)
+        if is_framed and model.symbols.places[0] < symbols.sync_word.start < symbols.frame_symbols:
+            edges.recognize_lead(model)
+        # With a decoder and probes, the known symbols are enough to start from. Else the model needs decisions.
+        leans_on_probes = self._waveform.code is not None and symbols.has_probes and (took_probes or not is_framed)
+        decides, spread = len(model.symbols.places) > 0 and not leans_on_probes, model.channel.spread
+        self.learns_first, self.misfit_at = leans_on_probes and not is_framed, 0 if start is Start.FRESH else None
+        is_decided = start is Start.GUESSED or (decides and self._decide(start, equalizers))
+        if start is Start.LONG and is_framed and self.misfit_at is None:
+            self.misfit_at = checks.first_doubtful_frame(model, symbols)
+        if start is Start.LONG and self.misfit_at is not None:
+            return tail
+        if is_framed and not np.array_equal(found := edges.recognize_tail(model, symbols), tail):
+            edges.set_tail(model, tail := found)
+            self.llr = None
+        if decides:
+            self._converge(start, equalizers, is_decided, spread)
+        if start is Start.LONG and (self.misfit > 1 or bool(spread) != bool(self.model.channel.spread)):
+            self.misfit_at = 0
+        return tail
+
+    def _fit_to_known(self, start: Start) -> bool:
+        """True if the model's start has already taken in all probes."""
+        model, symbols = self.model, self.map
+        if model.channel.spread and model.learned == model.subblocks:
+            return True
+        cannot_scout = (
+            start is Start.LONG and symbols.frame_symbols and scout.reliability(model) <= THRESHOLDS.scout_snr
+        )
+        if start is Start.FRESH or model.channel.spread or symbols.has_probes or cannot_scout:
+            fitting.fit_to_known(model, symbols, is_fresh=start is Start.FRESH)
+        elif start is Start.INFORMED:
+            fitting.align(model)
+        elif start is Start.LONG and not model.input.is_real:
+            model.carrier = model.carrier.forecast()
+        return False
+
+    def _decide(self, start: Start, equalizers: Equalizers) -> bool:
+        """True if the model now holds decisions for the whole block that were made at once."""
+        stepper, leads = Stepper(self.model, self.map, equalizers.beam), equalizers.own_may_track
+        leads &= not self.model.channel.spread  # under fading, decisions change the model too much to stand
+        if start is not Start.FRESH:
+            llr, self.misfit_at = stepper.in_one_step(equalizers.own if leads else equalizers.beam)
+            if self.misfit_at is None or start is Start.LONG:
+                self.llr = llr if leads else None
+                return llr is not None
+        stepper.advance(is_fresh=start is Start.FRESH)
+        self.stumbled_at = stepper.stumbled_at
+        return False
+
+    def _converge(self, start: Start, equalizers: Equalizers, is_decided: bool, spread: float) -> None:
+        """The turbo loop goes on from one round, and so does the equalizer where probes have done most of the work."""
+        is_long, model = start is Start.LONG, self.model
+        if self._waveform.block_code or (
+            spread and self.misfit_at is None and self.map.has_probes and not model.needs_learning
+        ):
+            has_stood = not improve(model, is_long)
+        else:
+            has_stood = converge(model, equalizers.beam, is_decided, is_long)
+        self.llr = self.llr if has_stood else None
+        if start is Start.FRESH and self.map.frame_symbols and not self._waveform.code:
+            self.model = restarted(model, self.map, equalizers.beam, spread)
+
+    def lose_from(self, symbol: int | None) -> None:
+        if symbol is not None and symbol < self.map.own.stop:
+            lost = self.model.input.time_of(max(symbol, self.map.own.start) + self.model.delay)
+            self.end, self.is_lost, self.learns = min(self.end, round(lost)), True, False
+
+    def learn_sent(self, bits: np.ndarray) -> None:
+        symbols = self.model.symbols
+        symbols.assume(self._waveform.modulation.modulate(bits) * symbols.rotations[symbols.lead :][symbols.places])
+
+    def observe(self) -> Observation:
+        return observe(self.model)
+
+    def relearn(self, prior: np.ndarray | None, llr: np.ndarray) -> None:
+        decision_directed.relearn(self.model, prior, llr)
+
+    def measure(self) -> list[Measurement]:
+        return measure(self.model, self.starts, self.length)

@@ -1,0 +1,256 @@
+"""A channel that fades: the taps are h(t) = U g(t), a few fixed *shapes* with gains of unit variance.
+
+The shapes are the main eigenvectors of the taps' covariance. They are learned from snapshots: the taps as the gains
+give them, plus what the residual still correlates with. A snapshot is free in every lag, so it also finds a new path.
+"""
+
+import dataclasses
+import functools
+import operator
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from kalep_receiver import sums
+from kalep_receiver.sums import SUBBLOCK
+from kalep_receiver.tracking import gains as smoother
+from kalep_receiver.tracking.evidence import Evidence
+from kalep_receiver.tracking.static import StaticChannel, shifted
+from kalep_receiver.tracking.thresholds import THRESHOLDS
+
+LEAST_SPREAD, MOST_SPREAD = 4e-6, 0.012  # cycles a symbol
+
+_STEP = 2**0.5  # between the Doppler spreads that are tried
+_CAUTION = 0.5  # log-likelihood for each step up: too high a spread costs little, and too low a one much
+_MAX_SHAPES = 12
+_REMEMBERED_FADES = 60
+_SEEN_FADES = 20
+_RIDGE = 0.3
+_YOUNG, _YOUNG_FADES = 2, 4  # blocks or fades, in which the paths are learned at every chance
+_COHERENCE = 2.0  # symbols, over which taps are taken to fade together until the snapshots say otherwise
+
+
+class Snapshots(NamedTuple):
+    times: np.ndarray
+    modelled: np.ndarray  # (snapshot, phase, lag)
+    taps: np.ndarray
+    counts: np.ndarray  # the precision of each
+    periods: int  # that they cover
+
+
+class Scatter(NamedTuple):
+    """Weighted sums over snapshots, from which their covariance and its noise follow."""
+
+    outer: np.ndarray
+    weight: float
+    noise: float  # the sum of weight times variance
+    noise_squares: float
+    fades: float  # how many independent ones they have seen
+
+    def plus(self, other: "Scatter") -> "Scatter":
+        return Scatter(*map(operator.add, self, other))
+
+
+@dataclass(frozen=True)
+class FadingChannel:
+    shapes: np.ndarray  # (path, phase, lag)
+    spread: float  # twice the deviation of the Doppler spectrum
+    gains: np.ndarray  # (path, period)
+    error_by_subblock: np.ndarray
+    past: Scatter | None = None
+    total: Scatter | None = None
+    expected: float = 0.0  # the spread of earlier frames, if there were any
+    frames: int = 0  # blocks that it has been through
+    unlearned: int = 0  # symbols since the shapes were last learned
+    strengths: np.ndarray = field(default_factory=lambda: np.ones(1))  # each subblock's power over the mean
+
+    @classmethod
+    def like(cls, fixed: StaticChannel, periods: int, spread: float) -> Self:
+        return cls(fixed.shapes, spread, np.ones((1, periods), np.complex64), fixed.errors(periods // SUBBLOCK))
+
+    @functools.cached_property
+    def powers(self) -> np.ndarray:
+        return np.sum(self.shapes.real**2 + self.shapes.imag**2, axis=(0, 1))
+
+    def errors(self, subblocks: int) -> np.ndarray:
+        return self.error_by_subblock[:subblocks]
+
+    def taps_at(self, period: int | np.ndarray) -> np.ndarray:
+        return np.tensordot(self.gains[:, period].T, self.shapes, 1)
+
+    def _responses(self, symbols: np.ndarray, periods: int) -> np.ndarray:
+        return sums.convolve(self.shapes.reshape(-1, self.shapes.shape[2]), symbols, periods).reshape(
+            *self.shapes.shape[:2], -1
+        )
+
+    def predict(self, symbols: np.ndarray, periods: int) -> np.ndarray:
+        return smoother.combine(self._responses(symbols, periods), self.gains)
+
+    def unheard(self, periods: int) -> Self:
+        """For a new block, in which nothing is known of the gains."""
+        gains, errors = (
+            np.zeros((len(self.shapes), periods), np.complex64),
+            np.full(periods // SUBBLOCK, self.powers.sum()),
+        )
+        return dataclasses.replace(self, gains=gains, error_by_subblock=errors, strengths=np.ones(1))
+
+    @property
+    def is_mature(self) -> bool:
+        return self.frames >= _YOUNG or bool(self.past and self.past.fades > _YOUNG_FADES)
+
+    @property
+    def learning_interval(self) -> float:
+        """In symbols. It grows with the fades that the shapes have seen."""
+        return THRESHOLDS.relearn_symbols * min(self.past.fades / _SEEN_FADES if self.past else 0, 1)
+
+    def needs_learning(self, symbols: int, misfits: int) -> bool:
+        """Paths change far more slowly than their gains, so a block need not learn them twice, nor each short one."""
+        if not self.is_mature or misfits > 1 + symbols // 512:
+            return True
+        return self.total is self.past and self.unlearned + symbols >= self.learning_interval
+
+    def fitted(self, evidence: Evidence, tries_spreads: bool) -> tuple[Self, np.ndarray]:
+        """With gains for all the samples, which may go beyond the evidence; and its prediction of the evidence."""
+        periods, responses = (
+            evidence.samples.shape[1],
+            self._responses(evidence.symbols, SUBBLOCK * len(evidence.weights)),
+        )
+        grams, matched = smoother.subblock_sums(responses, evidence.samples, evidence.weights)
+        solve = functools.cache(lambda step: smoother.smooth(grams, matched, self.spread * _STEP**step, periods))
+
+        def score(step: int) -> float:
+            spread = self.spread * _STEP**step
+            if step and not LEAST_SPREAD / _STEP < spread < MOST_SPREAD:
+                return -np.inf
+            distance = np.log(spread / (self.expected or spread)) / np.log(_STEP)
+            return float(solve(step).log_likelihood + _CAUTION * step - 0.3 * min(self.frames, 6) * min(distance**2, 9))
+
+        step = 0
+        while tries_spreads and (better := max(step, step + 1, step - 1, key=score)) != step:
+            step = better
+        solution, powers = solve(step), np.sum(np.abs(self.shapes) ** 2, axis=(1, 2), dtype=float)
+        gains, errors = solution.gains(periods), solution.errors(powers, periods // SUBBLOCK)
+        strengths = (powers @ np.abs(gains[:, SUBBLOCK // 2 :: SUBBLOCK]) ** 2 + errors) / (powers.sum() + 1e-30)
+        fitted = dataclasses.replace(
+            self, spread=self.spread * _STEP**step, gains=gains, error_by_subblock=errors, strengths=strengths
+        )
+        return fitted, smoother.combine(responses, gains)
+
+    def snapshots(self, evidence: Evidence, prediction: np.ndarray) -> Snapshots:
+        lags, seen = self.shapes.shape[2], np.flatnonzero(evidence.weights)
+        subblocks = int(np.clip(0.25 / self.spread / SUBBLOCK, 6, max((seen[-1] - seen[0]) // 3, 6)))
+        runs = sums.correlate(
+            evidence.samples[:, : prediction.shape[1]] - prediction, evidence.weights, evidence.symbols, lags, subblocks
+        )
+        counts, singly = evidence.counts(lags, subblocks), evidence.counts(lags, 1)
+        times = np.add.reduceat(
+            singly * (np.arange(len(singly)) + 0.5) * SUBBLOCK, np.arange(0, len(singly), subblocks)
+        )
+        useful = counts > 0.02 * counts.max()
+        runs, counts, times = runs[useful], counts[useful], times[useful] / counts[useful]
+        modelled = self.taps_at(times.astype(int))
+        # Short probes that repeat tell some combinations of lags apart far better than others.
+        gram = sums.gram(evidence.weights, evidence.symbols, lags)
+        inverse = np.linalg.inv(gram * (lags / gram.trace().real) + _RIDGE * np.eye(lags)) * (1 + _RIDGE)
+        return Snapshots(
+            times, modelled, modelled + runs @ inverse.T / counts[:, None, None], counts, SUBBLOCK * len(seen)
+        )
+
+    def reshaped(self, snapshots: Snapshots, noise_share: float, least: float) -> Self:
+        """With the shapes that these and all earlier snapshots show. It must be fitted again."""
+        taps, counts = snapshots.taps.reshape(len(snapshots.taps), -1).astype(complex), snapshots.counts
+        weights = np.minimum(counts, np.median(counts))
+        noises = weights / counts
+        total = Scatter(
+            (taps.T * weights) @ taps.conj(),
+            weights.sum(),
+            noises.sum(),
+            noises @ noises,
+            self.spread * snapshots.periods,
+        )
+        total = total.plus(self.past) if self.past else total
+        return dataclasses.replace(
+            self, shapes=_main_shapes(total, self.shapes.shape[1], noise_share, least), total=total
+        )
+
+    def lateness(self, snapshots: Snapshots) -> tuple[np.ndarray, np.ndarray]:
+        """For each snapshot, the score and the information for a delay. One that shapes explain says little."""
+        shapes, count = self.shapes.reshape(len(self.shapes), -1), len(snapshots.taps)
+        powers, variances = np.sum(np.abs(shapes) ** 2, axis=1), 1 / snapshots.counts[:, None]
+        padded = np.pad(snapshots.modelled, ((0, 0), (0, 0), (2, 2))).transpose(1, 0, 2).reshape(2, -1)
+        slopes = (
+            sums.slopes(np.ascontiguousarray(padded))
+            .reshape(2, count, -1)[:, :, 2:-2]
+            .transpose(1, 0, 2)
+            .reshape(count, -1)
+        )
+        weighted = (slopes - (slopes @ shapes.conj().T / (powers + variances)) @ shapes).conj() / variances
+        scores = -2 * np.sum(weighted * snapshots.taps.reshape(count, -1), axis=1).real
+        return scores, 2 * np.sum(weighted * slopes, axis=1).real
+
+    def common_rotation(self, first: int, stop: int) -> np.ndarray:
+        """For each subblock, the part of the gains' phase that a frequency and a drift explain beyond chance."""
+        powers = np.sum(np.abs(self.shapes) ** 2, axis=(1, 2))
+        step = int(np.clip(0.1 / self.spread, SUBBLOCK, max((stop - first) // 4, SUBBLOCK)))
+        times, gains = np.arange(first, stop - step, step // 2), self.gains
+        products = powers @ (gains[:, times + step] * gains[:, times].conj())
+        weights, everywhere = np.abs(products), (np.arange(len(self.error_by_subblock)) + 0.5) * SUBBLOCK
+        if len(times) < 2 or not weights.sum() > 0:
+            return np.zeros(len(everywhere))
+        centre, rates = (times + step / 2) @ weights / weights.sum(), np.angle(products) / step
+        offsets, frequency = times + step / 2 - centre, rates @ weights / weights.sum()
+        moment = offsets**2 @ weights / weights.sum() + 1e-9
+        drift = (offsets * rates) @ weights / weights.sum() / moment
+        scatter = max(
+            (rates - frequency - drift * offsets) ** 2 @ weights / weights.sum(),
+            (2 * min(self.spread, self.expected or 1)) ** 2,
+        )
+        chance = 3 * scatter / (1 + 2 * self.spread * (stop - first))
+        frequency *= frequency**2 / (frequency**2 + chance)
+        drift *= drift**2 / (drift**2 + 4 * chance / moment)
+        return (everywhere - centre) * (frequency + drift / 2 * (everywhere - centre))
+
+    def carried(self) -> Self:
+        past, unlearned = self.total, self.unlearned + self.gains.shape[1]
+        if past and past is not self.past:
+            fades = past.fades - (self.past.fades if self.past else 0)
+            kept, unlearned = float(np.clip(1 - fades / _REMEMBERED_FADES, 0.7, 0.98)), 0
+            outer, weight, noise, squares, fades = past
+            past = Scatter(kept * outer, kept * weight, kept * noise, kept**2 * squares, kept * fades)
+        blocks = self.frames + 1
+        return dataclasses.replace(
+            self, past=past, total=past, expected=self.spread, frames=blocks, unlearned=unlearned
+        )
+
+    def window(self, first: int, lags: int) -> Self:
+        """With lag `first` as lag 0."""
+        phases, past = self.shapes.shape[1], self.past
+        if past:
+            outer = shifted(past.outer.reshape(phases, -1, phases, self.shapes.shape[2]), first, lags)
+            outer = shifted(outer.transpose(2, 3, 0, 1), first, lags).transpose(2, 3, 0, 1)
+            past = past._replace(outer=outer.reshape(phases * lags, -1))
+        return dataclasses.replace(self, shapes=shifted(self.shapes, first, lags), past=past, total=past)
+
+
+def _main_shapes(scatter: Scatter, phases: int, noise_share: float, least: float) -> np.ndarray:
+    """The eigenvectors of the taps' covariance with more than the `least` power, each scaled by the root of that."""
+    covariance, variance = scatter.outer / scatter.weight, scatter.noise / scatter.weight
+    count = scatter.noise**2 / scatter.noise_squares  # of snapshots, were they all alike
+    powers = covariance.diagonal().real.reshape(phases, -1).mean(axis=0)
+    is_active = (powers > noise_share * variance * (1 + 3 / count**0.5 + 1 / count)) | (powers == powers.max())
+    active = np.tile(np.convolve(is_active, np.ones(3))[1:-1] > 0, phases)
+
+    values, vectors = np.linalg.eigh(covariance[np.ix_(active, active)])
+    edge = 1.1 * variance * (1 + (noise_share * active.sum() / count) ** 0.5) ** 2  # of Marchenko and Pastur's law
+    values = np.maximum(values - variance, values / 2) * ((values > edge) | (values == values[-1]))
+    # A few fades cannot show which paths are independent, so at first all that lie apart are taken to be.
+    delays = (np.arange(len(powers)) + np.arange(phases)[:, None] / phases).ravel()[active]
+    doubt = 1 / (1 + (scatter.fades / 3) ** 3)
+    together = 1 - doubt + doubt * np.exp(-0.5 * (np.subtract.outer(delays, delays) / _COHERENCE) ** 2)
+    values, vectors = np.linalg.eigh((vectors * values) @ vectors.conj().T * together)
+
+    rank = int(np.clip(np.count_nonzero(values > least), 1, _MAX_SHAPES))
+    shapes = np.zeros((rank, len(active)), np.complex64)
+    shapes[:, active] = (vectors * np.sqrt(values.clip(1e-12)))[:, ::-1][:, :rank].T
+    return shapes.reshape(rank, phases, -1)

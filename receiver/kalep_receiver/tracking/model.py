@@ -1,0 +1,169 @@
+"""One block's samples under one model.
+
+    y(t) = exp(j phase(t)) * sum over lags of h(t, lag) x(t - lag) + tones + noise,    sampled at the symbol clock
+
+Every sample counts, through the symbols' means, with the weight 1 / (noise + sum of tap power times symbol variance).
+"""
+
+import copy
+import dataclasses
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from kalep_receiver import sums
+from kalep_receiver.conditioning.block_samples import BlockSamples
+from kalep_receiver.sums import SUBBLOCK
+from kalep_receiver.tracking.carrier import Carrier
+from kalep_receiver.tracking.clock import SymbolClock
+from kalep_receiver.tracking.evidence import Evidence
+from kalep_receiver.tracking.fading import FadingChannel
+from kalep_receiver.tracking.noise import Noise
+from kalep_receiver.tracking.static import StaticChannel
+from kalep_receiver.tracking.symbols import SymbolBeliefs
+from kalep_receiver.tracking.whitened_filter import WhitenedFilter
+
+TIMING_SENSITIVITY = 3.5  # the power of a signal's derivative, a symbol, over its own
+
+_DISTRUST = 2.5  # a subblock that fits badly may hold a noise pulse, but may as well show what the model lacks
+
+
+class Imbalance(NamedTuple):
+    """The receiver's own: the factor of the input's conjugate in the input, and how surely it is known."""
+
+    factor: complex = 0j
+    precision: float = 0.0
+
+
+class BlockModel:
+    """Only the subblocks from `first` to `stop` are evidence. Parts are replaced, not changed, so a copy is cheap."""
+
+    def __init__(
+        self,
+        input: BlockSamples,
+        symbols: SymbolBeliefs,
+        channel: StaticChannel | FadingChannel,
+        carrier: Carrier,
+        clock: SymbolClock,
+        noise: Noise,
+    ) -> None:
+        self.input, self.symbols, self.channel, self.clock, self.noise = input, symbols, channel, clock, noise
+        self.subblocks, self.lags = input.periods // SUBBLOCK, symbols.lead + 1
+        self.first, self.stop, self.carrier = 0, self.subblocks, carrier.predicted(0.0, self.subblocks)
+        self.past_imbalance = self.imbalance = Imbalance()
+        self.filter: WhitenedFilter | None = None  # of a static channel, once it is needed
+        self.is_scouted = False  # the carrier has been fitted to a scout's decisions
+        self.learned = 0  # the subblocks of evidence from which a fading channel's paths were last learned
+        self._samples: np.ndarray | None = None
+        self.last_left: np.ndarray | None = None  # what `left` last found
+        self._errors: tuple[object, object, np.ndarray] | None = None
+        self.take()
+        symbols.heard = input.periods - int(input.is_present[::-1].argmax()) - self.delay
+
+    def copy(self) -> Self:
+        other = copy.copy(self)
+        other.input, other.symbols = self.input.copy(), self.symbols.copy()
+        return other
+
+    def adopt(self, other: "BlockModel") -> None:
+        """Take over what a copy has learned."""
+        vars(self.symbols).update(vars(other.symbols))
+        vars(self).update(vars(other), symbols=self.symbols)
+
+    @property
+    def channel(self) -> StaticChannel | FadingChannel:
+        return self._channel
+
+    @channel.setter
+    def channel(self, channel: StaticChannel | FadingChannel) -> None:
+        """`delay` is the lag around which its power lies."""
+        self._channel, powers = channel, channel.powers
+        self.power = float(powers.sum()) + 1e-20
+        self.delay = round(float(powers @ np.arange(len(powers))) / self.power) if powers.any() else len(powers) // 2
+        self._predicted: tuple[object, np.ndarray] | None = None
+
+    @property
+    def samples(self) -> np.ndarray:
+        """(phase, period), with the carrier taken out."""
+        if self._samples is None:
+            self._samples = self.input.derotated(self.carrier.phases)
+        return self._samples
+
+    def samples_until(self, subblocks: int) -> np.ndarray:
+        """`samples`, of which only so many subblocks need be there."""
+        is_cheaper = self._samples is None and 2 * subblocks < self.subblocks
+        return self.input.derotated(self.carrier.phases, subblocks) if is_cheaper else self.samples
+
+    @property
+    def floor(self) -> float:
+        """The power that the noise gives a period."""
+        return self.input.sampler.dimensions * self.noise.density
+
+    @property
+    def needs_learning(self) -> bool:
+        """Whether a fading channel's paths are due to be learned again."""
+        misfits = int(np.count_nonzero(self.noise.excess))
+        return isinstance(self.channel, FadingChannel) and self.channel.needs_learning(self.symbols.length, misfits)
+
+    def take(self) -> None:
+        """Sample the input at the clock."""
+        self.input.set_clock(self.clock.lateness, self.clock.offset)
+        self.taken_at, self._samples = self.clock, None
+
+    def rotate(self, phases: np.ndarray | float = 0.0) -> None:
+        """Add these to the carrier's. It must also follow a change of `carrier` or of the input's tones and levels."""
+        self.carrier, self._samples = dataclasses.replace(self.carrier, phases=self.carrier.phases + phases), None
+
+    def admit(self, start: int, stop: int) -> None:
+        """Make evidence of the periods that hear these symbols."""
+        self.first = max((start + self.delay) // SUBBLOCK, 0)
+        self.stop = self.subblock_of(stop + SUBBLOCK - 1)
+
+    def subblock_of(self, symbol: int) -> int:
+        return min((symbol + self.delay) // SUBBLOCK, self.subblocks)
+
+    def symbol_at(self, subblock: int | np.integer) -> int:
+        return SUBBLOCK * int(subblock) - self.delay
+
+    def predict(self, subblocks: int | None = None) -> np.ndarray:
+        periods, known = SUBBLOCK * (subblocks or self.subblocks), self._predicted
+        if known is None or known[0] is not self.symbols.state or known[1].shape[1] < periods:
+            whole = self.input.periods if 2 * periods > self.input.periods else periods
+            self._predicted = known = self.symbols.state, self.channel.predict(self.symbols.means, whole)
+        return known[1] if known[1].shape[1] == periods else known[1][:, :periods].copy()
+
+    def left(self, subblocks: int | None = None) -> np.ndarray:
+        """The power of the residual in each subblock."""
+        self.last_left = sums.subblock_distances(self.predict(), self.samples)
+        return self.last_left[:subblocks]
+
+    def unexplained(self, subblocks: int, variances: np.ndarray | None = None) -> np.ndarray:
+        """The power that the symbols' variances leave in each subblock."""
+        variances = self.symbols.variances if variances is None else variances
+        return sums.interference(self.channel.powers, variances, subblocks) * self.channel.strengths[:subblocks]
+
+    def errors(self, with_carrier: bool = True) -> np.ndarray:
+        """The power of the model's own error in each subblock."""
+        if not (self._errors and self._errors[0] is self.channel and self._errors[1] is self.clock):
+            shares = (
+                TIMING_SENSITIVITY * self.clock.variance * (self.input.sampler.phases == 2 and not self.channel.spread)
+            )
+            times = np.arange(SUBBLOCK / 2 - self.clock.centre, self.input.periods - self.clock.centre, SUBBLOCK)
+            errors = self.channel.errors(self.subblocks) + self.power * np.minimum(shares * times * times, 1)
+            self._errors = self.channel, self.clock, errors
+        return self._errors[2] + self.power * np.minimum(self.carrier.variances, 1) if with_carrier else self._errors[2]
+
+    def evidence(self) -> Evidence:
+        density = self.noise.density
+        variances = np.minimum(self.noise.by_subblock(self.stop), _DISTRUST * density) + self.unexplained(self.stop)
+        # Weights in steps of 3 dB lose under 0.1 dB of the estimate, and rarely change, which makes their sums cheap.
+        weights = np.exp2(-np.rint(np.log2(variances / density, dtype=np.float32))) / np.float32(density)
+        weights *= self.input.whole_subblocks()[: self.stop]
+        weights[: self.first] = 0
+        sampler = self.input.sampler
+        return Evidence(
+            self.samples_until(self.stop) if self.channel.gains is None else self.samples,
+            self.symbols.means,
+            weights,
+            sampler.dimensions / sampler.phases,
+        )

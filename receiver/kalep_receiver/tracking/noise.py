@@ -1,0 +1,91 @@
+"""The noise: its density, and the subblocks in which there is more."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from kalep_receiver.lanes.compiler import kernel
+
+MAX_SNR = 10**4.5
+
+_OUTLIER = 3.0  # times the power that a subblock should have
+_INERTIA = 0.3  # subblocks; evidence that counts for less than this, being mostly undecided symbols, moves little
+_MAX_PAST = 200.0  # subblocks
+
+
+@dataclass(frozen=True)
+class Noise:
+    density: float  # the variance that a sample would have, were the noise as strong at all frequencies
+    past: tuple[float, float] = (0.0, 0.0)  # the density in earlier frames, and for how many subblocks that counts
+    count: float = 0.0
+    excess: np.ndarray = field(default_factory=lambda: np.zeros(0))
+
+    def by_subblock(self, subblocks: int) -> np.ndarray:
+        variances = np.full(subblocks, self.density)
+        variances[: len(self.excess)] += self.excess[:subblocks]
+        return variances
+
+    def updated(
+        self,
+        left: np.ndarray,
+        unexplained: np.ndarray,
+        doubts: np.ndarray,
+        errors: np.ndarray,
+        used: np.ndarray,
+        dimensions: float,
+        power: float,
+    ) -> Self:
+        """From each subblock's residual power, the symbols' part in it now and undecided, and the model's error."""
+        density, count, excess = _estimate(left, unexplained, doubts, errors, used, dimensions, self.density, self.past)
+        return dataclasses.replace(self, density=max(density, power / MAX_SNR, 1e-12), count=count, excess=excess)
+
+    def trusting(self) -> Self:
+        """Without the excess, which a better model may explain."""
+        return dataclasses.replace(self, excess=np.zeros(0))
+
+    def carried(self) -> "Noise":
+        return Noise(self.density, (self.density, min(self.count, _MAX_PAST)))
+
+
+@kernel(fastmath=True)
+def _estimate(
+    left: np.ndarray,
+    unexplained: np.ndarray,
+    doubts: np.ndarray,
+    errors: np.ndarray,
+    used: np.ndarray,
+    dimensions: float,
+    density: float,
+    past: tuple[float, float],
+) -> tuple[float, float, np.ndarray]:
+    """Decisions fit the noise too, unless they are sure, so their subblocks count by how sure they are on the whole."""
+    decided = used & (unexplained < 0.7 * doubts)
+    unsure = np.sum(unexplained[decided]) / max(np.sum(decided), 1)
+    weights, estimates = np.zeros(len(left)), np.empty(len(left))
+    for subblock in range(len(left)):
+        doubt = unexplained[subblock] + 8 * min(unsure, doubts[subblock])
+        estimates[subblock] = (
+            left[subblock] - unexplained[subblock] + min(errors[subblock], 0.3 * density)
+        ) / dimensions
+        weights[subblock] = used[subblock] / (1 + doubt / density) ** 2
+    count = 0.0
+    for done in range(4):  # each round leaves out what lies far above the last one's mean
+        total = count = 0.0
+        for subblock in range(len(left)):
+            if not done or estimates[subblock] < _OUTLIER * (density + unexplained[subblock]):
+                total, count = total + weights[subblock] * estimates[subblock], count + weights[subblock]
+        density = max((total + _INERTIA * density) / (count + _INERTIA), 0.1 * density)
+    if abs(np.log(density / (past[0] + 1e-30))) < 1.2 / np.sqrt(count + 1e-9) + 0.1:  # else the noise has changed
+        density = (density * count + past[0] * past[1]) / (count + past[1] + 1e-30)
+        count = count + past[1]
+    excess = np.zeros(len(left))
+    for subblock in range(len(left)):
+        expected = dimensions * density + 2 * unexplained[subblock]
+        around = (left[max(subblock - 1, 0)] + left[subblock] + left[min(subblock + 1, len(left) - 1)]) / 3
+        if used[subblock] and (
+            left[subblock] > _OUTLIER * expected or min(around, left[subblock]) > 0.75 * _OUTLIER * expected
+        ):
+            excess[subblock] = (left[subblock] - expected) / dimensions
+    return density, count, excess

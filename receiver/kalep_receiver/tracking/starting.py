@@ -1,0 +1,162 @@
+"""A block's first model: from its sync word alone, from the last block's state, or from a blind guess."""
+
+import numpy as np
+
+from kalep_receiver import sums
+from kalep_receiver.acquisition.blind_start import Guess
+from kalep_receiver.acquisition.significance import PIECE
+from kalep_receiver.conditioning import tones
+from kalep_receiver.conditioning.baseband import Baseband
+from kalep_receiver.conditioning.block_samples import WHITE, BlockSamples, periods_for
+from kalep_receiver.interfaces import Detection, Equalizer, SymbolMap
+from kalep_receiver.sums import SUBBLOCK
+from kalep_receiver.tracking import fitting
+from kalep_receiver.tracking.carrier import Carrier
+from kalep_receiver.tracking.clock import SymbolClock
+from kalep_receiver.tracking.decision_directed import decide
+from kalep_receiver.tracking.fading import FadingChannel
+from kalep_receiver.tracking.model import BlockModel
+from kalep_receiver.tracking.noise import Noise
+from kalep_receiver.tracking.rectangles import edge_delay
+from kalep_receiver.tracking.state import ChannelState, moved, off_centre
+from kalep_receiver.tracking.static import StaticChannel
+from kalep_receiver.tracking.symbols import SymbolBeliefs
+from kalep_receiver.tracking.thresholds import THRESHOLDS
+from kalep_signal.modulation import Modulation
+
+_BLIND_ROUNDS = 30
+_SURE_LLR = np.float32(18)
+
+
+class Starter:
+    """For one block. `baseband` ends where its signal does."""
+
+    def __init__(self, baseband: Baseband, symbols: SymbolMap, modulation: Modulation, span: int, lags: int) -> None:
+        self._baseband, self._map, self._modulation, self._span, self._lags = baseband, symbols, modulation, span, lags
+
+    def _beliefs(self, lags: int, periods: int) -> SymbolBeliefs:
+        return SymbolBeliefs(self._modulation, self._map, lags - 1, periods)
+
+    def fresh(self, detection: Detection, whitener: np.ndarray = WHITE) -> BlockModel:
+        """Other paths may lie a span to either side of the strongest."""
+        baseband, phases, sync_word = self._baseband, self._baseband.phases, self._map.sync_word
+        start, first = detection.start, round(detection.start) + phases * sync_word.start
+        level = np.abs(baseband.samples.read(first, first + phases * min(len(sync_word), 4 * PIECE)).astype(complex))
+        scale = 1 / (float(np.sqrt(phases * np.mean(level**2))) or 1.0)
+        side = max(min(self._span - 1, len(sync_word) // 3), 1) + 2 * (phases - 1)
+        carrier = Carrier().loosened(np.pi * detection.resolution)
+
+        def fitted(priors: np.ndarray, start: float, noise: Noise) -> BlockModel:
+            periods = periods_for(len(self._map.known), len(priors))
+            input = BlockSamples(baseband, start, periods, detection.frequency, scale, whitener=whitener)
+            channel, beliefs = StaticChannel.unknown(phases, priors), self._beliefs(len(priors), periods)
+            model = BlockModel(input, beliefs, channel, carrier, SymbolClock(), noise)
+            model.admit(sync_word.start, min(sync_word.stop, sync_word.start + PIECE))
+            return _first_fit(model)
+
+        wide = fitted(0.2 / (1 + np.arange(-side, side + 1) ** 2), start - phases * side, Noise(0.1))
+        assert isinstance(wide.channel, StaticChannel)
+        start += phases * edge_delay(wide) if baseband.sampler.integrates else 0
+        held = np.convolve(wide.channel.powers, 1 - 0.02 * np.linspace(-1, 1, self._lags) ** 2)  # best in its middle
+        first_lag = int(held.argmax()) - self._lags + 1
+        first_lag += off_centre(wide.channel.window(first_lag, self._lags).powers) * (held.max() > 0)
+        priors = wide.channel.window(first_lag, self._lags).priors
+        return fitted(priors, start + phases * (first_lag - side), wide.noise.trusting())
+
+    def informed(self, state: ChannelState, is_long: bool = False) -> tuple[BlockModel, bool]:
+        """With the channel that the block before had, and whether the known symbols fit that as well as it should."""
+        phases, periods, channel = self._baseband.phases, periods_for(len(self._map.known), self._lags), state.channel
+        input = BlockSamples(
+            self._baseband, state.start, periods, state.frequency, state.scale, state.clock.offset, state.whitener
+        )
+        factor, precision = state.imbalance
+        is_sure = abs(factor) ** 2 * precision > 12 and input.has_image
+        input.imbalance = factor * (
+            is_sure and abs(factor) ** 2 * channel.powers.sum() > THRESHOLDS.negligible * state.noise.density
+        )
+        input.tones = lines = moved(state.tones, -state.frequency / phases, input.first - state.start, state.scale)
+        if isinstance(channel, FadingChannel):
+            channel = channel.unheard(periods)
+        beliefs = self._beliefs(self._lags, periods)
+        model = BlockModel(input, beliefs, channel, state.carrier, state.clock, state.noise)
+        model.past_imbalance, model.imbalance, model.filter = state.imbalance, state.imbalance, state.filter
+        # Beside the signal, only a large change of a tone can be seen. A long block comes only once they are steady.
+        if lines and not is_long and not tones.trimmed(lines, input.taken, input.timing, 8 * model.power / periods):
+            input.set_tones(tones.follow(lines, input.taken.copy(), input.timing)[: len(lines)])
+        if isinstance(channel, FadingChannel) and channel.is_mature and self._map.has_probes:
+            model.admit(0, len(self._map.known))  # the gains take up what the carrier does within a block
+            model.learned = model.subblocks
+        else:
+            model.admit(self._map.sync_word.start, self._map.sync_word.stop)
+        return model, _fits_known(model)
+
+    def guessed(self, guess: Guess, beam: Equalizer) -> BlockModel:
+        """From a rough guess at the symbols. `beam` and least squares then take turns until the noise stops falling."""
+        length, offset = len(guess.symbols), guess.clock_offset
+        clock = SymbolClock(offset, (0.3 / length) ** 2, 0.0, offset, (0.3 / length) ** 2)
+        turn, drift = 2 * np.pi * SUBBLOCK / length, 2 * np.pi * guess.drift * SUBBLOCK**2
+        carrier = Carrier(0.0, drift, (0.1 * turn) ** 2, (0.2 * turn * SUBBLOCK / length) ** 2)
+        if guess.wander is not None:  # the line that was found may be no more than a trend of the phase noise
+            carrier = Carrier(0.0, drift, (10 * turn) ** 2, drift**2 + carrier.drift_variance)
+        unknown = StaticChannel.unknown(self._baseband.phases, np.full(self._lags, 0.1))
+        beliefs = self._beliefs(self._lags, guess.input.periods)
+        model = BlockModel(guess.input.copy(), beliefs, unknown, carrier, clock, Noise(0.1))
+        if guess.wander is not None:
+            model.rotate(guess.wander.take(model.symbol_at(0) + SUBBLOCK * np.arange(model.subblocks) + 4, mode="clip"))
+        model.admit(0, length)
+        beliefs.assume(guess.symbols)
+        fitting.fit_taps(model, rounds=1)
+        assert isinstance(model.channel, StaticChannel)
+        taps = model.channel.taps * np.float32((0.95 / model.power) ** 0.5)
+        model.channel, model.noise = StaticChannel(taps, model.channel.priors), Noise(0.05)
+        history = [np.inf, np.inf]
+        for _ in range(_BLIND_ROUNDS):
+            beliefs.learn(np.copysign(_SURE_LLR, decide(model, beam)))
+            model.noise = model.noise.trusting()
+            fitting.align(model)
+            model.channel = unknown
+            fitting.fit_taps(model, rounds=2)
+            if model.noise.density > 0.99 * history[-2]:
+                break
+            history.append(model.noise.density)
+        return model
+
+
+def _fits_known(model: BlockModel) -> bool:
+    """It finds the phase, the level and the gains. More than the old noise means another channel."""
+    evidence, channel = model.evidence(), model.channel
+    if isinstance(channel, FadingChannel):
+        model.channel, prediction = channel.fitted(evidence, tries_spreads=False)
+    else:
+        prediction = model.predict(model.stop)
+        energy = float(SUBBLOCK * sums.subblock_powers(prediction) @ evidence.weights) + 1e-30
+        gain = complex(sums.subblock_products(prediction, evidence.samples) @ evidence.weights) / energy
+        if (abs(gain) - 1) ** 2 > 8 / energy and abs(gain) > 1e-6:  # the level has changed, by four deviations
+            model.input.set_steps(((0, abs(gain)),))
+        model.rotate(float(np.angle(gain)))
+    expected = model.floor + model.unexplained(model.stop) + channel.errors(model.stop) * (not channel.spread)
+    ratios = np.sort(
+        (sums.subblock_distances(prediction, model.samples_until(model.stop))[: model.stop] / expected)[
+            evidence.weights > 0
+        ]
+    )
+    misfit = float(ratios[: max(len(ratios) - 1, 1)].mean()) if len(ratios) else np.inf
+    return 0.2 < misfit < THRESHOLDS.same_channel + 3 / (SUBBLOCK * max(model.stop - model.first, 1)) ** 0.5
+
+
+def _first_fit(model: BlockModel) -> BlockModel:
+    """Taps and noise from the known symbols. A line in the spectrum is a tone if they fit better without it."""
+
+    def fitted(each: BlockModel) -> BlockModel:
+        for _ in range(2):
+            fitting.fit_taps(each, rounds=3)
+        return each
+
+    best, input = fitted(model.copy()), model.input
+    while len(input.tones) < tones.MAX_TONES and (tone := tones.strongest(input.taken, input.timing)):
+        input.set_tones((*input.tones, tone))
+        model.rotate()
+        if (other := fitted(model.copy())).noise.density > best.noise.density:
+            break
+        best = other
+    return best

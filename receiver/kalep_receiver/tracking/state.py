@@ -1,0 +1,113 @@
+"""What one block hands on to the next."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from kalep_receiver.conditioning.tones import Tone, snapped
+from kalep_receiver.peaks import peak_offset
+from kalep_receiver.sums import SUBBLOCK
+from kalep_receiver.tracking.carrier import Carrier
+from kalep_receiver.tracking.clock import SymbolClock
+from kalep_receiver.tracking.fading import LEAST_SPREAD, FadingChannel
+from kalep_receiver.tracking.model import BlockModel, Imbalance
+from kalep_receiver.tracking.noise import Noise
+from kalep_receiver.tracking.static import StaticChannel
+from kalep_receiver.tracking.whitened_filter import WhitenedFilter
+
+
+@dataclass(frozen=True)
+class ChannelState:
+    """As it holds at the sample `start`, at which the next symbol 0 would reach lag 0."""
+
+    start: float
+    frequency: float
+    scale: float
+    whitener: np.ndarray
+    tones: tuple[Tone, ...]  # in the baseband's own samples, with time 0 at `start`
+    imbalance: Imbalance
+    channel: StaticChannel | FadingChannel
+    carrier: Carrier
+    clock: SymbolClock
+    noise: Noise
+    filter: WhitenedFilter | None
+
+    @classmethod
+    def after(cls, model: BlockModel, symbols: int, may_stand_still: bool = False) -> Self:
+        """This many symbols after the block's start."""
+        input, channel = model.input, model.channel.carried()
+        is_still = channel.spread < LEAST_SPREAD * 1.01 or (may_stand_still and _stands_still(model))
+        if isinstance(channel, FadingChannel) and is_still:
+            taps = channel.taps_at(input.periods // 2)
+            channel = StaticChannel(taps, np.sum(np.abs(taps) ** 2, axis=0) + 1e-3 * model.noise.density)
+        if abs(shift := off_centre(channel.powers)) > 2:
+            channel = channel.window(shift, model.lags)
+        else:
+            shift = 0
+        turning, carrier = model.carrier.carried(symbols / SUBBLOCK - model.subblocks + 0.5)
+        frequency = input.frequency + turning / (math.tau * input.timing.step)
+        start = input.time_of(symbols + shift)
+        lines = snapped(input.tones, input.dc, input.timing, input.sampler.phases * input.periods, model.noise.density)
+        tones = moved(lines, input.frequency / input.sampler.phases, 0.0, 1 / input.scale)
+        imbalance = Imbalance(model.imbalance.factor, 0.9 * model.imbalance.precision)
+        scale, rest = (
+            input.scale * float(input.levels[-1]),
+            (model.clock.carried(), model.noise.carried(), model.filter),
+        )
+        return cls(
+            start,
+            frequency,
+            scale,
+            input.whitener,
+            moved(tones, 0.0, start - input.first),
+            imbalance,
+            channel,
+            carrier,
+            *rest,
+        )
+
+    def skipped(self, symbols: int) -> Self:
+        """By dead reckoning."""
+        step = self.channel.shapes.shape[1] * (1 + self.clock.offset)
+        return dataclasses.replace(self, start=self.start + step * symbols)
+
+    def aligned(self, fresh: BlockModel) -> Self:
+        """Moved to where its shapes best match the taps of a burst that was opened afresh."""
+        phases = fresh.input.sampler.phases
+        taps = fresh.channel.taps_at(SUBBLOCK * (fresh.first + fresh.stop) // 2).T.ravel()
+        fits = np.sum(
+            np.abs([np.correlate(taps, shape.T.ravel(), "full") for shape in self.channel.shapes]) ** 2, axis=0
+        )
+        best = int(np.argmax(fits[1:-1])) + 1
+        fraction = peak_offset(*np.log(fits[best - 1 : best + 2] + 1e-30)) if phases == 2 else 0.0
+        start = fresh.input.time_of(0) + best - len(taps) + 1 + fraction
+        gap, carrier = min((start - self.start) / phases / SUBBLOCK, 1e4), self.carrier
+        variance = carrier.frequency_variance + carrier.drift_variance * gap**2
+        frequency = self.frequency + carrier.drift * gap / SUBBLOCK / math.tau
+        carrier = dataclasses.replace(carrier, frequency_variance=variance)
+        return dataclasses.replace(self, start=start, frequency=frequency, carrier=carrier)
+
+
+def moved(tones: tuple[Tone, ...], frequency: float, time: float, scale: float = 1.0) -> tuple[Tone, ...]:
+    """With this time as their time 0, and then shifted by this frequency."""
+    return tuple(
+        Tone(own + frequency, scale * amplitude * np.exp(1j * math.tau * own * time)) for own, amplitude in tones
+    )
+
+
+def off_centre(powers: np.ndarray) -> int:
+    """By how many lags the middle of the strong ones lies after the middle of all."""
+    strong = np.flatnonzero(powers >= 0.01 * powers.max())
+    return int(strong[0] + strong[-1] + 1 - len(powers)) // 2
+
+
+def _stands_still(model: BlockModel) -> bool:
+    """Whether the paths' gains only turned together. After an upset, the Doppler spread alone is slow to fall."""
+    if (gains := model.channel.gains) is None:
+        return False
+    powers, gains = np.sum(np.abs(model.channel.shapes) ** 2, axis=(1, 2)), gains[:, ::64]
+    moved = powers @ np.var(gains * np.exp(-1j * np.angle(gains[powers.argmax()])), axis=1)
+    return bool(moved < 0.01 * model.noise.density)

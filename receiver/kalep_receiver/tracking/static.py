@@ -1,0 +1,240 @@
+"""A channel that stands still: Bayesian least squares, to which every earlier frame adds.
+
+Each lag has a prior variance of its own, learned from the evidence. Lags that hold nothing shrink to nothing, so a
+generous span costs no accuracy. Where the transmitter's I and Q differ in gain, angle or delay, the channel is widely
+linear: the symbols' conjugates have taps of their own, the *image*.
+"""
+
+import dataclasses
+import functools
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from kalep_receiver import sums
+from kalep_receiver.lanes.compiler import kernel
+from kalep_receiver.sums import SUBBLOCK
+from kalep_receiver.tracking.evidence import Evidence
+
+_MEMORY = 0.9  # how much of the past a frame hands on
+_ROUNDING = 1e-5  # of the sums, which must not decide what periodic symbols leave open
+_RUN, _MOST_RUNS = 16, 64  # subblocks over which the residual is correlated, unless that gives more runs
+_FRAME = 320  # subblocks, of a usual frame
+_IMAGE_SUBBLOCKS = 1024  # are searched for an image
+_IMAGE_EVIDENCE = 14.0  # a lag's correlation over its variance; chance gives that once in a million lags
+_NEGLIGIBLE = 0.01  # of the noise: an image or a change that costs 0.04 dB
+_SIGNIFICANT = 2.5  # times its own variance, which a lag's power must pass
+
+
+@dataclass(frozen=True)
+class StaticChannel:
+    taps: np.ndarray  # (phase, lag)
+    priors: np.ndarray  # each lag's variance
+    past: tuple[np.ndarray, np.ndarray] | None = None  # X'WX and X'Wy of earlier frames
+    total: tuple[np.ndarray, np.ndarray] | None = None  # with this one's
+    error: float = 0.0  # the power of the taps' error
+    change: float = 0.0  # how many deviations the residual's correlations lie above those of a static channel
+    image: "StaticChannel | None" = None
+    kept: float = _MEMORY  # how much of `total` it hands on
+
+    spread = 0.0
+    gains = None
+    strengths = np.ones(1)
+
+    @classmethod
+    def unknown(cls, phases: int, priors: np.ndarray) -> Self:
+        return cls(np.zeros((phases, len(priors)), np.complex64), priors)
+
+    @property
+    def shapes(self) -> np.ndarray:
+        return self.taps[None]
+
+    @functools.cached_property
+    def powers(self) -> np.ndarray:
+        return np.sum(self.taps.real**2 + self.taps.imag**2, axis=0) + (self.image.powers if self.image else 0)
+
+    def errors(self, subblocks: int) -> np.ndarray:
+        return np.full(subblocks, self.error + (self.image.error if self.image else 0))
+
+    def taps_at(self, period: int) -> np.ndarray:
+        return self.taps
+
+    def predict(self, symbols: np.ndarray, periods: int) -> np.ndarray:
+        direct = sums.convolve(self.taps, symbols, periods)
+        return direct + self.image.predict(symbols.conj(), periods) if self.image else direct
+
+    def fitted(self, evidence: Evidence, prediction: np.ndarray, rounds: int = 1) -> Self:
+        """`prediction` is that of this channel. The taps and their image are fitted in turn."""
+        residual = evidence.samples[:, : prediction.shape[1]] - prediction
+        direct = self._solved(evidence, residual, rounds)
+        if not _are_proper(evidence, len(self.priors)):
+            return direct
+        if not (self.image or _shows_image(evidence, residual, len(self.priors))):
+            return direct
+        residual = evidence.samples[:, : residual.shape[1]] - direct.predict(evidence.symbols, residual.shape[1])
+        image = self.image or self.unknown(len(self.taps), np.full(len(self.priors), 0.01))
+        image = image._solved(
+            evidence._replace(symbols=evidence.symbols.conj()), residual, rounds + 2 * (not self.image)
+        )
+        return dataclasses.replace(
+            direct, image=image if image.taps.any() else None, change=direct.change * bool(self.image)
+        )
+
+    def _solved(self, evidence: Evidence, residual: np.ndarray, rounds: int) -> Self:
+        lags, share, subblocks = len(self.priors), evidence.noise_share, len(evidence.weights)
+        run = _RUN * -(-subblocks // (_RUN * _MOST_RUNS))
+        runs = sums.correlate(residual, evidence.weights, evidence.symbols, lags, run)
+        gram = sums.gram(evidence.weights, evidence.symbols, lags)
+        matched = runs.sum(axis=0) + self.taps @ gram.T
+        if self.past is not None:
+            kept = _share_to_keep(gram, matched, *self.past, self.priors, share)
+            gram, matched = gram + kept * self.past[0], matched + kept * self.past[1]
+        taps, priors, error = _solve(gram, matched, self.priors, _SIGNIFICANT * share, rounds)
+        # A fading channel has no image, so it is the better model only if the change is the larger of the two.
+        least = SUBBLOCK * (
+            _NEGLIGIBLE * subblocks + (self.image.powers.sum() * evidence.weights.sum() if self.image else 0)
+        )
+        change = _change(runs, evidence.counts(lags, run), np.sum(np.abs(taps) ** 2, axis=0), share, least)
+        total, error, kept = (gram, matched), error * share * len(taps), _MEMORY ** max(subblocks / _FRAME, 1)
+        return type(self)(taps.astype(np.complex64), priors, self.past, total, error, change, self.image, kept)
+
+    def carried(self) -> Self:
+        past = self.total and (self.kept * self.total[0], self.kept * self.total[1])
+        return dataclasses.replace(self, past=past, total=past, change=0.0, image=self.image and self.image.carried())
+
+    def window(self, first: int, lags: int) -> Self:
+        """With lag `first` as lag 0."""
+        taps, priors = (shifted(each, first, lags) for each in (self.taps, self.priors))
+        image = self.image and self.image.window(first, lags)
+        return type(self)(taps, priors.clip(self.priors.min()), error=self.error, image=image)
+
+
+def _are_proper(evidence: Evidence, lags: int) -> bool:
+    """Whether the symbols differ enough from their conjugates to tell an image from the taps. BPSK does not."""
+    heard = evidence.symbols[None, lags // 2 :][:, : SUBBLOCK * min(len(evidence.weights), _IMAGE_SUBBLOCKS)]
+    weights = evidence.weights[:_IMAGE_SUBBLOCKS]
+    improper = abs(sums.subblock_products(heard.conj(), heard) @ weights)
+    return bool(improper < 0.7 * SUBBLOCK * (sums.subblock_powers(heard) @ weights))
+
+
+def _shows_image(evidence: Evidence, residual: np.ndarray, lags: int) -> bool:
+    weights = evidence.weights[:_IMAGE_SUBBLOCKS]
+    some = evidence._replace(weights=weights, symbols=evidence.symbols[: SUBBLOCK * len(weights) + lags].conj())
+    count = float(some.counts(lags, len(weights))[0]) + 1e-30
+    correlations = sums.correlate(residual, weights, some.symbols, lags, len(weights))[0]
+    left = sums.subblock_powers(residual)[: len(weights)] @ weights / np.count_nonzero(weights)
+    evidence_by_lag = np.sum(np.abs(correlations) ** 2, axis=0) / (count * left)
+    return bool(evidence_by_lag.max() > max(_IMAGE_EVIDENCE, _NEGLIGIBLE / 2 * SUBBLOCK * len(weights)))
+
+
+def shifted(values: np.ndarray, first: int, lags: int) -> np.ndarray:
+    out = np.zeros((*values.shape[:-1], lags), values.dtype)
+    low = max(first, 0)
+    high = min(first + lags, values.shape[-1])
+    out[..., low - first : high - first] = values[..., low:high]
+    return out
+
+
+@kernel(fastmath=True)
+def _inverse_factor(gram: np.ndarray, priors: np.ndarray) -> np.ndarray:
+    """The inverse of the Cholesky factor of the posterior precision."""
+    size = len(priors)
+    lower, inverse = np.zeros((size, size), np.complex128), np.zeros((size, size), np.complex128)
+    for i in range(size):
+        row = lower[i]
+        for j in range(i + 1):
+            total, other = gram[i, j], lower[j]
+            for k in range(j):
+                total -= row[k] * np.conj(other[k])
+            loaded = max(total.real, 0.0) + _ROUNDING * gram[i, i].real + 1 / priors[i]
+            row[j] = total * (1 / other[j].real) if j < i else np.sqrt(loaded)
+        target = inverse[i]
+        target[i] = 1 / row[i].real
+        for j in range(i):
+            factor, source = -row[j] * target[i].real, inverse[j]
+            for k in range(j + 1):
+                target[k] += factor * source[k]
+    return inverse
+
+
+@kernel(fastmath=True)
+def _posterior(gram: np.ndarray, matched: np.ndarray, priors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The taps' means, and each lag's variance."""
+    inverse = _inverse_factor(gram, priors)
+    taps = np.zeros_like(matched)
+    variances = np.zeros(len(priors))
+    for i in range(len(priors)):
+        for phase in range(len(matched)):
+            total = 0j
+            for j in range(i + 1):
+                total += inverse[i, j] * matched[phase, j]
+            for j in range(i + 1):
+                taps[phase, j] += np.conj(inverse[i, j]) * total
+        for j in range(i + 1):
+            variances[j] += inverse[i, j].real ** 2 + inverse[i, j].imag ** 2
+    return taps, variances
+
+
+@kernel(fastmath=True)
+def _solve(
+    gram: np.ndarray, matched: np.ndarray, priors: np.ndarray, bar: float, rounds: int
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Each round sets a lag's prior to the power that the evidence alone gives it, less `bar` times its variance."""
+    priors = priors.copy()
+    for done in range(rounds + 1):
+        taps, variances = _posterior(gram, matched, priors)
+        for lag in range(len(priors) if done < rounds else 0):
+            determined = max(1 - variances[lag] / priors[lag], 1e-9)
+            power = np.mean(np.abs(taps[:, lag]) ** 2) / determined**2
+            variance = variances[lag] / determined
+            wanted = min(max(power - bar * variance, 0.01 * min(variance, 1e-2), 1e-12), 4.0)
+            priors[lag] = wanted if done == rounds - 1 or wanted > priors[lag] else np.sqrt(wanted * priors[lag])
+    for lag in range(len(priors)):
+        taps[:, lag] *= variances[lag] < 0.95 * priors[lag]  # the evidence has next to no say in the others
+    return taps, priors, variances.sum()
+
+
+@kernel(fastmath=True)
+def _share_to_keep(
+    gram: np.ndarray,
+    matched: np.ndarray,
+    past_gram: np.ndarray,
+    past_matched: np.ndarray,
+    priors: np.ndarray,
+    share: float,
+) -> float:
+    """1 while the new evidence agrees with the past. Else the past counts for no more than their difference allows."""
+    lags = len(priors)
+    now = np.trace(gram).real / len(priors) + 1e-9
+    then = np.trace(past_gram).real / len(priors) + 1e-9
+    taps, _ = _posterior(past_gram, past_matched, np.maximum(priors, 10 / then))
+    misfit = 0.0
+    for phase in range(len(taps)):
+        for lag in range(lags):
+            misfit += abs(matched[phase, lag] - np.sum(gram[lag] * taps[phase])) ** 2
+    excess = misfit / (taps.size * share * now * (1 + now / then)) - 1 - 4 / np.sqrt(lags)
+    return 1 / (1 + max(excess, 0.0) * (1 + then / now))
+
+
+@kernel(fastmath=True)
+def _change(runs: np.ndarray, counts: np.ndarray, powers: np.ndarray, share: float, least: float) -> float:
+    """Whether the strong lags differ from run to run by more than noise and `least`, on any of three time scales."""
+    strong, most = np.flatnonzero(powers > 0.03 * powers.max()), 0.0
+    mean = runs.sum(axis=0) / (counts.sum() + 1e-30)
+    for size in 1, 4, 16:
+        total, freedom = 0.0, -1
+        for first in range(0, len(runs), size):
+            count = counts[first : first + size].sum()
+            if count > 1e-3 * counts.max():
+                freedom += 1
+                for phase in range(runs.shape[1]):
+                    for lag in strong:
+                        miss = -count * mean[phase, lag]
+                        for run in range(first, min(first + size, len(runs))):
+                            miss += runs[run, phase, lag]
+                        total += (miss.real**2 + miss.imag**2) / count
+        expected = max(freedom * len(strong), 1)
+        excess = total / (runs.shape[1] * share) - 1.3 * expected
+        most = max(most, excess / np.sqrt(expected) if freedom > 0 and excess > least else 0.0)
+    return most

@@ -1,0 +1,35 @@
+"""Learns the colour of the noise from sync words, which no wrong decision can tint."""
+
+import numpy as np
+
+from kalep_receiver.conditioning.block_samples import WHITE
+from kalep_receiver.conditioning.colour import better_whitener, noise_spectra
+from kalep_receiver.interfaces import SymbolMap
+from kalep_receiver.tracking.model import BlockModel
+from kalep_receiver.tracking.thresholds import THRESHOLDS
+
+_MOST_SPECTRA = 64
+
+
+class Whitening:
+    def __init__(self) -> None:
+        self.filter, self._spectra = WHITE, noise_spectra(np.empty((1, 0)))
+
+    def better(self, model: BlockModel, symbols: SymbolMap) -> np.ndarray | None:
+        """The filter to use instead, if the noise behind this one is clearly not white."""
+        is_quiet = model.power > THRESHOLDS.most_coloured_snr * model.noise.density
+        if is_quiet or model.input.is_real or model.input.whitener is not self.filter or model.input.sampler.integrates:
+            return None
+        self._spectra = np.concatenate([self._spectra, _spectra(model, symbols)])[-_MOST_SPECTRA:]
+        if (whitener := better_whitener(self._spectra, model.input.sampler, self.filter)) is not None:
+            self._spectra = self._spectra[:0]
+        return whitener
+
+    @staticmethod
+    def is_white(model: BlockModel, symbols: SymbolMap) -> bool:
+        return better_whitener(_spectra(model, symbols), model.input.sampler, WHITE) is None
+
+
+def _spectra(model: BlockModel, symbols: SymbolMap) -> np.ndarray:
+    known = slice(symbols.sync_word.start + model.delay + 6, symbols.sync_word.stop + model.delay - 6)
+    return noise_spectra(model.samples[:, known] - model.predict()[:, known]) / model.noise.density
