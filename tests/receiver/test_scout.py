@@ -1,0 +1,61 @@
+"""The scout's search on arrays: against every sequence, and on a carrier that wanders."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from kalep import Profile
+from kalep.link import waveform_of
+from kalep_receiver.lanes import workspace
+from kalep_receiver.lanes.vector import LANES
+from kalep_receiver.sums import SUBBLOCK
+from kalep_receiver.tracking.scout import _in_subsets, _searcher
+from tests import radios
+
+TAPS = radios.unit_taps([1, 0.6j, -0.3])
+
+
+def ordered_points(modulation):
+    return _in_subsets(waveform_of(Profile(modulation=modulation)).modulation)
+
+
+def search(samples, modulation, gain, known=0, rotations=1):
+    """The symbols, and the carrier's phase in the middle of each subblock."""
+    points, taps = ordered_points(modulation), np.pad(TAPS, (0, 2))
+    tables = workspace.gather(np.resize(points, LANES), np.arange(LANES)[None], np.complex64)
+    described = [np.full(len(samples), each, np.complex64) for each in (known, rotations)]
+    decided, phases = np.empty(len(samples), np.complex64), np.empty(-(-len(samples) // SUBBLOCK))
+    inputs = samples.astype(np.complex64), taps, np.zeros(len(taps) - 1, np.complex64), *described, points, tables
+    _searcher(len(points))(*inputs, np.float32(gain), decided, phases)
+    return decided, phases
+
+
+def test_each_quarter_of_16qam_has_twice_the_distance():
+    points = ordered_points("qam16")
+    np.testing.assert_allclose(np.sort_complex(points), np.sort_complex(radios.POINTS["qam16"]), atol=1e-6)
+    for subset in points.reshape(4, 4):
+        assert min(abs(a - b) for a, b in itertools.combinations(subset, 2)) == pytest.approx(4 / 10**0.5)
+
+
+def test_with_its_loop_open_it_finds_the_likeliest_sequence():
+    """Its sixteen states are all that QPSK has behind three taps. At 3 dB that is often not the one that was sent."""
+    known, rotations = np.array([0, 0, 0, -1, 0, 0, 0]), np.array([1, 1j, np.exp(0.5j), 0, 1, 1, -1])
+    data = np.array(list(itertools.product(radios.POINTS["qpsk"], repeat=6)))
+    sequences = np.insert(data, 3, 0, axis=1) * rotations + known
+    clean = sum(tap * np.pad(sequences, ((0, 0), (lag, 0)))[:, :7] for lag, tap in enumerate(TAPS))
+    for seed, sent in enumerate(np.random.default_rng(0).choice(clean, 50)):
+        samples = radios.with_noise(sent, 3, seed)
+        likeliest = sequences[np.linalg.norm(clean - samples, axis=1).argmin()]
+        np.testing.assert_allclose(search(samples, "qpsk", 0, known, rotations)[0], likeliest, atol=1e-6)
+
+
+@pytest.mark.parametrize(("modulation", "snr_db"), [("qpsk", 16), pytest.param("qam16", 25, marks=pytest.mark.slow)])
+def test_it_follows_a_wandering_carrier_almost_as_the_best_loop_does(modulation, snr_db):
+    count, step_var, measurement_var = 8000, np.radians(0.5) ** 2, 0.5 / 10 ** (snr_db / 10)
+    symbols = np.random.default_rng(0).choice(radios.POINTS[modulation], count)
+    carrier = radios.phase_walk(count, 0.5, sps=1) + 1e-3 * np.arange(count)
+    samples = radios.with_noise(np.convolve(symbols, TAPS)[:count] * np.exp(1j * carrier), snr_db)
+    decided, phases = search(samples, modulation, (step_var / measurement_var) ** 0.5)
+    np.testing.assert_allclose(decided[:-2], symbols[:-2], atol=1e-6)
+    assert np.mean((phases - carrier[SUBBLOCK // 2 :: SUBBLOCK]) ** 2) < 2 * np.sqrt(step_var * measurement_var)

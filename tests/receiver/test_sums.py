@@ -1,0 +1,34 @@
+"""The sums by which a prediction is held against the samples. `test_tracking_oracles.py` has those that fit it."""
+
+import numpy as np
+import pytest
+
+from kalep_receiver import sums
+from kalep_receiver.sums import SUBBLOCK
+from tests.receiver.links import white_noise
+
+
+@pytest.mark.parametrize("phases", [1, 2])
+def test_distances_cover_the_subblocks_that_both_have(phases):
+    rng = np.random.default_rng(0)
+    first, second = (white_noise(phases * SUBBLOCK * count, rng).reshape(phases, -1) for count in (9, 7))
+    energies = np.sum(np.abs(first[:, : 7 * SUBBLOCK] - second) ** 2, axis=0)
+    np.testing.assert_allclose(sums.subblock_distances(first, second), energies.reshape(7, -1).mean(axis=1), rtol=1e-5)
+
+
+@pytest.mark.parametrize("cycles_a_symbol", [-0.45, 0.1, 0.3])
+@pytest.mark.parametrize("early", [-0.02, 0.005])
+def test_the_timing_sums_give_a_waves_shift_in_symbols(cycles_a_symbol, early):
+    """The slope is right to within 5%."""
+    times, rate = np.arange(6 * SUBBLOCK) + np.array([[0], [0.5]]), 2 * np.pi * cycles_a_symbol
+    along, energies = sums.timing_sums(*(np.exp(1j * rate * (times + shift)).astype("c8") for shift in (0, early)))
+    np.testing.assert_allclose(along[1:-1] / energies[1:-1], early, rtol=0.05)
+    np.testing.assert_allclose(energies, 2 * SUBBLOCK * rate**2 * np.array([0, 1, 1, 1, 1, 0]), rtol=0.1)
+
+
+@pytest.mark.parametrize("step", [0.19, -0.21, 1.3])
+def test_rotation_stays_exact_at_high_frequencies_and_after_many_turns(step):
+    samples = white_noise(2 * 7 * SUBBLOCK, np.random.default_rng(0)).reshape(2, -1)
+    angles = 1e6 + step / 2 * np.arange(samples.size)
+    got = sums.rotate(samples, angles.reshape(7, -1).mean(axis=1), 1.0)
+    np.testing.assert_allclose(got, samples * np.exp(1j * angles.reshape(-1, 2).T), atol=1e-3)
