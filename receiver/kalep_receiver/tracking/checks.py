@@ -67,7 +67,8 @@ def first_rotation(model: BlockModel, start: int, stop: int) -> int | None:
     across = sums.subblock_products(model.predict(), model.samples)[first:last].imag
     energies, density = SUBBLOCK * sums.subblock_powers(model.predict())[first:last], model.noise.density
     angle = max(0.2 * margin_of(model.symbols.modulation) ** 0.5, (density / (2 * SUBBLOCK * model.power)) ** 0.5)
-    rising = np.maximum(*(_page((sign * 2 * across - angle * energies) * (angle / density)) for sign in (1, -1)))
+    weights = angle / density / np.maximum(model.left(last)[first:] / model.floor, 1)  # a burst of errors proves little
+    rising = np.maximum(*(_page((sign * 2 * across - angle * energies) * weights) for sign in (1, -1)))
     alarms = np.flatnonzero(rising > THRESHOLDS.rotation_alarm + 2 * np.log(max((last - first) / _USUAL, 1)))
     return model.symbol_at(first + alarms[0] + 1) if len(alarms) else None
 

@@ -40,8 +40,11 @@ _LANE_BITS = 4
 
 
 def reliability(model: BlockModel) -> float:
-    """The margin over the noise, in the two taps that the states tell apart."""
-    return 0.0 if model.input.is_real else clearance_of(model) / model.noise.density
+    """The margin over the noise in the two taps that the states tell apart. Through the others, errors breed more."""
+    if model.input.is_real or not (clearance := clearance_of(model)):
+        return 0.0
+    powers, points = np.abs(filter_of(model).taps) ** 2, len(model.symbols.modulation.points)
+    return clearance / model.noise.density / (1 + points * float(powers[2:].sum() / powers[:2].sum()))
 
 
 def scout(model: BlockModel, start: int, stop: int) -> None:
