@@ -207,12 +207,21 @@ def slopes(samples: np.ndarray) -> np.ndarray:
 
 @kernel()
 def timing_sums(prediction: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each subblock but the outer two: the residual's correlation with the prediction's slope, and its energy."""
+    """For each subblock but the outer two: the residual's correlation with the prediction's slope, and its energy.
+
+    Where the spectrum leans to one side, a delay also turns the phase. That part of the slope is left to the carrier.
+    """
     along, energies = np.zeros((2, min(prediction.shape[1], samples.shape[1]) // SUBBLOCK))
     even, odd = prediction[0].view(np.float32), prediction[1].view(np.float32)
     a, b, x, y = view_from(even, 0), view_from(odd, 0), vectors(samples[0], 0), vectors(samples[1], 0)
+    turning, power = 0.0, 1e-30
+    for n in range(1, min(len(along) - 1, _CACHED)):
+        first, second = _slopes_at(even, odd, SUBBLOCK * n)
+        turning += total(first * times_j(a[n]) + second * times_j(b[n]))
+        power += total(a[n] * a[n] + b[n] * b[n])
     for n in range(1, len(along) - 1):
         first, second = _slopes_at(even, odd, SUBBLOCK * n)
+        first, second = first - times_j(a[n]) * (turning / power), second - times_j(b[n]) * (turning / power)
         along[n] = total(first * (x[n] - a[n]) + second * (y[n] - b[n]))
         energies[n] = total(first * first + second * second)
     return along, energies

@@ -11,7 +11,7 @@ from kalep_receiver.sums import SUBBLOCK
 from kalep_receiver.tracking import fitting
 from kalep_receiver.tracking.fading import FadingChannel
 from kalep_receiver.tracking.model import TIMING_SENSITIVITY, BlockModel
-from kalep_receiver.tracking.observing import decide, margin_of
+from kalep_receiver.tracking.observing import decide, harmless_power
 from kalep_receiver.tracking.rectangles import align_edges
 from kalep_receiver.tracking.static import StaticChannel
 from kalep_receiver.tracking.stepping import Stepper
@@ -39,8 +39,7 @@ def improve(model: BlockModel, is_long: bool = False) -> bool:
             fitting.fit_all(model)
         moved = sums.subblock_distances(model.samples - model.predict(), samples - prediction)
     moved = moved[model.first : model.stop]
-    harmless = THRESHOLDS.ignored_margin / THRESHOLDS.settled * margin_of(model.symbols.modulation) * model.power
-    unit, totals = max(model.noise.density, harmless), np.cumsum(np.append(0, moved))
+    unit, totals = max(model.noise.density, harmless_power(model) / THRESHOLDS.settled), np.cumsum(np.append(0, moved))
     worst = (totals[16:] - totals[:-16]).max(initial=0) / 16
     has_moved |= totals[-1] > THRESHOLDS.settled * unit * len(moved) or worst > THRESHOLDS.settled_locally * unit
     return bool(has_moved or (not misfits and np.count_nonzero(model.noise.excess) > model.subblocks // 512))

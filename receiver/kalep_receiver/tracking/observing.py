@@ -21,10 +21,15 @@ def margin_of(modulation: Modulation) -> float:
     return float(distances[distances > 0].min()) ** 2 / 4
 
 
+def harmless_power(model: BlockModel) -> float:
+    """That of a flaw which causes no error, however weak the noise. Fades leave a tenth of it."""
+    share = THRESHOLDS.ignored_margin * (1 if model.channel.gains is None else 0.1)
+    return share * margin_of(model.symbols.modulation) * model.power
+
+
 def tolerance_of(model: BlockModel) -> float:
     """The power of the echoes that may be ignored."""
-    harmless = THRESHOLDS.ignored_margin * margin_of(model.symbols.modulation) * model.power
-    return max(THRESHOLDS.ignored_echoes * model.noise.density, harmless)
+    return max(THRESHOLDS.ignored_echoes * model.noise.density, harmless_power(model))
 
 
 def filter_of(model: BlockModel) -> WhitenedFilter:

@@ -44,7 +44,7 @@ def reliability(model: BlockModel) -> float:
     if model.input.is_real or not (clearance := clearance_of(model)):
         return 0.0
     powers, points = np.abs(filter_of(model).taps) ** 2, len(model.symbols.modulation.points)
-    return clearance / model.noise.density / (1 + points * float(powers[2:].sum() / powers[:2].sum()))
+    return clearance / model.noise.density / (1 + float(points / 4 * powers[2:].sum() / powers[:2].sum()) ** 2)
 
 
 def scout(model: BlockModel, start: int, stop: int) -> None:

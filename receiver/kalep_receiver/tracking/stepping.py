@@ -1,5 +1,6 @@
 """Carries the model from a block's sync word to its ends: decide some symbols, check them, and fit it to them."""
 
+import dataclasses
 import functools
 
 import numpy as np
@@ -23,7 +24,7 @@ class Stepper:
     def __init__(self, model: BlockModel, symbols: SymbolMap, beam: Equalizer) -> None:
         self.model, self._map, self._beam = model, symbols, beam
         self._has_probes = symbols.has_probes
-        self._has_refitted = False
+        self._has_refitted = self._has_drifted = False  # the second: in the last step, with its decisions still right
         self.stumbled_at: int | None = None  # the first symbol at which no remedy helped
         self._scouts = False  # the carrier has left its prediction
 
@@ -57,8 +58,13 @@ class Stepper:
             llr, lost_at = self._step(self._beam, done, stop)
             if llr is None and lost_at is None and stop - done > 8 * least:
                 break
+            if llr is None and not self._has_probes:  # an upset that makes all decisions vague would never be mended
+                model.carrier = dataclasses.replace(model.carrier, upsets=model.carrier.upsets[:-1])
             if lost_at is None:
                 most, failures = 2 * max(most, stop - done), 0
+            elif self._has_drifted:
+                stop = min(max(lost_at, done + least), stop)
+                most, failures = max(stop - done, 4 * least), 0
             elif self._take_level_step(lost_at):
                 stop = max(lost_at - 4 * SUBBLOCK, done)
             elif stop == length and self._take_refit():
@@ -84,7 +90,7 @@ class Stepper:
         model, symbols = self.model, self.model.symbols
         start, can_scout = max(done - model.lags // 2, 0), scout.reliability(model) > THRESHOLDS.scout_snr
         is_scouted = can_scout and (self._scouts or self._horizon(done, with_carrier=True) < stop)
-        model.is_scouted = is_scouted
+        model.is_scouted, self._has_drifted = is_scouted, False
         if is_scouted:
             scout.scout(model, start, stop)
             model.admit(0, max(stop, self._last_known if self._has_probes else 0))
@@ -97,6 +103,7 @@ class Stepper:
         lost_at = checks.first_misfit(model, done, stop)
         if lost_at is None and not (is_scouted or self._has_probes) and stop - done > 4 * _LEAST_STEP:
             lost_at = checks.first_rotation(model, done, stop)
+            self._has_drifted = lost_at is not None and not can_scout
         if lost_at is None and not model.channel.spread:
             lost_at = checks.first_drop(model, done, stop, must_misfit=True)
         if lost_at is not None and can_scout and not is_scouted:
