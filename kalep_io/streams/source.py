@@ -4,6 +4,7 @@ import functools
 import queue
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Protocol
 
 import numpy as np
@@ -102,8 +103,8 @@ class FileSource:
         self._reader, self._faults = open_reader(path, sample_format), faults
         self.sample_rate_hz, self.total_samples = self._reader.sample_rate_hz, self._reader.total_samples
         self._sequencer, self._next = Sequencer(faults), 0
-        self._pipe = ReadAhead(lambda: self._reader.read(BATCH_SAMPLES)) if path == "-" else None
-        self.is_live = self._pipe is not None
+        self.is_live = path == "-" or Path(path).is_fifo()
+        self._pipe = ReadAhead(lambda: self._reader.read(BATCH_SAMPLES)) if self.is_live else None
 
     def connect(self) -> None:
         """A file waits for its reader."""

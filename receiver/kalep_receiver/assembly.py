@@ -100,18 +100,15 @@ class Assembly:
             return Schedule(detection, self.symbol_rate, self.is_drained, tracker.estimates)
 
         audit = Audit() if self.is_audited and self.tuning.needs_audit and not self.waveform.block_code else None
-        return Receiver(
-            Stages(baseband, acquisition, tracker, equalizers, decoder, schedule, framer, audit), self.announces
-        )
+        stages = Stages(baseband, acquisition, tracker, equalizers, decoder, schedule, framer, audit)
+        return Receiver(stages, self.announces)
 
 
 def _equalizers(tuning: Tuning) -> Callable[[Waveform], Equalizers]:
     @functools.cache
     def built(modulation: Modulation, is_coded: bool) -> Equalizers:
-        tunings = (
-            tuning.for_turbo() if is_coded else tuning,
-            Tuning("beam", threads=tuning.threads, for_decoder=is_coded),
-        )
+        for_tracker = Tuning("beam", threads=tuning.threads, for_decoder=is_coded)
+        tunings = tuning.for_turbo() if is_coded else tuning, for_tracker
         own, beam = (EstimatedChannelEqualizer(modulation, each) for each in tunings)
         return Equalizers(own, beam, tuning.algorithm in _TRACKING_ALGORITHMS)
 

@@ -207,12 +207,8 @@ class Receiver:
         for block in readings:
             reading = self._read(block, bits)
             needs_proof = lock.last_heard is None and not lock.detection.is_sure
-            if (
-                needs_proof
-                and code
-                and reading.decoded
-                and not (reading.misfit < 1 and fits_code(code, reading.decoded))
-            ):
+            decoded = reading.decoded if needs_proof else None
+            if code and decoded and not (reading.misfit < 1 and fits_code(code, decoded)):
                 continue
             best = reading if best is None or reading.misfit < best.misfit * (0.5 if code else 1) else best
             if best.misfit < 1:
@@ -226,9 +222,8 @@ class Receiver:
             return _Reading(block, None, block.misfit)
         passes = Passes(block, self._stages.equalizers(waveform).own, is_coded=waveform.code is not None)
         first = bits.start - block.own_bits.start
-        decoded = lock.decoder.add(
-            Equalized(bits, passes.first, passes.limit, range(first, first + passes.size), passes.again)
-        )
+        heard = range(first, first + passes.size)
+        decoded = lock.decoder.add(Equalized(bits, passes.first, passes.limit, heard, passes.again))
         if decoded and waveform.block_code and block.learns:
             errors = expected_errors_by_row(decoded.llr.reshape(len(block.starts), -1))
             return _Reading(block, decoded, errors.max() / _BAD_ERRORS)
@@ -246,9 +241,7 @@ class Receiver:
         lock, is_over, self._state = self._lock, self._framer.is_over, State.SEARCH
         if lock.trial and lock.trial.blocks and self._announces and lock.waveform.name:
             cause = "is idle, or too short or weak to show its mode; give --bit-rate and --interleave"
-            log.warning(
-                "the signal from sample %d on %s", round(self._baseband.input_time(lock.detection.start)), cause
-            )
+            log.warning("the signal from sample %.0f on %s", self._baseband.input_time(lock.detection.start), cause)
         elif not lock.trial and lock.last_heard is not None:
             self._decisions += self._framer.add(None if is_over else lock.decoder.flush(), None)
         may_have_gone_on = self._is_near_end(lock.last_heard or 0) or (is_over and self._baseband.has_ended)

@@ -16,9 +16,8 @@ def rehearse(receiver: Receiver, assembly: Assembly) -> None:
     """For a receiver of this assembly. It is then as if newly built."""
     if receiver.estimates:
         small, samples = _rehearsal(assembly.waveform)
-        Assembly(small, assembly.tuning, 2, is_audited=True).for_unknown_channel(Family.of(small), 8, 0.0).process(
-            samples
-        )
+        estimating = Assembly(small, assembly.tuning, 2, is_audited=True)
+        estimating.for_unknown_channel(Family.of(small), 8, 0.0).process(samples)
         receiver.process(np.zeros(4096, np.float32))
     else:
         while not receiver.process(np.ones(4096, np.float32)):

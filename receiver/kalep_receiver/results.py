@@ -55,18 +55,8 @@ class FrameRecord:
         verdict = "cut" if missing else "good" if errors < _DOUBTFUL_ERRORS else "doubtful"
         verdict = "bad" if verdict != "cut" and errors > _BAD_ERRORS else verdict
         first_sample, snr_db, frequency, taps, spacing = seen
-        return cls(
-            number,
-            first_bit,
-            bits,
-            verdict,
-            errors / bits,
-            first_sample,
-            snr_db,
-            frequency,
-            tuple(taps.tolist()),
-            spacing,
-        )
+        measured = first_sample, snr_db, frequency, tuple(taps.tolist()), spacing
+        return cls(number, first_bit, bits, verdict, errors / bits, *measured)
 
     def as_dict(self) -> dict[str, Any]:
         """Ready for JSON: the taps are a list of I values and a list of Q values."""
@@ -113,12 +103,6 @@ class Decisions(NamedTuple):
             return self
         stop = max(place.torn_from - place.offset, 0) if has_ended and not place.has_end else len(self.llr)
         return self.split(stop)[0].split(max(-place.offset, 0))[1]._replace(place=place)
-
-    def followed_by(self, later: "Decisions") -> "Decisions":
-        if not len(self.llr):
-            return later
-        raw = None if self.raw is None or later.raw is None else np.concatenate([self.raw, later.raw])
-        return Decisions(self.first_bit, np.concatenate([self.llr, later.llr]), raw)
 
 
 class Conditioning(NamedTuple):

@@ -40,6 +40,7 @@ def blind(samples, **keys):
         pytest.param("psk8", {"channel": "proakis-c"}, 23, marks=SLOW),
         pytest.param("pam4", {"channel": "proakis-c"}, 24, marks=SLOW),
         pytest.param("qam16", {"channel": "proakis-b"}, 24, marks=SLOW),
+        pytest.param("qam16", {"channel": "proakis-c"}, 27, marks=SLOW),
     ],
 )
 def test_it_decodes_from_the_first_symbols_on(modulation, channel, snr_db):

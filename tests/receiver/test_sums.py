@@ -21,9 +21,17 @@ def test_distances_cover_the_subblocks_that_both_have(phases):
 def test_the_timing_sums_give_a_waves_shift_in_symbols(cycles_a_symbol, early):
     """The slope is right to within 5%."""
     times, rate = np.arange(6 * SUBBLOCK) + np.array([[0], [0.5]]), 2 * np.pi * cycles_a_symbol
-    along, energies = sums.timing_sums(*(np.exp(1j * rate * (times + shift)).astype("c8") for shift in (0, early)))
+    along, energies = sums.timing_sums(*(np.cos(rate * (times + shift)).astype("c8") for shift in (0, early)))
     np.testing.assert_allclose(along[1:-1] / energies[1:-1], early, rtol=0.05)
-    np.testing.assert_allclose(energies, 2 * SUBBLOCK * rate**2 * np.array([0, 1, 1, 1, 1, 0]), rtol=0.1)
+    squares = (rate * np.sin(rate * times)).reshape(2, 6, SUBBLOCK) ** 2
+    np.testing.assert_allclose(energies, squares.sum(axis=(0, 2)) * [0, 1, 1, 1, 1, 0], rtol=0.1)
+
+
+def test_a_rotation_of_a_lopsided_spectrum_is_not_taken_for_a_shift():
+    times = np.arange(42 * SUBBLOCK) + np.array([[0], [0.5]])
+    waves = (np.exp(2j * np.pi * 0.4 * times) + np.exp(2j * np.pi * 0.15 * times)).astype("c8")
+    along, energies = sums.timing_sums(waves, waves * np.complex64(np.exp(0.05j)))
+    assert abs(along.sum() / energies.sum()) < 1e-3  # a shift that turned them as far would be 0.029
 
 
 @pytest.mark.parametrize("step", [0.19, -0.21, 1.3])

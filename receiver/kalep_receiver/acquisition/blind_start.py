@@ -102,10 +102,8 @@ def _onto_points(
     # Each symbol's phase comes from its neighbours alone, so that a short window gains nothing by fitting the noise.
     sums = (window * ndimage.uniform_filter1d(powers, window, mode="constant") - powers for window in _PHASE_WINDOWS)
     phases = [steady, *(np.unwrap(np.angle(each)) / order for each in sums)]
-    misses = [
-        np.mean(np.abs((values * np.exp(-1j * each))[::4, None] - modulation.points).min(axis=1) ** 2)
-        for each in phases
-    ]
+    rotated = ((values * np.exp(-1j * each))[::4, None] for each in phases)
+    misses = [np.mean(np.abs(each - modulation.points).min(axis=1) ** 2) for each in rotated]
     best = int(np.argmin(misses)) if min(misses) < 0.9 * misses[0] else 0
     return values * np.exp(-1j * phases[best]), chirp, phases[best] if best else None
 
@@ -134,9 +132,8 @@ def _searched_clock(input: BlockSamples, modulation: Modulation, length: int, ma
 
     def kurtosis(offset: float) -> float:
         input.set_clock(0.0, offset)
-        values = _equalized(
-            _rows(input, modulation, chirp._replace(frequency=chirp.frequency * (1 + offset))), 9, length, 6
-        )
+        rows = _rows(input, modulation, chirp._replace(frequency=chirp.frequency * (1 + offset)))
+        values = _equalized(rows, 9, length, 6)
         return float(np.mean(np.abs(values) ** 4))
 
     step = 0.5 / length
@@ -158,7 +155,6 @@ def _equalized(rows: np.ndarray, lags: int, length: int, steps: int) -> np.ndarr
         values = values / np.sqrt(np.mean(np.abs(values) ** 2) + 1e-30)
         cumulants = values * (np.abs(values) ** 2 - 2) - np.mean(values**2) * values.conj()
         # Left alone, the steps would as soon raise the kurtosis, as a carrier's small error invites them to.
-        values = 2 * max(np.vdot(values, cumulants).real / length, 0) * values - windows @ (
-            inverse @ (adjoint @ cumulants)
-        )
+        kurtosis = np.vdot(values, cumulants).real / length
+        values = 2 * max(kurtosis, 0) * values - windows @ (inverse @ (adjoint @ cumulants))
     return values / np.sqrt(np.mean(np.abs(values) ** 2) + 1e-30)

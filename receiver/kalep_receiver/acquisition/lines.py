@@ -70,9 +70,8 @@ def _best_chirp(powers: np.ndarray, order: int, max_offset: float, drift: float)
         if best.strength > _CLEAR * count and abs(step) > abs(best.drift - drift) * order * count**2 + _BEYOND:
             break
         sweep = drift * order * count**2 + step
-        spectrum = np.sum(
-            np.abs(fft.fft(powers * np.exp(-1j * np.pi * sweep * squares).astype(np.complex64), size)) ** 2, axis=0
-        )
+        unswept = powers * np.exp(-1j * np.pi * sweep * squares).astype(np.complex64)
+        spectrum = np.sum(np.abs(fft.fft(unswept, size)) ** 2, axis=0)
         peak = int(np.argmax(spectrum * allowed))
         before, top, after = np.log(spectrum.take([peak - 1, peak, peak + 1], mode="wrap") + 1e-30)
         shift = peak_offset(before, top, after)

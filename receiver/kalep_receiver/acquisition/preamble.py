@@ -46,20 +46,13 @@ class PreambleAcquisition:
 
     def oldest_needed(self) -> float:
         oldest = min([self._cursor, *(each.start for each in self._found)])
-        return (
-            oldest
-            - self._synchronizer.margin
-            - self._phases * max(_LOOK_BACK, 2 * len(self._frame) * self._stands_alone)
-        )
+        look_back = max(_LOOK_BACK, 2 * len(self._frame) * self._stands_alone)
+        return oldest - self._synchronizer.margin - self._phases * look_back
 
     def search(self) -> Detection | None:
         while self._search(np.inf) and self._found:
-            if not self._baseband.holds(
-                self._found[0].start
-                + self._phases * self._reader.length * (len(self._family.preambles) > 1)
-                + 2 * self._span
-                + 16
-            ):
+            read = self._phases * self._reader.length * (len(self._family.preambles) > 1)
+            if not self._baseband.holds(self._found[0].start + read + 2 * self._span + 16):
                 break
             found = self._found.pop(0)
             if detection := self._frame_at(found) if self._stands_alone else self._transmission_at(found):
@@ -78,11 +71,8 @@ class PreambleAcquisition:
             if not baseband.holds(self._cursor + synchronizer.reach):
                 return False
             data_until = self._received + self._phases * self._offset if self._stands_alone else 0
-            self._found += [
-                each
-                for each in synchronizer.search(baseband.samples, self._cursor, data_until)
-                if each.is_sure or may_confirm
-            ]
+            found = synchronizer.search(baseband.samples, self._cursor, data_until)
+            self._found += [each for each in found if each.is_sure or may_confirm]
             self._cursor += synchronizer.stride
         return True
 
@@ -96,11 +86,7 @@ class PreambleAcquisition:
             return None
         earlier = self._known(start - self._phases * length, found.frequency, self._frame)
         has_room = found.is_sure and start - self._phases * length > self._received - self._span
-        lead = (
-            length
-            if has_room and earlier.show_frame(self._sync_word) and earlier.lead_into_next(self._sync_word)
-            else 0
-        )
+        lead = length * (has_room and earlier.show_frame(self._sync_word) and earlier.lead_into_next(self._sync_word))
         return found._replace(start=start - self._phases * lead, modes=(Mode(self._waveform),), lead=lead)
 
     def _transmission_at(self, found: Detection) -> Detection | None:
@@ -108,9 +94,8 @@ class PreambleAcquisition:
         if len(self._family.preambles) > 1:
             count = self._phases * self._reader.length + 2 * self._span
             samples = self._synchronizer.matched(self._baseband.samples, found.start - self._reader.reach, count)
-            preamble = self._reader.read(
-                samples * np.exp(-2j * np.pi * found.frequency / self._phases * np.arange(count))
-            )
+            samples = samples * np.exp(-2j * np.pi * found.frequency / self._phases * np.arange(count))
+            preamble = self._reader.read(samples)
         # The search notches out lines. A signal that repeats is all lines, and then echoes in the silence before it.
         if preamble is None or not self._has_sync_word(found.start, found.frequency):
             return None
@@ -121,9 +106,8 @@ class PreambleAcquisition:
                 sample = round(self._baseband.input_time(found.start))
                 log.warning("skipping a message at sample %d: kalep cannot receive %s", sample, preamble.name)
             return None
-        found = found._replace(
-            modes=tuple(map(Mode, preamble.modes)), preamble=preamble.symbols, first_symbol=-len(preamble.symbols)
-        )
+        modes = tuple(map(Mode, preamble.modes))
+        found = found._replace(modes=modes, preamble=preamble.symbols, first_symbol=-len(preamble.symbols))
         return self._first_frame(found) if self._repeats else found
 
     def _has_sync_word(self, start: float, frequency: float) -> bool:
@@ -168,11 +152,8 @@ class PreambleAcquisition:
             return _ABSENT
         if not self._search(start + length - self._span, for_sure=True):
             return None
-        return (
-            _ABSENT
-            if any(each.is_sure and each.start < start + length - self._span for each in self._found)
-            else Presence()
-        )
+        is_displaced = any(each.is_sure and each.start < start + length - self._span for each in self._found)
+        return _ABSENT if is_displaced else Presence()
 
     def _pass(self, position: float) -> None:
         """The signal has been received up to this sample."""

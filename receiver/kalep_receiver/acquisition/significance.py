@@ -39,9 +39,8 @@ class PathTest:
         paths, half = np.arange(1, self._paths + 1), 0.5 if is_real else 1.0
         used = paths * (len(self._edges) - 1)
         tries = comb(2 * self.reach, paths - 1) * paths**2
-        return np.nan_to_num(betainccinv(half * used, half * (len(self._rows) - used), chance / tries), nan=1.0).clip(
-            max=0.999
-        )
+        shares = betainccinv(half * used, half * (len(self._rows) - used), chance / tries)
+        return np.nan_to_num(shares, nan=1.0).clip(max=0.999)
 
     def shares(self, samples: np.ndarray, frequency: float) -> np.ndarray:
         """`samples` are one a symbol, from the start, behind the matched filter."""

@@ -48,11 +48,8 @@ class Synchronizer:
         self.margin = self._correlator.margin
         self.stride = self._correlator.stride
         self.reach = self._correlator.block - self.margin
-        self._pulse = (
-            root_raised_cosine(np.arange(-8, 9) / 2, rolloff).astype(np.float32)
-            if phases == 2
-            else np.ones(1, np.float32)
-        )
+        pulse = root_raised_cosine(np.arange(-8, 9) / 2, rolloff) if phases == 2 else np.ones(1)
+        self._pulse = pulse.astype(np.float32)
 
     def search(self, buffer: SampleBuffer, first: int, data_until: float) -> list[Detection]:
         """Sync words within one `stride` from `first`. Before `data_until`, the samples are known to hold data."""

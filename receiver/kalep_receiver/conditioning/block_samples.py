@@ -92,9 +92,8 @@ class BlockSamples:
         self.is_present = np.ones(self.periods, bool)
         if self._erased is not None:
             places = (timing.start + 0.5 + phases * timing.step * np.arange(self.periods)).astype(int)
-            self.is_present = ~(
-                self._erased.take(places, mode="clip") | self._erased.take(places + phases - 1, mode="clip")
-            )
+            first, last = (self._erased.take(places + phase, mode="clip") for phase in (0, phases - 1))
+            self.is_present = ~(first | last)
 
     @property
     def taken(self) -> np.ndarray:

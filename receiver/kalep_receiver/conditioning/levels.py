@@ -22,6 +22,5 @@ def find_step(samples: np.ndarray, first: int, stop: int) -> tuple[int, float] |
     deviation = relative.std() * (1.5 / place + 1.5 / (len(power) - place)) ** 0.5
     nearby = np.log(power[place : place + _SIDE].mean() / power[place - _SIDE : place].mean())
     is_sharp = nearby * change > 0.6 * change**2  # fading takes its time
-    return (
-        (low + place, float(np.exp(change / 2))) if is_sharp and abs(change) > _LEAST_DEVIATIONS * deviation else None
-    )
+    is_step = is_sharp and abs(change) > _LEAST_DEVIATIONS * deviation
+    return (low + place, float(np.exp(change / 2))) if is_step else None

@@ -32,9 +32,8 @@ class Sampler:
 
     @functools.cached_property
     def filter(self) -> np.ndarray:
-        return (
-            self._response(np.arange(-REACH, REACH + 1.0)) if self.phases == 2 and not self.integrates else np.ones(1)
-        )
+        interpolates = self.phases == 2 and not self.integrates
+        return self._response(np.arange(-REACH, REACH + 1.0)) if interpolates else np.ones(1)
 
     @functools.cached_property
     def dimensions(self) -> float:
@@ -77,10 +76,8 @@ def _partial_sums(parts: np.ndarray, time: float, rows: View, fractions: int) ->
 @inline
 def _four_outputs(parts: np.ndarray, time: float, step: float, rows: View, fractions: int) -> Lanes:
     a, b = _partial_sums(parts, time, rows, fractions), _partial_sums(parts, time + step, rows, fractions)
-    c, d = (
-        _partial_sums(parts, time + 2 * step, rows, fractions),
-        _partial_sums(parts, time + 3 * step, rows, fractions),
-    )
+    c = _partial_sums(parts, time + 2 * step, rows, fractions)
+    d = _partial_sums(parts, time + 3 * step, rows, fractions)
     return _fold(_fold(a, b), _fold(c, d))
 
 

@@ -31,15 +31,10 @@ class BlockDecoder(NoDecoder):
             return block.again(first + rows, priors).clip(-block.limit, block.limit)
 
         code, raw = self._code, block.llr.reshape(-1, self._code.sent_bits)
-        results = [
-            iterate(
-                self._trellis,
-                raw[first:][:_BLOCKS_AT_ONCE].clip(-block.limit, block.limit),
-                functools.partial(again, first),
-                self._iterations,
-            )
-            for first in range(0, len(raw), _BLOCKS_AT_ONCE)
-        ]
+        sent, results = raw.clip(-block.limit, block.limit), []
+        for first in range(0, len(raw), _BLOCKS_AT_ONCE):
+            some = sent[first : first + _BLOCKS_AT_ONCE]
+            results.append(iterate(self._trellis, some, functools.partial(again, first), self._iterations))
         llr, iterations = map(np.concatenate, zip(*results, strict=True))
         return Decoded(block.bits.start // code.sent_bits * code.information_bits, llr.ravel(), raw.ravel(), iterations)
 

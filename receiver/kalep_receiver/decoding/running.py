@@ -61,9 +61,8 @@ class RunningDecoder:
         steps = np.arange(low, max(low + int(sources.max()) // self._outputs + 1, stop))
         is_free = (steps % code.steps < code.information_bits) & ((steps >= 0) | self._is_joined)
         is_due, size = is_free & (steps >= self._done) & (steps < stop), len(steps) * self._outputs
-        trellis = Trellis(
-            self._decoder, np.where(sources < 0, size, sources), size, _SETTLED_BER * is_due.sum(), is_free, is_due
-        )
+        places = np.where(sources < 0, size, sources)
+        trellis = Trellis(self._decoder, places, size, _SETTLED_BER * is_due.sum(), is_free, is_due)
 
         def equalize(rows: np.ndarray, priors: np.ndarray) -> np.ndarray:
             sent, first = self._sent.samples(), self._sent.start
@@ -87,13 +86,9 @@ class RunningDecoder:
     def _retire(self, sources: np.ndarray, first_needed: int) -> None:
         """A block is done once all its bits were whole, though the decoder may still read them."""
         whole, start = self._whole_steps() * self._outputs, self._sent.start
-        while (
-            self._blocks
-            and sources[self._blocks[0].bits.start - start : self._blocks[0].bits.stop - start].max() < whole
-        ):
+        while self._blocks and sources[self._blocks[0].bits.start - start :][: len(self._blocks[0].bits)].max() < whole:
             self._blocks.pop(0)
-        first = min(
-            start + int(np.argmax(sources >= first_needed)), self._blocks[0].bits.start if self._blocks else 2**62
-        )
+        first = start + int(np.argmax(sources >= first_needed))
+        first = min(first, self._blocks[0].bits.start) if self._blocks else first
         self._sent.drop_before(first)
         self._priors.drop_before(first)

@@ -144,18 +144,8 @@ class BeamSearch(Algorithm):
             _by_window(states)[:, :, 0] = _parts(windows.entries).reshape(groups, LANES, self.state_size, -1)
         standard = self.standard_messages(windows.equations.pins, windows.priors)
         marks, room = (first, narrow_from, entry, exit), self._room(variant, size)
-        searcher(variant)(
-            tuple(windows.equations),
-            self.feedback,
-            windows.priors,
-            standard,
-            self.points,
-            marks,
-            room,
-            states,
-            costs,
-            llr,
-        )
+        equations, priors = tuple(windows.equations), windows.priors
+        searcher(variant)(equations, self.feedback, priors, standard, self.points, marks, room, states, costs, llr)
         ends = _by_window(states).copy().view(self.state_type).reshape(groups * LANES, 2, -1)
         return Ends(ends[:, 0], ends[:, 1], costs.ravel().copy())
 

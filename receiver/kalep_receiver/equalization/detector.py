@@ -141,9 +141,8 @@ class _Job:
         starts = self._first_periods(numbers)
         kept = (self._lead * alphabet.per_symbol, (self._lead + self._window) * alphabet.per_symbol)
         if self._shares and isinstance(model, Samples):
-            factor = self._detector.factor_of(
-                model.channel, Outline(*model.outlines(starts[:1], self._periods)[0].tolist())
-            )
+            outline = Outline(*model.outlines(starts[:1], self._periods)[0].tolist())
+            factor = self._detector.factor_of(model.channel, outline)
             pins = workspace.gather(factor.pins[None], np.zeros((1, LANES), int), structure.real_type)
             equations = NormalEquations(factor.conditionals, model.matched(starts, self._periods), pins)
             return Windows(equations, priors, kept, factor)

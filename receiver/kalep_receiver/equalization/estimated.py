@@ -32,10 +32,8 @@ class EstimatedChannelEqualizer:
 
     def _build(self, memory: int, band: int, snr_db: int, loss_db: float) -> Detector:
         """With no memory, it is for runs."""
-        alphabet, snr = (
-            self._tuning.alphabet_for(self._modulation, loss_db),
-            min(10 ** (snr_db / 10), MAX_SINGLE_PRECISION_SNR),
-        )
+        alphabet = self._tuning.alphabet_for(self._modulation, loss_db)
+        snr = min(10 ** (snr_db / 10), MAX_SINGLE_PRECISION_SNR)
         is_usual = band == memory == self._least_lags - 1 > 1
         structure = Structure(alphabet, memory, snr, 0, loss_db, is_estimated=not is_usual, band=band)
         return Detector(structure, self._tuning if memory else dataclasses.replace(self._tuning, overlap=0))
@@ -45,9 +43,8 @@ class EstimatedChannelEqualizer:
     ) -> np.ndarray:
         """The data must lie alike in each row."""
         rows, bits = len(starts), self._modulation.bits_per_symbol
-        offsets = (
-            observation.places[slice(*np.searchsorted(observation.places, (starts[0], starts[0] + length)))] - starts[0]
-        )
+        low, high = np.searchsorted(observation.places, (starts[0], starts[0] + length))
+        offsets = observation.places[low:high] - starts[0]
         if not len(offsets):
             return np.empty((rows, 0), np.float32)
         observation, band = self._shortened(observation)
@@ -62,9 +59,8 @@ class EstimatedChannelEqualizer:
 
         shapes, density = observation.shapes, observation.noise_density
         snr_db = 2 * round(5 * np.log10(np.sum(np.abs(shapes) ** 2) / density + 1e-9))
-        detector = self._detector(
-            (shapes.shape[2] - 1) * (len(firsts) == 1), band, snr_db, _loss_grade_db(shapes, density)
-        )
+        memory = shapes.shape[2] - 1 if len(firsts) == 1 else 0
+        detector = self._detector(memory, band, snr_db, _loss_grade_db(shapes, density))
         periods = tabulate_periods(observation.weights, observation.samples, observation.gains)
         described = describe_symbols(observation.rotations, observation.is_open, self._modulation.dimensions)
         channel = ChangingChannel(detector.structure, shapes, periods, described, observation.lead)
@@ -88,9 +84,8 @@ class EstimatedChannelEqualizer:
         if left_out > 0.01 * observation.noise_density:
             weights = weights / (1 + weights * np.float32(left_out / 2))
         later = None if gains is None else gains[:, first:]
-        shortened = observation._replace(
-            samples=samples[:, first:], weights=weights[first:], shapes=shapes, gains=later
-        )
+        samples, weights = samples[:, first:], weights[first:]
+        shortened = observation._replace(samples=samples, weights=weights, shapes=shapes, gains=later)
         return shortened, stop - first - 1 if gains is None else _band(shapes, observation.tolerance)
 
 
@@ -102,9 +97,8 @@ def _runs(observation: Observation, starts: np.ndarray, offsets: np.ndarray, ban
     lengths = offsets[np.append(firsts[1:], len(offsets)) - 1] - offsets[firsts] + 1
     low, high = observation.lead + starts[0] + offsets[0], observation.lead + starts[-1] + offsets[-1] + 1
     beside = np.r_[max(low - band, 0) : low, high : min(high + band, len(observation.is_open))]
-    is_closed = observation.has_margins or not (
-        observation.is_open[beside].any() or observation.rotations[beside].any()
-    )
+    has_neighbours = observation.is_open[beside].any() or observation.rotations[beside].any()
+    is_closed = observation.has_margins or not has_neighbours
     is_even = len(firsts) * lengths.max() < offsets[-1] - offsets[0]
     return firsts if is_closed and is_even and len(firsts) * len(starts) >= LANES else firsts[:1]
 

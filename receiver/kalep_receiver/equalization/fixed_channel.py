@@ -126,17 +126,15 @@ class FixedChannel:
     def _tile_rotations(self, size: int) -> np.ndarray:
         assert self.rotations is not None
         rotations = np.resize(self.rotations, len(self.rotations) + size)
-        return np.stack([rotations.real, rotations.imag][: 1 + (self._type.kind == "c")], axis=1).astype(
-            self.structure.real_type
-        )
+        parts = [rotations.real, rotations.imag] if self._type.kind == "c" else [rotations.real]
+        return np.stack(parts, axis=1).astype(self.structure.real_type)
 
     def rotations_in_lanes(self, firsts: np.ndarray, size: int) -> np.ndarray:
         """Of `size` symbols from each of these places in the stream."""
         assert self.rotations is not None
         table = self._tiled(size)
-        parts = cut(
-            "turns", table, firsts[:, None] % len(self.rotations) * [1, 0, 0] + [0, 0, len(table)], size, table.dtype
-        )
+        bounds = firsts[:, None] % len(self.rotations) * [1, 0, 0] + [0, 0, len(table)]
+        parts = cut("rotations", table, bounds, size, table.dtype)
         return normal.as_complex(parts) if table.shape[1] == 2 else parts[:, :, 0]
 
     def models(self, observations: np.ndarray, origin: int) -> list["Samples"]:

@@ -56,16 +56,12 @@ class KnownChannelEqualizer:
         if not (is_stream and starts[0] == self._next):
             self.reset()
         window, self._next = window if is_stream else even_window(length, window), starts[-1] + length
-        models, bits, llrs = (
-            self.model.models(self.model.observe(samples), origin),
-            self.model.structure.bits_per_symbol,
-            [],
-        )
+        models = self.model.models(self.model.observe(samples), origin)
+        bits, llrs = self.model.structure.bits_per_symbol, []
         for axis, model in enumerate(models):
             own = None if prior is None else np.ascontiguousarray(prior.reshape(-1, len(models), bits)[:, axis])
-            llr, self._states[axis] = self._detector.detect(
-                model, starts - origin, length, own, window, self._states[axis]
-            )
+            state = self._states[axis]
+            llr, self._states[axis] = self._detector.detect(model, starts - origin, length, own, window, state)
             llrs.append(llr)
         return llrs[0] if len(llrs) == 1 else _interleave(llrs[0], llrs[1], bits)
 

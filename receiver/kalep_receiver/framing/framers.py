@@ -53,10 +53,8 @@ class Frames(Bits):
             llr, raw, errors = llr[:-size], raw[: -len(raw) // len(errors)], errors[:-1]
         first, last, self.frames = self.frames, len(errors) - 1, self.frames + len(errors)
         records = tuple(
-            FrameRecord.of(
-                first + number, (first + number) * size, size, each, seen[number], missing * (number == last)
-            )
-            for number, each in enumerate(errors)
+            FrameRecord.of(first + n, (first + n) * size, size, each, seen[n], missing * (n == last))
+            for n, each in enumerate(errors)
         )
         return [Decisions(first * size, llr, raw, missing, records)] if records else []
 
@@ -94,7 +92,6 @@ class Messages(Bits):
         if len(llr) and self._seen:
             records = (FrameRecord.of(self.frames, first_bit, len(llr), expected_errors(llr), self._seen),)
         self.frames, self._bits = self.frames + len(records), self._bits + len(llr)
-        place = Place(
-            self._first_sample, cut.offset, cut.is_first, cut.has_start, cut.is_last, cut.has_end, self._torn_from
-        )
+        ends = cut.is_first, cut.has_start, cut.is_last, cut.has_end
+        place = Place(self._first_sample, cut.offset, *ends, self._torn_from)
         return Decisions(first_bit, llr, frames=records, place=place)

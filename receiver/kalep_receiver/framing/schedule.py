@@ -35,9 +35,7 @@ class Schedule:
             self.unit = self.least = _USUAL_SYMBOLS // length * length or -(-length // -(-length // _USUAL_SYMBOLS))
         else:
             self.unit, self.least = 1, int(np.clip(in_time, *_BLIND_SYMBOLS))
-        self.most = max(
-            _MOST_SYMBOLS if is_drained else in_time, self.least, length
-        )  # a frame's bits wait for its end in any case
+        self.most = max(_MOST_SYMBOLS if is_drained else in_time, self.least, length)  # bits wait for a frame's end
         self._is_estimated, self._tiled = is_estimated, functools.lru_cache(4)(self._tile)
 
     def stop_after(self, position: int, symbols: int) -> int:

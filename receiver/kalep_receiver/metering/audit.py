@@ -34,9 +34,8 @@ class Audit:
             count = min(symbols, int(self._credit))
             self._credit -= count
             length = block.length if count == symbols else min(count, block.length)
-            by_beam = beam.equalize(
-                block.observe(), block.starts[: -(-count * len(block.starts) // symbols)], length, None
-            )
+            starts = block.starts[: -(-count * len(block.starts) // symbols)]
+            by_beam = beam.equalize(block.observe(), starts, length, None)
             self._add(llr, by_beam.ravel()[: block.heard_bits][block.own_bits])
 
     def _add(self, llr: np.ndarray, beam_llr: np.ndarray) -> None:

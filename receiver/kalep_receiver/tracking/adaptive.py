@@ -52,9 +52,8 @@ class AdaptiveTracker:
     def block_symbols(self, position: int, hurries: bool) -> int:
         if self._state is None and self._detection.guesses:
             return len(self._detection.guesses[0].symbols) - MARGIN
-        room = (
-            0.98 * (self._baseband.end - self.expected(position)[0]) / self._baseband.phases - 512
-        )  # with its margins
+        waiting = (self._baseband.end - self.expected(position)[0]) / self._baseband.phases
+        room = 0.98 * waiting - 512  # less its margins
         return int(np.clip(room, self._size.least, self._size.symbols)) if hurries else self._size.symbols
 
     def expected(self, symbol: int) -> tuple[float, float]:
@@ -89,9 +88,8 @@ class AdaptiveTracker:
             block = self._fitted(model, symbols, end, start)
             block = (symbols.frame_symbols and self._whitened(starter, block)) or block
             if self._state or self._is_signal(block):
-                others = [
-                    fitting.retuned(block.model, each) for each in _OTHER_FREQUENCIES if self._waveform.block_code
-                ]
+                deviations = _OTHER_FREQUENCIES if self._waveform.block_code else ()
+                others = [fitting.retuned(block.model, each) for each in deviations]
                 yield block
                 yield from (EstimatedBlock(other, symbols, end, self._waveform) for other in others if other)
 

@@ -86,9 +86,7 @@ class EstimatedBlock:
         model, symbols = self.model, self.map
         if model.channel.spread and model.learned == model.subblocks:
             return True
-        cannot_scout = (
-            start is Start.LONG and symbols.frame_symbols and scout.reliability(model) <= THRESHOLDS.scout_snr
-        )
+        cannot_scout = start is Start.LONG and symbols.frame_symbols and not scout.is_reliable(model)
         if start is Start.FRESH or model.channel.spread or symbols.has_probes or cannot_scout:
             fitting.fit_to_known(model, symbols, is_fresh=start is Start.FRESH)
         elif start is Start.INFORMED:

@@ -50,17 +50,15 @@ class Carrier:
 
     def predicted(self, phase: float, subblocks: int) -> Self:
         times = np.arange(subblocks)
-        return dataclasses.replace(
-            self, phases=phase + times * (self.frequency + self.drift / 2 * times), variances=np.zeros(subblocks)
-        )
+        phases = phase + times * (self.frequency + self.drift / 2 * times)
+        return dataclasses.replace(self, phases=phases, variances=np.zeros(subblocks))
 
     def forecast(self) -> Self:
         """With the variances that the phases have if only the first is known."""
         times, best = np.arange(len(self.phases), dtype=float), self.scores.argmax()
         (jitter, agility, jerk), drift = _STEPS[:, best], self.drift_variance + _FIRST_DRIFT[best]
-        growth = jitter + times * (
-            self.frequency_variance + times * (agility / 3 + times * (drift / 4 + times * jerk / 20))
-        )
+        wander = agility / 3 + times * (drift / 4 + times * jerk / 20)
+        growth = jitter + times * (self.frequency_variance + times * wander)
         return dataclasses.replace(self, variances=times * growth)
 
     def updated(self, products: np.ndarray, energies: np.ndarray) -> Self:
@@ -96,9 +94,8 @@ class Carrier:
         return float(_STEPS[0, (self.scores + self.evidence).argmax()] / SUBBLOCK) ** 0.5
 
     def upset(self, subblock: int, is_large: bool = False) -> Self:
-        return dataclasses.replace(
-            self, upsets=(*self.upsets, (min(max(subblock, 0), len(self.phases) - 1), 50.0 if is_large else 1.0))
-        )
+        place = min(max(subblock, 0), len(self.phases) - 1)
+        return dataclasses.replace(self, upsets=(*self.upsets, (place, 50.0 if is_large else 1.0)))
 
     def loosened(self, deviation: float) -> Self:
         """With the frequency unsure by this many radians a symbol more."""
@@ -112,9 +109,8 @@ class Carrier:
         scores = self.scores + self.evidence
         frequency_variance += drift_variance * subblocks_on**2 + _STEPS[1, scores.argmax()] * abs(subblocks_on)
         scores = 0.8 * (scores - scores.max()).clip(-12) + 0.2 * _CALM
-        return (frequency + drift * subblocks_on) / SUBBLOCK, Carrier(
-            0.0, drift, frequency_variance, drift_variance, scores
-        )
+        later = Carrier(0.0, drift, frequency_variance, drift_variance, scores)
+        return (frequency + drift * subblocks_on) / SUBBLOCK, later
 
 
 def _measure(phases: np.ndarray, products: np.ndarray, energies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -198,11 +194,8 @@ def _smooth(
     for subblock in range(len(measured) - 1, -1, -1):
         phase, pp, pf, pd = ahead[subblock]
         f, d = p + f, 0.5 * p + f + d
-        p += (
-            (measured[subblock] - phase - pp * p - pf * f - pd * d)
-            * information[subblock]
-            / (pp * information[subblock] + 1)
-        )
+        weight = information[subblock] / (pp * information[subblock] + 1)
+        p += (measured[subblock] - phase - pp * p - pf * f - pd * d) * weight
         phases[subblock] = phase + pp * p + pf * f + pd * d
         if subblock + 1 < len(measured):
             variances[subblock] = min(variances[subblock], variances[subblock + 1] + steps[0])

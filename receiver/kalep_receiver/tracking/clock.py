@@ -37,9 +37,8 @@ class SymbolClock:
         best = int((_SCORES + 0.5 * score**2 * variances + 0.5 * np.log(variances / priors)).argmax())
         offset = float(np.clip(self.expected + score * variances[best], -0.011, 0.011))
         lateness = self.lateness + float(np.clip(mean, -0.3, 0.3)) - (offset - self.offset) * centre
-        return dataclasses.replace(
-            self, lateness=lateness, offset=offset, variance=float(variances[best]), centre=centre
-        )
+        variance = float(variances[best])
+        return dataclasses.replace(self, lateness=lateness, offset=offset, variance=variance, centre=centre)
 
     def carried(self) -> "SymbolClock":
         variance = self.variance + _WANDER**2

@@ -28,13 +28,8 @@ def recognize_tail(model: BlockModel, frame: SymbolMap) -> np.ndarray:
         return SILENCE
     misfits, taps = [], model.channel.taps_at(first)
     for values in following, SILENCE:
-        means = np.concatenate(
-            [
-                symbols.means[first : symbols.lead + symbols.length],
-                values,
-                np.zeros(model.lags + _COMPARED, np.complex64),
-            ]
-        )
+        last = symbols.means[first : symbols.lead + symbols.length]
+        means = np.concatenate([last, values, np.zeros(model.lags + _COMPARED, np.complex64)])
         expected = sums.convolve(taps, means, _COMPARED)[:, heard]
         misfits.append(float(np.sum(np.abs(model.samples[:, first + heard] - expected) ** 2)) / len(heard))
     allowed = 2 * model.floor + model.power / 4 + 2 * model.errors()[first // sums.SUBBLOCK]

@@ -61,7 +61,7 @@ class FadingChannel:
     past: Scatter | None = None
     total: Scatter | None = None
     expected: float = 0.0  # the spread of earlier frames, if there were any
-    frames: int = 0  # blocks that it has been through
+    age: int = 0  # blocks that it has been through
     unlearned: int = 0  # symbols since the shapes were last learned
     strengths: np.ndarray = field(default_factory=lambda: np.ones(1))  # each subblock's power over the mean
 
@@ -80,24 +80,21 @@ class FadingChannel:
         return np.tensordot(self.gains[:, period].T, self.shapes, 1)
 
     def _responses(self, symbols: np.ndarray, periods: int) -> np.ndarray:
-        return sums.convolve(self.shapes.reshape(-1, self.shapes.shape[2]), symbols, periods).reshape(
-            *self.shapes.shape[:2], -1
-        )
+        paths, phases, lags = self.shapes.shape
+        return sums.convolve(self.shapes.reshape(-1, lags), symbols, periods).reshape(paths, phases, -1)
 
     def predict(self, symbols: np.ndarray, periods: int) -> np.ndarray:
         return smoother.combine(self._responses(symbols, periods), self.gains)
 
     def unheard(self, periods: int) -> Self:
         """For a new block, in which nothing is known of the gains."""
-        gains, errors = (
-            np.zeros((len(self.shapes), periods), np.complex64),
-            np.full(periods // SUBBLOCK, self.powers.sum()),
-        )
+        gains = np.zeros((len(self.shapes), periods), np.complex64)
+        errors = np.full(periods // SUBBLOCK, self.powers.sum())
         return dataclasses.replace(self, gains=gains, error_by_subblock=errors, strengths=np.ones(1))
 
     @property
     def is_mature(self) -> bool:
-        return self.frames >= _YOUNG or bool(self.past and self.past.fades > _YOUNG_FADES)
+        return self.age >= _YOUNG or bool(self.past and self.past.fades > _YOUNG_FADES)
 
     @property
     def learning_interval(self) -> float:
@@ -112,10 +109,8 @@ class FadingChannel:
 
     def fitted(self, evidence: Evidence, tries_spreads: bool) -> tuple[Self, np.ndarray]:
         """With gains for all the samples, which may go beyond the evidence; and its prediction of the evidence."""
-        periods, responses = (
-            evidence.samples.shape[1],
-            self._responses(evidence.symbols, SUBBLOCK * len(evidence.weights)),
-        )
+        periods = evidence.samples.shape[1]
+        responses = self._responses(evidence.symbols, SUBBLOCK * len(evidence.weights))
         grams, matched = smoother.subblock_sums(responses, evidence.samples, evidence.weights)
         solve = functools.cache(lambda step: smoother.smooth(grams, matched, self.spread * _STEP**step, periods))
 
@@ -124,7 +119,7 @@ class FadingChannel:
             if step and not LEAST_SPREAD / _STEP < spread < MOST_SPREAD:
                 return -np.inf
             distance = np.log(spread / (self.expected or spread)) / np.log(_STEP)
-            return float(solve(step).log_likelihood + _CAUTION * step - 0.3 * min(self.frames, 6) * min(distance**2, 9))
+            return float(solve(step).log_likelihood + _CAUTION * step - 0.3 * min(self.age, 6) * min(distance**2, 9))
 
         step = 0
         while tries_spreads and (better := max(step, step + 1, step - 1, key=score)) != step:
@@ -132,59 +127,45 @@ class FadingChannel:
         solution, powers = solve(step), np.sum(np.abs(self.shapes) ** 2, axis=(1, 2), dtype=float)
         gains, errors = solution.gains(periods), solution.errors(powers, periods // SUBBLOCK)
         strengths = (powers @ np.abs(gains[:, SUBBLOCK // 2 :: SUBBLOCK]) ** 2 + errors) / (powers.sum() + 1e-30)
-        fitted = dataclasses.replace(
-            self, spread=self.spread * _STEP**step, gains=gains, error_by_subblock=errors, strengths=strengths
-        )
+        spread = self.spread * _STEP**step
+        fitted = dataclasses.replace(self, spread=spread, gains=gains, error_by_subblock=errors, strengths=strengths)
         return fitted, smoother.combine(responses, gains)
 
     def snapshots(self, evidence: Evidence, prediction: np.ndarray) -> Snapshots:
         lags, seen = self.shapes.shape[2], np.flatnonzero(evidence.weights)
         subblocks = int(np.clip(0.25 / self.spread / SUBBLOCK, 6, max((seen[-1] - seen[0]) // 3, 6)))
-        runs = sums.correlate(
-            evidence.samples[:, : prediction.shape[1]] - prediction, evidence.weights, evidence.symbols, lags, subblocks
-        )
+        residual = evidence.samples[:, : prediction.shape[1]] - prediction
+        runs = sums.correlate(residual, evidence.weights, evidence.symbols, lags, subblocks)
         counts, singly = evidence.counts(lags, subblocks), evidence.counts(lags, 1)
-        times = np.add.reduceat(
-            singly * (np.arange(len(singly)) + 0.5) * SUBBLOCK, np.arange(0, len(singly), subblocks)
-        )
+        middles = (np.arange(len(singly)) + 0.5) * SUBBLOCK
+        times = np.add.reduceat(singly * middles, np.arange(0, len(singly), subblocks))
         useful = counts > 0.02 * counts.max()
         runs, counts, times = runs[useful], counts[useful], times[useful] / counts[useful]
         modelled = self.taps_at(times.astype(int))
         # Short probes that repeat tell some combinations of lags apart far better than others.
         gram = sums.gram(evidence.weights, evidence.symbols, lags)
         inverse = np.linalg.inv(gram * (lags / gram.trace().real) + _RIDGE * np.eye(lags)) * (1 + _RIDGE)
-        return Snapshots(
-            times, modelled, modelled + runs @ inverse.T / counts[:, None, None], counts, SUBBLOCK * len(seen)
-        )
+        taps = modelled + runs @ inverse.T / counts[:, None, None]
+        return Snapshots(times, modelled, taps, counts, SUBBLOCK * len(seen))
 
     def reshaped(self, snapshots: Snapshots, noise_share: float, least: float) -> Self:
         """With the shapes that these and all earlier snapshots show. It must be fitted again."""
         taps, counts = snapshots.taps.reshape(len(snapshots.taps), -1).astype(complex), snapshots.counts
         weights = np.minimum(counts, np.median(counts))
         noises = weights / counts
-        total = Scatter(
-            (taps.T * weights) @ taps.conj(),
-            weights.sum(),
-            noises.sum(),
-            noises @ noises,
-            self.spread * snapshots.periods,
-        )
+        outer, fades = (taps.T * weights) @ taps.conj(), self.spread * snapshots.periods
+        total = Scatter(outer, weights.sum(), noises.sum(), noises @ noises, fades)
         total = total.plus(self.past) if self.past else total
-        return dataclasses.replace(
-            self, shapes=_main_shapes(total, self.shapes.shape[1], noise_share, least), total=total
-        )
+        shapes = _main_shapes(total, self.shapes.shape[1], noise_share, least)
+        return dataclasses.replace(self, shapes=shapes, total=total)
 
     def lateness(self, snapshots: Snapshots) -> tuple[np.ndarray, np.ndarray]:
         """For each snapshot, the score and the information for a delay. One that shapes explain says little."""
         shapes, count = self.shapes.reshape(len(self.shapes), -1), len(snapshots.taps)
         powers, variances = np.sum(np.abs(shapes) ** 2, axis=1), 1 / snapshots.counts[:, None]
         padded = np.pad(snapshots.modelled, ((0, 0), (0, 0), (2, 2))).transpose(1, 0, 2).reshape(2, -1)
-        slopes = (
-            sums.slopes(np.ascontiguousarray(padded))
-            .reshape(2, count, -1)[:, :, 2:-2]
-            .transpose(1, 0, 2)
-            .reshape(count, -1)
-        )
+        slopes = sums.slopes(np.ascontiguousarray(padded)).reshape(2, count, -1)[:, :, 2:-2]
+        slopes = slopes.transpose(1, 0, 2).reshape(count, -1)
         weighted = (slopes - (slopes @ shapes.conj().T / (powers + variances)) @ shapes).conj() / variances
         scores = -2 * np.sum(weighted * snapshots.taps.reshape(count, -1), axis=1).real
         return scores, 2 * np.sum(weighted * slopes, axis=1).real
@@ -202,10 +183,8 @@ class FadingChannel:
         offsets, frequency = times + step / 2 - centre, rates @ weights / weights.sum()
         moment = offsets**2 @ weights / weights.sum() + 1e-9
         drift = (offsets * rates) @ weights / weights.sum() / moment
-        scatter = max(
-            (rates - frequency - drift * offsets) ** 2 @ weights / weights.sum(),
-            (2 * min(self.spread, self.expected or 1)) ** 2,
-        )
+        least = (2 * min(self.spread, self.expected or 1)) ** 2
+        scatter = max((rates - frequency - drift * offsets) ** 2 @ weights / weights.sum(), least)
         chance = 3 * scatter / (1 + 2 * self.spread * (stop - first))
         frequency *= frequency**2 / (frequency**2 + chance)
         drift *= drift**2 / (drift**2 + 4 * chance / moment)
@@ -218,10 +197,8 @@ class FadingChannel:
             kept, unlearned = float(np.clip(1 - fades / _REMEMBERED_FADES, 0.7, 0.98)), 0
             outer, weight, noise, squares, fades = past
             past = Scatter(kept * outer, kept * weight, kept * noise, kept**2 * squares, kept * fades)
-        blocks = self.frames + 1
-        return dataclasses.replace(
-            self, past=past, total=past, expected=self.spread, frames=blocks, unlearned=unlearned
-        )
+        age = self.age + 1
+        return dataclasses.replace(self, past=past, total=past, expected=self.spread, age=age, unlearned=unlearned)
 
     def window(self, first: int, lags: int) -> Self:
         """With lag `first` as lag 0."""

@@ -16,7 +16,9 @@ from kalep_receiver.tracking.model import TIMING_SENSITIVITY, BlockModel, Imbala
 from kalep_receiver.tracking.static import StaticChannel
 from kalep_receiver.tracking.thresholds import THRESHOLDS
 
-_GLANCE, _ENOUGH = 512, 1024  # subblocks: in which a new tone shows, and from which taps are sure
+FITTED_SUBBLOCKS = 1024  # of a long block, from which taps and noise are sure
+
+_GLANCE = 512  # subblocks, in which a new tone shows
 
 
 def fit_all(model: BlockModel, relearn: bool = False) -> None:
@@ -50,7 +52,7 @@ def fit_all(model: BlockModel, relearn: bool = False) -> None:
 def fit_long(model: BlockModel, with_carrier: bool) -> None:
     """`fit_all` for a long block on a static channel. Its first part is enough for the taps and the noise."""
     evidence, prediction, stop = model.evidence(), model.predict(), model.stop
-    model.stop = min(stop, _ENOUGH)
+    model.stop = min(stop, FITTED_SUBBLOCKS)
     fit_taps(model, rounds=1)
     model.stop = stop
     fit_clock(model, evidence, prediction)
@@ -160,11 +162,8 @@ def _fit_imbalance(model: BlockModel, prediction: np.ndarray, residual: np.ndarr
     """True if the samples must be taken again."""
     count, (factor, precision), applied = min(model.stop, 1024), model.past_imbalance, model.input.imbalance
     image = model.input.image_of(prediction[:, : SUBBLOCK * count], model.carrier.phases[:count])
-    weights = (
-        1
-        / np.maximum(sums.subblock_powers(residual[:, : SUBBLOCK * count].copy()), model.floor)
-        * model.input.sampler.dimensions
-    )
+    powers = sums.subblock_powers(residual[:, : SUBBLOCK * count].copy())
+    weights = model.input.sampler.dimensions / np.maximum(powers, model.floor)
     energy = SUBBLOCK * float(sums.subblock_powers(image) @ weights) + 1e-9
     score = complex(sums.subblock_products(image, residual) @ weights)
     factor = (factor * precision + applied * energy + score) / (precision + energy)
@@ -203,9 +202,8 @@ def _let_fade(model: BlockModel, static: StaticChannel) -> None:
 def _centre_doppler(model: BlockModel, channel: FadingChannel) -> np.ndarray:
     """Hand the carrier the frequency and the drift that all gains share. Returns the phases that it took over."""
     phases = channel.common_rotation(SUBBLOCK * model.first, min(SUBBLOCK * model.stop, model.input.periods - 1))
-    model.carrier = dataclasses.replace(
-        model.carrier, frequency_variance=(0.01 * SUBBLOCK) ** 2, drift_variance=(1e-5 * SUBBLOCK**2) ** 2
-    )
+    frequency, drift = (0.01 * SUBBLOCK) ** 2, (1e-5 * SUBBLOCK**2) ** 2
+    model.carrier = dataclasses.replace(model.carrier, frequency_variance=frequency, drift_variance=drift)
     model.rotate(phases)
     return phases
 

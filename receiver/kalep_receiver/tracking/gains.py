@@ -181,9 +181,8 @@ def _errors(factor: np.ndarray, powers: np.ndarray, step: float, subblocks: int)
     for knot in range(len(by_knots)):
         for i in range(paths):
             for apart in range(4):
-                by_knots[knot, apart] += (
-                    powers[i] * covariance[knot * paths + i, apart * paths].real * (1 + (apart > 0))
-                )
+                shared = covariance[knot * paths + i, apart * paths].real
+                by_knots[knot, apart] += powers[i] * shared * (1 + (apart > 0))
     for n in range(subblocks):
         first, weights = spline((SUBBLOCK * n + (SUBBLOCK - 1) / 2) / step)
         for a, weight in enumerate(weights):

@@ -66,11 +66,8 @@ class GenieTracker:
 
     def track(self, symbols: SymbolMap, end: float) -> Iterator[EstimatedBlock]:
         baseband, lags, waveform = self._baseband, self._shapes.shape[2], self._detection.modes[0].waveform
-        phases, spacing, periods = (
-            baseband.phases,
-            baseband.pulse.samples_per_symbol,
-            periods_for(len(symbols.known), lags),
-        )
+        phases, spacing = baseband.phases, baseband.pulse.samples_per_symbol
+        periods = periods_for(len(symbols.known), lags)
         start = self._detection.start / phases + self._first
         places = np.rint((start + np.arange(periods) + 0.25 * (phases - 1)) * spacing).astype(int).clip(0)
         gains = self._gains(int(places[0]), int(places[-1] - places[0]) + 1)[:, places - places[0]]

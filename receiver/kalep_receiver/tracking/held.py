@@ -129,10 +129,8 @@ class HeldTracker:
             return None
         llr = self._beam.equalize(observation, np.array([first]), len(samples), None)[0]
         rotated = 1 if rotations is None else rotations[(first + np.arange(len(samples))) % len(rotations)]
-        symbols, response = (
-            self._waveform.modulation.modulate(llr < 0) * rotated,
-            self._channel.impulse_response[:margin],
-        )
+        symbols = self._waveform.modulation.modulate(llr < 0) * rotated
+        response = self._channel.impulse_response[:margin]
         residual = samples - np.convolve(symbols, response)[: len(samples)]
         energy, inner = self._channel.energy, slice(margin, -margin)
         noise_var = float(np.mean(np.abs(residual[inner]) ** 2)) + 1e-15 * energy

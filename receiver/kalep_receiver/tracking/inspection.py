@@ -7,6 +7,7 @@ import numpy as np
 from kalep_receiver.conditioning.baseband import Baseband
 from kalep_receiver.results import PATH_STEP, Conditioning, Inspection, Measurement
 from kalep_receiver.sums import SUBBLOCK
+from kalep_receiver.tracking.fitting import FITTED_SUBBLOCKS
 from kalep_receiver.tracking.model import BlockModel
 from kalep_signal.pulse import Pulse
 
@@ -16,7 +17,9 @@ _REMEMBERED_ROWS = 120
 
 def snr_db_of(model: BlockModel) -> float:
     """With the power that the paths had in this block, and all of its noise."""
-    return float(_snrs_db(model, np.array([model.first]), model.stop - model.first)[0])
+    spans = max((model.stop - model.first) // (FITTED_SUBBLOCKS // 2), 1) if model.channel.gains is None else 1
+    count = (model.stop - model.first) // spans
+    return float(_snrs_db(model, model.first + count * np.arange(spans), count).mean())
 
 
 def _snrs_db(model: BlockModel, firsts: np.ndarray, count: int) -> np.ndarray:
@@ -27,14 +30,10 @@ def _snrs_db(model: BlockModel, firsts: np.ndarray, count: int) -> np.ndarray:
         strengths = np.sum(np.abs(channel.shapes) ** 2, axis=(1, 2)) @ np.abs(channel.gains[:, ::SUBBLOCK]) ** 2
         powers = strengths[places].mean(axis=1)
     noises = model.noise.by_subblock(model.stop)[places].mean(axis=1)
-    if len(firsts) > 1:  # the density is that of all frames together, and each has its own share of it
-        left = (
-            np.minimum(model.left() if model.last_left is None else model.last_left, 3 * model.floor)[places].mean(
-                axis=1
-            )
-            + 1e-3 * model.floor
-        )
-        noises += model.noise.density * (left / left.mean() - 1)
+    if len(firsts) > 1:  # the density was fitted to the block's first part, and each span has its own share of it
+        left = np.minimum(model.left() if model.last_left is None else model.last_left, 3 * model.floor)
+        left, fitted = left + 1e-3 * model.floor, slice(model.first, min(model.stop, FITTED_SUBBLOCKS))
+        noises += model.noise.density * (left[places].mean(axis=1) / left[fitted].mean() - 1)
     return 10 * np.log10(powers / noises + 1e-12)
 
 
@@ -68,9 +67,8 @@ def measure(model: BlockModel, starts: np.ndarray, length: int) -> list[Measurem
     input, firsts, count = model.input, (starts + model.delay) // SUBBLOCK, -(-length // SUBBLOCK)
     samples = np.rint(input.input_time_of(starts + _peak_lag(model.channel.shapes))).astype(int)
     middles = (starts + length // 2 + model.delay).tolist()
-    taps = (
-        [_taps(model, each) for each in middles] if model.channel.spread else [_taps(model, middles[0])] * len(starts)
-    )
+    fades = bool(model.channel.spread)
+    taps = [_taps(model, each) for each in middles] if fades else [_taps(model, middles[0])] * len(starts)
     figures = samples.tolist(), _snrs_db(model, firsts, count).tolist(), _frequencies(model, firsts, count).tolist()
     return [Measurement(*each, input.sampler.phases) for each in zip(*figures, taps, strict=True)]
 

@@ -145,9 +145,8 @@ class BlockModel:
     def errors(self, with_carrier: bool = True) -> np.ndarray:
         """The power of the model's own error in each subblock."""
         if not (self._errors and self._errors[0] is self.channel and self._errors[1] is self.clock):
-            shares = (
-                TIMING_SENSITIVITY * self.clock.variance * (self.input.sampler.phases == 2 and not self.channel.spread)
-            )
+            has_clock = self.input.sampler.phases == 2 and not self.channel.spread
+            shares = TIMING_SENSITIVITY * self.clock.variance * has_clock
             times = np.arange(SUBBLOCK / 2 - self.clock.centre, self.input.periods - self.clock.centre, SUBBLOCK)
             errors = self.channel.errors(self.subblocks) + self.power * np.minimum(shares * times * times, 1)
             self._errors = self.channel, self.clock, errors
@@ -161,9 +160,5 @@ class BlockModel:
         weights *= self.input.whole_subblocks()[: self.stop]
         weights[: self.first] = 0
         sampler = self.input.sampler
-        return Evidence(
-            self.samples_until(self.stop) if self.channel.gains is None else self.samples,
-            self.symbols.means,
-            weights,
-            sampler.dimensions / sampler.phases,
-        )
+        samples = self.samples_until(self.stop) if self.channel.gains is None else self.samples
+        return Evidence(samples, self.symbols.means, weights, sampler.dimensions / sampler.phases)

@@ -66,9 +66,8 @@ def _estimate(
     weights, estimates = np.zeros(len(left)), np.empty(len(left))
     for subblock in range(len(left)):
         doubt = unexplained[subblock] + 8 * min(unsure, doubts[subblock])
-        estimates[subblock] = (
-            left[subblock] - unexplained[subblock] + min(errors[subblock], 0.3 * density)
-        ) / dimensions
+        absorbed = min(errors[subblock], 0.3 * density)  # by the fit
+        estimates[subblock] = (left[subblock] - unexplained[subblock] + absorbed) / dimensions
         weights[subblock] = used[subblock] / (1 + doubt / density) ** 2
     count = 0.0
     for done in range(4):  # each round leaves out what lies far above the last one's mean

@@ -63,9 +63,8 @@ def observe(model: BlockModel) -> Observation:
         samples, shapes = model.samples - channel.predict(symbols.known, input.periods), channel.shapes
         weights, tolerance = np.repeat(scale / variances.astype("f4"), SUBBLOCK) * input.is_present, tolerance_of(model)
     described = symbols.rotations, symbols.is_open, symbols.lead, symbols.places
-    return Observation(
-        samples, weights, shapes, channel.gains, *described, model.noise.density, tolerance, not symbols.frame
-    )
+    density, has_margins = model.noise.density, not symbols.frame
+    return Observation(samples, weights, shapes, channel.gains, *described, density, tolerance, has_margins)
 
 
 def _without_neighbours(model: BlockModel) -> np.ndarray:

@@ -26,9 +26,8 @@ def edge_delay(model: BlockModel) -> float:
     def energy(delay: float) -> float:
         samples = sums.rotate(input.sampled(delay, SUBBLOCK * len(weights)), -model.carrier.phases, 1.0)
         run = _RUN if model.channel.spread else len(weights)
-        return float(
-            np.sum(np.abs(sums.correlate(samples, weights, evidence.symbols, model.lags, run)[..., strong]) ** 2)
-        )
+        correlations = sums.correlate(samples, weights, evidence.symbols, model.lags, run)
+        return float(np.sum(np.abs(correlations[..., strong]) ** 2))
 
     energies = {0.0: energy(0.0)}
     for step in _STEPS.tolist():
@@ -44,9 +43,8 @@ def align_edges(model: BlockModel) -> bool:
         model.input.sampler.integrates and isinstance(model.channel, StaticChannel) and (delay := edge_delay(model))
     ):
         return False
-    model.clock = dataclasses.replace(
-        model.clock, lateness=model.taken_at.lateness + delay, offset=model.taken_at.offset
-    )
+    lateness, offset = model.taken_at.lateness + delay, model.taken_at.offset
+    model.clock = dataclasses.replace(model.clock, lateness=lateness, offset=offset)
     priors = np.maximum(model.channel.priors, 0.1 * np.convolve(model.channel.powers, np.ones(3), "same"))
     model.channel = StaticChannel(model.channel.taps, priors)
     model.take()

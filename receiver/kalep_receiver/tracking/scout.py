@@ -39,7 +39,11 @@ _RING, _DEPTH = 512, 64  # steps whose choices are held, and after which all sur
 _LANE_BITS = 4
 
 
-def reliability(model: BlockModel) -> float:
+def is_reliable(model: BlockModel) -> bool:
+    return _reliability(model) > THRESHOLDS.scout_snr
+
+
+def _reliability(model: BlockModel) -> float:
     """The margin over the noise in the two taps that the states tell apart. Through the others, errors breed more."""
     if model.input.is_real or not (clearance := clearance_of(model)):
         return 0.0
@@ -52,24 +56,19 @@ def scout(model: BlockModel, start: int, stop: int) -> None:
     symbols, filter, lead = model.symbols, filter_of(model), model.symbols.lead
     # The best gain against a random walk. Near the threshold, wrong decisions call for a narrower loop.
     gain = max(model.carrier.jitter, _LEAST_JITTER) * (2 * model.power / model.noise.density) ** 0.5
-    gain = min(gain, _MOST_GAIN) * min(max(reliability(model) / THRESHOLDS.scout_snr - 0.7, 0.3), 1)
+    gain = min(gain, _MOST_GAIN) * min(max(_reliability(model) / THRESHOLDS.scout_snr - 0.7, 0.3), 1)
     scale = np.float32(model.power**-0.5)
-    taps, samples = (
-        np.append(filter.taps, np.zeros(2, np.complex64)) * scale,
-        filter.apply(model.samples, -(-stop // SUBBLOCK) * SUBBLOCK)[start:stop],
-    )
+    taps = np.append(filter.taps, np.zeros(2, np.complex64)) * scale
+    samples = filter.apply(model.samples, -(-stop // SUBBLOCK) * SUBBLOCK)[start:stop] * scale
     before = np.concatenate([np.zeros(2, np.complex64), symbols.means[: lead + start]])[-len(taps) :]
     echoes, span = np.convolve(before, taps)[len(taps) :], slice(lead + start, lead + stop)
 
     points = _in_subsets(symbols.modulation)
-    tables = workspace.gather(
-        np.resize(points, max(len(points), LANES)), np.arange(max(len(points), LANES)).reshape(-1, LANES), np.complex64
-    )
+    size = max(len(points), LANES)
+    tables = workspace.gather(np.resize(points, size), np.arange(size).reshape(-1, LANES), np.complex64)
     phases = np.empty(-(-len(samples) // SUBBLOCK))
-    described = symbols.known[span], symbols.rotations[span]
-    _searcher(len(points))(
-        samples * scale, taps, echoes, *described, points, tables, np.float32(gain), symbols.means[span], phases
-    )
+    described, results = (symbols.known[span], symbols.rotations[span]), (symbols.means[span], phases)
+    _searcher(len(points))(samples, taps, echoes, *described, points, tables, np.float32(gain), *results)
     symbols.variances[span], symbols.state, symbols.are_hints = 0, object(), False
     times = (start + model.delay) / SUBBLOCK + np.arange(len(phases))
     model.rotate(np.interp(np.arange(model.subblocks), times, phases, left=0.0))
@@ -160,23 +159,15 @@ def _searcher(count: int) -> Callable[..., None]:
                     costs = _survivors(costs, _survivors(*more))
                 parent = low_bits(costs)
                 label = (parent & mask) >> _LANE_BITS
-                symbol, last_echo = (
-                    looked_up(view(tables), label, rotation),
-                    looked_up(view(tables), label, rotation * weights[1]),
-                )
-                left, echo, ahead, later_echo = (
-                    permute(left, parent),
-                    permute(echo, parent),
-                    permute(ahead, parent),
-                    permute(later_echo, parent),
-                )
+                symbol = looked_up(view(tables), label, rotation)
+                last_echo = looked_up(view(tables), label, rotation * weights[1])
+                left, echo = permute(left, parent), permute(echo, parent)
+                ahead, later_echo = permute(ahead, parent), permute(later_echo, parent)
                 back, phase, rate = permute(back, parent), permute(phase, parent), permute(rate, parent)
             else:
                 parent, symbol = own, broadcast(known)[t]
-                last_echo, costs = (
-                    symbol * weights[1],
-                    costs + dot(left - symbol * weights[0], left - symbol * weights[0]),
-                )
+                last_echo, miss = symbol * weights[1], left - symbol * weights[0]
+                costs = costs + dot(miss, miss)
             view(choices)[t & (_RING - 1)] = parent & mask
 
             error = min(max(imag((left + echo) * conj(echo + symbol * weights[0])), -1.0), 1.0) * gain

@@ -13,10 +13,10 @@ from kalep_receiver.sums import SUBBLOCK
 from kalep_receiver.tracking import fitting
 from kalep_receiver.tracking.carrier import Carrier
 from kalep_receiver.tracking.clock import SymbolClock
-from kalep_receiver.tracking.decision_directed import decide
 from kalep_receiver.tracking.fading import FadingChannel
 from kalep_receiver.tracking.model import BlockModel
 from kalep_receiver.tracking.noise import Noise
+from kalep_receiver.tracking.observing import decide
 from kalep_receiver.tracking.rectangles import edge_delay
 from kalep_receiver.tracking.state import ChannelState, moved, off_centre
 from kalep_receiver.tracking.static import StaticChannel
@@ -66,14 +66,12 @@ class Starter:
     def informed(self, state: ChannelState, is_long: bool = False) -> tuple[BlockModel, bool]:
         """With the channel that the block before had, and whether the known symbols fit that as well as it should."""
         phases, periods, channel = self._baseband.phases, periods_for(len(self._map.known), self._lags), state.channel
-        input = BlockSamples(
-            self._baseband, state.start, periods, state.frequency, state.scale, state.clock.offset, state.whitener
-        )
+        tuning = state.frequency, state.scale, state.clock.offset, state.whitener
+        input = BlockSamples(self._baseband, state.start, periods, *tuning)
         factor, precision = state.imbalance
         is_sure = abs(factor) ** 2 * precision > 12 and input.has_image
-        input.imbalance = factor * (
-            is_sure and abs(factor) ** 2 * channel.powers.sum() > THRESHOLDS.negligible * state.noise.density
-        )
+        matters = abs(factor) ** 2 * channel.powers.sum() > THRESHOLDS.negligible * state.noise.density
+        input.imbalance = factor * (is_sure and matters)
         input.tones = lines = moved(state.tones, -state.frequency / phases, input.first - state.start, state.scale)
         if isinstance(channel, FadingChannel):
             channel = channel.unheard(periods)
@@ -135,11 +133,8 @@ def _fits_known(model: BlockModel) -> bool:
             model.input.set_steps(((0, abs(gain)),))
         model.rotate(float(np.angle(gain)))
     expected = model.floor + model.unexplained(model.stop) + channel.errors(model.stop) * (not channel.spread)
-    ratios = np.sort(
-        (sums.subblock_distances(prediction, model.samples_until(model.stop))[: model.stop] / expected)[
-            evidence.weights > 0
-        ]
-    )
+    left = sums.subblock_distances(prediction, model.samples_until(model.stop))[: model.stop]
+    ratios = np.sort((left / expected)[evidence.weights > 0])
     misfit = float(ratios[: max(len(ratios) - 1, 1)].mean()) if len(ratios) else np.inf
     return 0.2 < misfit < THRESHOLDS.same_channel + 3 / (SUBBLOCK * max(model.stop - model.first, 1)) ** 0.5
 

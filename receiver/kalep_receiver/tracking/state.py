@@ -53,21 +53,9 @@ class ChannelState:
         lines = snapped(input.tones, input.dc, input.timing, input.sampler.phases * input.periods, model.noise.density)
         tones = moved(lines, input.frequency / input.sampler.phases, 0.0, 1 / input.scale)
         imbalance = Imbalance(model.imbalance.factor, 0.9 * model.imbalance.precision)
-        scale, rest = (
-            input.scale * float(input.levels[-1]),
-            (model.clock.carried(), model.noise.carried(), model.filter),
-        )
-        return cls(
-            start,
-            frequency,
-            scale,
-            input.whitener,
-            moved(tones, 0.0, start - input.first),
-            imbalance,
-            channel,
-            carrier,
-            *rest,
-        )
+        scale, tones = input.scale * float(input.levels[-1]), moved(tones, 0.0, start - input.first)
+        parts = channel, carrier, model.clock.carried(), model.noise.carried(), model.filter
+        return cls(start, frequency, scale, input.whitener, tones, imbalance, *parts)
 
     def skipped(self, symbols: int) -> Self:
         """By dead reckoning."""
@@ -78,9 +66,8 @@ class ChannelState:
         """Moved to where its shapes best match the taps of a burst that was opened afresh."""
         phases = fresh.input.sampler.phases
         taps = fresh.channel.taps_at(SUBBLOCK * (fresh.first + fresh.stop) // 2).T.ravel()
-        fits = np.sum(
-            np.abs([np.correlate(taps, shape.T.ravel(), "full") for shape in self.channel.shapes]) ** 2, axis=0
-        )
+        correlations = [np.correlate(taps, shape.T.ravel(), "full") for shape in self.channel.shapes]
+        fits = np.sum(np.abs(correlations) ** 2, axis=0)
         best = int(np.argmax(fits[1:-1])) + 1
         fraction = peak_offset(*np.log(fits[best - 1 : best + 2] + 1e-30)) if phases == 2 else 0.0
         start = fresh.input.time_of(0) + best - len(taps) + 1 + fraction

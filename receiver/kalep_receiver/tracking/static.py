@@ -74,12 +74,10 @@ class StaticChannel:
             return direct
         residual = evidence.samples[:, : residual.shape[1]] - direct.predict(evidence.symbols, residual.shape[1])
         image = self.image or self.unknown(len(self.taps), np.full(len(self.priors), 0.01))
-        image = image._solved(
-            evidence._replace(symbols=evidence.symbols.conj()), residual, rounds + 2 * (not self.image)
-        )
-        return dataclasses.replace(
-            direct, image=image if image.taps.any() else None, change=direct.change * bool(self.image)
-        )
+        mirrored = evidence._replace(symbols=evidence.symbols.conj())
+        image = image._solved(mirrored, residual, rounds + 2 * (not self.image))
+        change = direct.change * bool(self.image)
+        return dataclasses.replace(direct, image=image if image.taps.any() else None, change=change)
 
     def _solved(self, evidence: Evidence, residual: np.ndarray, rounds: int) -> Self:
         lags, share, subblocks = len(self.priors), evidence.noise_share, len(evidence.weights)
@@ -92,9 +90,8 @@ class StaticChannel:
             gram, matched = gram + kept * self.past[0], matched + kept * self.past[1]
         taps, priors, error = _solve(gram, matched, self.priors, _SIGNIFICANT * share, rounds)
         # A fading channel has no image, so it is the better model only if the change is the larger of the two.
-        least = SUBBLOCK * (
-            _NEGLIGIBLE * subblocks + (self.image.powers.sum() * evidence.weights.sum() if self.image else 0)
-        )
+        mirrored = self.image.powers.sum() * evidence.weights.sum() if self.image else 0
+        least = SUBBLOCK * (_NEGLIGIBLE * subblocks + mirrored)
         change = _change(runs, evidence.counts(lags, run), np.sum(np.abs(taps) ** 2, axis=0), share, least)
         total, error, kept = (gram, matched), error * share * len(taps), _MEMORY ** max(subblocks / _FRAME, 1)
         return type(self)(taps.astype(np.complex64), priors, self.past, total, error, change, self.image, kept)

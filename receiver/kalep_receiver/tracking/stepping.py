@@ -88,7 +88,7 @@ class Stepper:
     def _step(self, equalizer: Equalizer, done: int, stop: int) -> tuple[np.ndarray | None, int | None]:
         """The LLRs, unless they are too vague to learn from; and the symbol from which they misfit, if there is one."""
         model, symbols = self.model, self.model.symbols
-        start, can_scout = max(done - model.lags // 2, 0), scout.reliability(model) > THRESHOLDS.scout_snr
+        start, can_scout = max(done - model.lags // 2, 0), scout.is_reliable(model)
         is_scouted = can_scout and (self._scouts or self._horizon(done, with_carrier=True) < stop)
         model.is_scouted, self._has_drifted = is_scouted, False
         if is_scouted:
@@ -117,7 +117,7 @@ class Stepper:
     def _horizon(self, done: int, with_carrier: bool = False) -> int:
         """The first symbol from `done` on at which the model is too unsure. Probes pull wrong decisions back."""
         model = self.model
-        errors = model.errors(with_carrier or scout.reliability(model) <= THRESHOLDS.scout_snr)
+        errors = model.errors(with_carrier or not scout.is_reliable(model))
         first, margin = model.subblock_of(done), margin_of(model.symbols.modulation) * model.power
         tolerance = max(THRESHOLDS.predictable * model.noise.density, (0.12 if self._has_probes else 0.02) * margin)
         unsure = np.flatnonzero(errors[first:] > tolerance + errors[max(first - 2, 0)])

@@ -48,9 +48,8 @@ class WhitenedFilter(NamedTuple):
     def spread(self, powers: np.ndarray) -> np.ndarray:
         """What becomes of a disturbance with this power in each period."""
         profile = np.sum(np.abs(self.weights) ** 2, axis=0)
-        whole = np.pad(
-            np.convolve(powers, profile / (profile.sum() + 1e-30)), (max(-self.ahead, 0), max(self.ahead, 0))
-        )
+        padding = max(-self.ahead, 0), max(self.ahead, 0)
+        whole = np.pad(np.convolve(powers, profile / (profile.sum() + 1e-30)), padding)
         return whole[max(self.ahead, 0) :][: len(powers)]
 
 

@@ -149,11 +149,8 @@ def narrower(per_symbol: int) -> Callable[..., None]:
                     earlier, later = row[j], gram[min(skipped + k + j, grams.shape[1] - 1)][j]
                     diagonal += 0.75 * (abs(real(earlier)) + abs(imag(earlier)) + abs(real(later)) + abs(imag(later)))
                 value = view(matched)[group][skipped + k] * back
-                view(z)[group][q], view(pins)[group][q], view(pins)[group][i] = (
-                    imag(value),
-                    described[k][2],
-                    described[k][2],
-                )
+                view(z)[group][q] = imag(value)
+                view(pins)[group][q], view(pins)[group][i] = described[k][2], described[k][2]
                 view(z)[group][i] = value
                 for j in range(band + 1):
                     entry = back * conj(back) * (diagonal if j == 0 else diagonal * 0.0)
