@@ -16,7 +16,7 @@ from kalep.profile import Profile, flag_for
 from kalep_io.streams.sink import Sink
 from kalep_io.streams.sockets import is_endpoint
 from kalep_io.streams.wire import Chunk
-from kalep_receiver.framing.payload import Messages, reader_for
+from kalep_receiver.framing.payload import MessageReader, reader_for
 from kalep_receiver.results import Decisions
 from kalep_signal.messages import MessageFormat
 
@@ -34,11 +34,12 @@ class Payload:
 
     @property
     def is_whole(self) -> bool:
-        return self._is_flushed and not self._losses and not (isinstance(self._reader, Messages) and self._reader.bad)
+        has_bad = isinstance(self._reader, MessageReader) and self._reader.bad
+        return self._is_flushed and not self._losses and not has_bad
 
     def totals(self) -> dict[str, Any]:
         reader = self._reader
-        if isinstance(reader, Messages):
+        if isinstance(reader, MessageReader):
             counts = {"good_messages": reader.good, "bad_messages": reader.bad}
         else:
             counts = {"good_packets": reader.good, "bad_packets": reader.bad, "missing_packets": reader.missing}
@@ -50,9 +51,9 @@ class Payload:
     def flush(self) -> bytes:
         reader = self._reader
         data, self._is_flushed = self._noting_losses(reader.flush()), True
-        if isinstance(reader, Messages) and reader.bad:
+        if isinstance(reader, MessageReader) and reader.bad:
             log.error("%d of %d messages probably hold wrong bits", reader.bad, reader.bad + reader.good)
-        elif not isinstance(reader, Messages) and reader.unknown_version is not None:
+        elif not isinstance(reader, MessageReader) and reader.unknown_version is not None:
             log.error("packets of version %d arrived, which this kalep cannot read", reader.unknown_version)
         if self._losses > _NAMED_LOSSES:
             log.error("%d more stretches of the payload are missing", self._losses - _NAMED_LOSSES)
@@ -62,7 +63,7 @@ class Payload:
         reader = self._reader
         for start, stop in reader.take_losses():
             self._losses += 1
-            if isinstance(reader, Messages):
+            if isinstance(reader, MessageReader):
                 ended = f"a message ended without its end word, at byte {start} of the output"
                 log.error("%s", ended if reader.good + reader.bad else "no message arrived")
             elif not reader.good:

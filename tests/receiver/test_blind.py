@@ -6,10 +6,12 @@ from scipy.io import wavfile
 from scipy.signal import hilbert
 
 import kalep
+from benchmarks.alignment import wrong_shares
 from kalep import Profile
 from kalep_signal.prbs import Prbs
 from tests.hdlc import valid_frames
 from tests.link.test_honest_meter import measure
+from tests.radios import POINTS
 from tests.receiver.links import most_errors, qpsk_ber, white_noise
 from tests.signals import cut_at_random
 
@@ -40,13 +42,22 @@ def blind(samples, **keys):
         pytest.param("psk8", {"channel": "proakis-c"}, 23, marks=SLOW),
         pytest.param("pam4", {"channel": "proakis-c"}, 24, marks=SLOW),
         pytest.param("qam16", {"channel": "proakis-b"}, 24, marks=SLOW),
-        pytest.param("qam16", {"channel": "proakis-c"}, 27, marks=SLOW),
     ],
 )
 def test_it_decodes_from_the_first_symbols_on(modulation, channel, snr_db):
     _, total = blind(signal(PRBS[:36_000], modulation=modulation, snr_db=snr_db, **channel), modulation=modulation)
     assert total["bits"] > 35_000
     assert total["errors"] < 72  # the pulses' lead-in gives up to 25 symbols that were never sent
+
+
+@SLOW
+@pytest.mark.parametrize("seed", range(3))
+def test_bursts_of_errors_on_a_deep_null_do_not_throw_the_carrier_off(seed):
+    """The known channel gives a BER of 1e-3 here, in bursts of some twenty bits. A lost lock gives far more."""
+    bits = np.random.default_rng(seed).integers(0, 2, 80_000)
+    samples = signal(bits, modulation="qam16", channel="proakis-c", snr_db=24.2, seed=seed)
+    got = kalep.receive(samples, Profile(**SHAPED | {"modulation": "qam16"}, channel="blind", algorithm="beam"))
+    assert wrong_shares(bits, got.bits, POINTS["qam16"])[10_000:-100].mean() < 1e-2
 
 
 @pytest.mark.parametrize(

@@ -29,6 +29,14 @@ def test_a_preamble_of_26_symbols_is_found_at_8_db(span):
     assert_finds(Link(50, preamble=26, frame_data=160, burst_gap=211, span=span, **OFF_TUNE), 8, missed=1)
 
 
+def test_the_carrier_does_not_slip_after_a_sync_word_too_short_to_show_its_frequency():
+    """A slip by a quarter turn would cost half of the bits after it; noise costs about two of a burst's 320."""
+    link = Link(3, preamble=26, frame_data=160, burst_gap=211, span=8, **OFF_TUNE)
+    for seed in range(20):
+        first = link.receive(link.samples(snr_db=8, seed=seed)).bits[:320]
+        assert np.sum(first != link.bits[0]) <= most_errors(320 * qpsk_ber(7))
+
+
 @pytest.mark.parametrize("span", [3, 8, 20])
 def test_the_ccsds_marker_is_found_at_6_db(span):
     link = Link(50, preamble=CCSDS, modulation="bpsk", frame_data=160, burst_gap=211, span=span, **OFF_TUNE)

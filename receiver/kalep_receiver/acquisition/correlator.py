@@ -4,11 +4,11 @@ import numpy as np
 from scipy import fft, ndimage
 from scipy.special import betainccinv
 
-from kalep_receiver.acquisition.significance import PIECE
+from kalep_receiver.acquisition.significance import COHERENT
 from kalep_receiver.lanes.compiler import kernel
 from kalep_signal.pulse import root_raised_cosine
 
-MAX_CORRELATED = 4 * PIECE
+MAX_CORRELATED = 4 * COHERENT
 
 _EDGE = 128  # samples at each end of a block, over which it is tapered
 _BAND_BINS = 128
@@ -22,9 +22,9 @@ class Correlator:
         self.block = max(1 << (5 * self.length).bit_length(), 2048)
         self.margin = _EDGE + self.length  # what a block needs before the starts that it tries
         self.stride = self.block - 2 * _EDGE - 3 * self.length
-        pieces = np.array_split(np.arange(len(preamble)), -(-len(preamble) // PIECE))
+        pieces = np.array_split(np.arange(len(preamble)), -(-len(preamble) // COHERENT))
         # In whole bins, a shift of the spectrum is all that another frequency takes.
-        step = max(round(self.block / phases / len(pieces[0]) / (4 if len(preamble) <= PIECE // 2 else 2)), 1)
+        step = max(round(self.block / phases / len(pieces[0]) / (4 if len(preamble) <= COHERENT // 2 else 2)), 1)
         count = round(max_offset * self.block / phases / step)
         self._shifts = np.arange(-count, count + 1) * step
         self.resolution = step * phases / self.block

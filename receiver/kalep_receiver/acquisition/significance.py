@@ -12,7 +12,7 @@ from scipy.special import betainccinv, comb
 
 from kalep_receiver.lanes.compiler import kernel
 
-PIECE = 128  # symbols
+COHERENT = 128  # symbols that are correlated coherently
 _MAX_PATHS = 12
 _ROBUST_SYMBOLS = 64
 
@@ -24,7 +24,7 @@ class PathTest:
         count = int(np.count_nonzero(known))
         self.length, self.reach = len(known), min(reach, max(count // 3, 1))
         self._known = np.pad(known.astype(np.complex64), self.reach)
-        pieces = np.array_split(np.arange(len(known)), -(-len(known) // PIECE))
+        pieces = np.array_split(np.arange(len(known)), -(-len(known) // COHERENT))
         self._rows = np.flatnonzero(known)
         self._edges = np.unique(np.searchsorted(self._rows, [piece[0] for piece in pieces] + [len(known)]))
         self._paths = int(np.clip(count // (4 * (len(self._edges) - 1)), 1, min(_MAX_PATHS, 2 * self.reach + 1)))

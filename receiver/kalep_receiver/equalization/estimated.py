@@ -60,7 +60,7 @@ class EstimatedChannelEqualizer:
         shapes, density = observation.shapes, observation.noise_density
         snr_db = 2 * round(5 * np.log10(np.sum(np.abs(shapes) ** 2) / density + 1e-9))
         memory = shapes.shape[2] - 1 if len(firsts) == 1 else 0
-        detector = self._detector(memory, band, snr_db, _loss_grade_db(shapes, density))
+        detector = self._detector(memory, band, snr_db, _loss_grade_db(shapes, density, bits))
         periods = tabulate_periods(observation.weights, observation.samples, observation.gains)
         described = describe_symbols(observation.rotations, observation.is_open, self._modulation.dimensions)
         channel = ChangingChannel(detector.structure, shapes, periods, described, observation.lead)
@@ -126,9 +126,10 @@ def _feedback_loss_db(taps: np.ndarray, density: float) -> float:
     return float(10 * np.mean(np.log10(gains.mean(axis=1)) - np.log10(gains).mean(axis=1)))
 
 
-def _loss_grade_db(shapes: np.ndarray, density: float) -> float:
+def _loss_grade_db(shapes: np.ndarray, density: float, bits: int) -> float:
     """What decision feedback would lose, in the few grades by which a detector's defaults go."""
     if len(shapes) > 1:
         return _FADING_LOSS_DB
     loss_db = _feedback_loss_db(shapes, density)
-    return 0.5 if loss_db < 1.2 else 2.0 if loss_db < 2.2 else 5.0 if loss_db < 8 else 9.0
+    deep_db = 6.5 if bits > 2 else 8  # more points need a wider search sooner
+    return 0.5 if loss_db < 1.2 else 2.0 if loss_db < 2.2 else 5.0 if loss_db < deep_db else 9.0

@@ -12,7 +12,7 @@ class Packets(PacketReader):
         return self.process(decisions.llr < 0)
 
 
-class Messages:
+class MessageReader:
     """They have no checksum. A message is *bad* if its LLRs predict an error or more; its bytes still come out."""
 
     def __init__(self, message: MessageFormat) -> None:
@@ -54,5 +54,5 @@ class Messages:
         return data
 
 
-def reader_for(message: MessageFormat | None) -> Packets | Messages:
-    return Messages(message) if message else Packets()
+def reader_for(message: MessageFormat | None) -> Packets | MessageReader:
+    return MessageReader(message) if message else Packets()

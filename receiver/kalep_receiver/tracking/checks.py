@@ -113,17 +113,19 @@ def is_explained(model: BlockModel) -> bool:
         return True  # too few to tell
     means = symbols.means[symbols.lead + periods]
     repeats = max(abs(np.vdot(means[lag:], means[:-lag])) for lag in range(1, 5)) / len(means)
-    points = symbols.modulation.points.astype(np.complex64) * symbols.rotations[symbols.lead + symbols.places[0]]
-    counts = np.bincount(np.abs(means[:, None] - points).argmin(axis=1), minlength=len(points))
+    points, rotations = symbols.modulation.points.astype(np.complex64), symbols.rotations[symbols.lead + periods]
+    nearest = np.abs((means * rotations.conj())[:, None] - points).argmin(axis=1)
+    counts, decided = np.bincount(nearest[rotations != 0], minlength=len(points)), symbols.means.copy()
+    decided[symbols.lead + periods] = np.where(rotations, points[nearest] * rotations, means)  # soft ones leave more
     # A signal of a smaller constellation fits too, on half of the points or fewer.
     is_random = repeats < 0.8 and np.mean(counts > 0.1 * counts.mean()) > 0.5
-    return bool(is_random and _capacity(model, periods) > symbols.modulation.bits_per_symbol + _SPARE_BITS)
+    return bool(is_random and _capacity(model, decided, periods) > symbols.modulation.bits_per_symbol + _SPARE_BITS)
 
 
-def _capacity(model: BlockModel, periods: np.ndarray) -> float:
+def _capacity(model: BlockModel, decided: np.ndarray, periods: np.ndarray) -> float:
     """In bits a symbol. The noise is the residual behind the matched filter, where wrong decisions leave theirs."""
     channel, stop, is_real = model.channel, periods[-1] + model.lags, model.symbols.modulation.dimensions == 1
-    left = model.samples[:, :stop] - model.predict()[:, :stop]
+    left = model.samples[:, :stop] - channel.predict(decided, model.input.periods)[:, :stop]
     gains = np.ones((1, 1), np.float32) if channel.gains is None else channel.gains[:, :stop].conj()
     matched = signal.fftconvolve(left * gains[:, None], channel.shapes[:, :, ::-1].conj(), "valid", axes=2)
     matched = matched.sum(axis=(0, 1))[periods[: len(periods) // _BINS * _BINS]].reshape(-1, _BINS)

@@ -35,7 +35,7 @@ def improve(model: BlockModel, is_long: bool = False) -> bool:
     else:
         fitting.fit_all(model, relearn=model.needs_learning)
         if has_moved := fitting.fit_interference(model):
-            model.noise = model.noise.trusting()
+            model.noise = model.noise.without_excess()
             fitting.fit_all(model)
         moved = sums.subblock_distances(model.samples - model.predict(), samples - prediction)
     moved = moved[model.first : model.stop]
@@ -80,7 +80,7 @@ def restarted(model: BlockModel, symbols: SymbolMap, beam: Equalizer, spread: fl
             break
         other = model.copy()
         other.symbols.forget(0)
-        other.channel, other.noise = dataclasses.replace(model.channel, spread=spread), model.noise.trusting()
+        other.channel, other.noise = dataclasses.replace(model.channel, spread=spread), model.noise.without_excess()
         fitting.fit_all(other)
         Stepper(other, symbols, beam).advance(is_fresh=False)
         converge(other, beam, is_decided=True)

@@ -13,6 +13,7 @@ from kalep_receiver.tracking.carrier import Carrier
 from kalep_receiver.tracking.evidence import Evidence
 from kalep_receiver.tracking.fading import FadingChannel
 from kalep_receiver.tracking.model import TIMING_SENSITIVITY, BlockModel, Imbalance
+from kalep_receiver.tracking.noise import Residual
 from kalep_receiver.tracking.static import StaticChannel
 from kalep_receiver.tracking.thresholds import THRESHOLDS
 
@@ -95,8 +96,8 @@ def fit_noise(model: BlockModel, evidence: Evidence, prediction: np.ndarray) -> 
     stop = len(evidence.weights)
     left = sums.subblock_distances(prediction, model.samples_until(stop))[:stop]
     doubts = model.unexplained(stop, model.symbols.doubts)
-    parts = left, model.unexplained(stop), doubts, model.channel.errors(stop), evidence.weights > 0
-    model.noise = model.noise.updated(*parts, model.input.sampler.dimensions, model.power)
+    residual = Residual(left, model.unexplained(stop), doubts, model.channel.errors(stop), evidence.weights > 0)
+    model.noise = model.noise.updated(residual, model.input.sampler.dimensions, model.power)
 
 
 def fit_carrier(model: BlockModel, evidence: Evidence, prediction: np.ndarray) -> None:
@@ -194,7 +195,7 @@ def _let_fade(model: BlockModel, static: StaticChannel) -> None:
     model.carrier = dataclasses.replace(model.carrier, scores=Carrier().scores)
     model.rotate(np.polyval(line, times) - model.carrier.phases)
     spread = min(0.3 / (SUBBLOCK * (model.stop - model.first)), 1e-3)
-    model.channel, model.noise = FadingChannel.like(static, model.input.periods, spread), model.noise.trusting()
+    model.channel, model.noise = FadingChannel.like(static, model.input.periods, spread), model.noise.without_excess()
     for _ in range(3):
         fit_all(model, relearn=True)
 

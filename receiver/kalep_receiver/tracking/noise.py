@@ -2,7 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass, field
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -13,6 +13,16 @@ MAX_SNR = 10**4.5
 _OUTLIER = 3.0  # times the power that a subblock should have
 _INERTIA = 0.3  # subblocks; evidence that counts for less than this, being mostly undecided symbols, moves little
 _MAX_PAST = 200.0  # subblocks
+
+
+class Residual(NamedTuple):
+    """Powers, for each subblock."""
+
+    left: np.ndarray  # by the model
+    unexplained: np.ndarray  # the part of it that is due to unsure symbols
+    doubts: np.ndarray  # what that part would be with no decisions
+    errors: np.ndarray  # of the model itself
+    is_used: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -27,22 +37,12 @@ class Noise:
         variances[: len(self.excess)] += self.excess[:subblocks]
         return variances
 
-    def updated(
-        self,
-        left: np.ndarray,
-        unexplained: np.ndarray,
-        doubts: np.ndarray,
-        errors: np.ndarray,
-        used: np.ndarray,
-        dimensions: float,
-        power: float,
-    ) -> Self:
-        """From each subblock's residual power, the symbols' part in it now and undecided, and the model's error."""
-        density, count, excess = _estimate(left, unexplained, doubts, errors, used, dimensions, self.density, self.past)
+    def updated(self, residual: Residual, dimensions: float, power: float) -> Self:
+        density, count, excess = _estimate(residual, dimensions, self.density, self.past)
         return dataclasses.replace(self, density=max(density, power / MAX_SNR, 1e-12), count=count, excess=excess)
 
-    def trusting(self) -> Self:
-        """Without the excess, which a better model may explain."""
+    def without_excess(self) -> Self:
+        """A better model may explain it."""
         return dataclasses.replace(self, excess=np.zeros(0))
 
     def carried(self) -> "Noise":
@@ -51,16 +51,10 @@ class Noise:
 
 @kernel(fastmath=True)
 def _estimate(
-    left: np.ndarray,
-    unexplained: np.ndarray,
-    doubts: np.ndarray,
-    errors: np.ndarray,
-    used: np.ndarray,
-    dimensions: float,
-    density: float,
-    past: tuple[float, float],
+    residual: Residual, dimensions: float, density: float, past: tuple[float, float]
 ) -> tuple[float, float, np.ndarray]:
     """Decisions fit the noise too, unless they are sure, so their subblocks count by how sure they are on the whole."""
+    left, unexplained, doubts, errors, used = residual
     decided = used & (unexplained < 0.7 * doubts)
     unsure = np.sum(unexplained[decided]) / max(np.sum(decided), 1)
     weights, estimates = np.zeros(len(left)), np.empty(len(left))

@@ -29,18 +29,30 @@ from kalep_receiver.lanes.intrinsics import (
 from kalep_receiver.lanes.vector import LANES, Lanes, View, broadcast, view
 from kalep_receiver.sums import SUBBLOCK
 from kalep_receiver.tracking.model import BlockModel
-from kalep_receiver.tracking.observing import clearance_of, filter_of
+from kalep_receiver.tracking.observing import clearance_of, filter_of, margin_of
 from kalep_receiver.tracking.thresholds import THRESHOLDS
 from kalep_signal.modulation import Modulation
 
 _LEAST_JITTER = np.radians(0.35)  # a symbol: the loop is ready for this much phase noise, whatever it has seen
 _MOST_GAIN = 0.25
+_MOST_LAG = 0.01  # of the margin
 _RING, _DEPTH = 512, 64  # steps whose choices are held, and after which all survivors agree
 _LANE_BITS = 4
 
 
 def is_reliable(model: BlockModel) -> bool:
-    return _reliability(model) > THRESHOLDS.scout_snr
+    """Its decisions must be mostly right, and the frequency so sure that its loop lags by little while it pulls in."""
+    if _reliability(model) <= THRESHOLDS.scout_snr:
+        return False
+    heard = SUBBLOCK * max(model.stop - model.first, 1)
+    variance = min(model.carrier.frequency_variance / SUBBLOCK**2, 6 * model.noise.density / model.power / heard**3)
+    return bool(variance < _MOST_LAG * margin_of(model.symbols.modulation) * _gain(model) ** 2)
+
+
+def _gain(model: BlockModel) -> float:
+    """The best against a random walk. Near the threshold, wrong decisions call for a narrower loop."""
+    gain = max(model.carrier.jitter, _LEAST_JITTER) * (2 * model.power / model.noise.density) ** 0.5
+    return min(gain, _MOST_GAIN) * min(max(_reliability(model) / THRESHOLDS.scout_snr - 0.7, 0.3), 1)
 
 
 def _reliability(model: BlockModel) -> float:
@@ -54,10 +66,7 @@ def _reliability(model: BlockModel) -> float:
 def scout(model: BlockModel, start: int, stop: int) -> None:
     """Decide these symbols, and add to the carrier's phases what the survivors found."""
     symbols, filter, lead = model.symbols, filter_of(model), model.symbols.lead
-    # The best gain against a random walk. Near the threshold, wrong decisions call for a narrower loop.
-    gain = max(model.carrier.jitter, _LEAST_JITTER) * (2 * model.power / model.noise.density) ** 0.5
-    gain = min(gain, _MOST_GAIN) * min(max(_reliability(model) / THRESHOLDS.scout_snr - 0.7, 0.3), 1)
-    scale = np.float32(model.power**-0.5)
+    gain, scale = _gain(model), np.float32(model.power**-0.5)
     taps = np.append(filter.taps, np.zeros(2, np.complex64)) * scale
     samples = filter.apply(model.samples, -(-stop // SUBBLOCK) * SUBBLOCK)[start:stop] * scale
     before = np.concatenate([np.zeros(2, np.complex64), symbols.means[: lead + start]])[-len(taps) :]

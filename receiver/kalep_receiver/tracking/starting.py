@@ -4,7 +4,7 @@ import numpy as np
 
 from kalep_receiver import sums
 from kalep_receiver.acquisition.blind_start import Guess
-from kalep_receiver.acquisition.significance import PIECE
+from kalep_receiver.acquisition.significance import COHERENT
 from kalep_receiver.conditioning import tones
 from kalep_receiver.conditioning.baseband import Baseband
 from kalep_receiver.conditioning.block_samples import WHITE, BlockSamples, periods_for
@@ -41,7 +41,7 @@ class Starter:
         """Other paths may lie a span to either side of the strongest."""
         baseband, phases, sync_word = self._baseband, self._baseband.phases, self._map.sync_word
         start, first = detection.start, round(detection.start) + phases * sync_word.start
-        level = np.abs(baseband.samples.read(first, first + phases * min(len(sync_word), 4 * PIECE)).astype(complex))
+        level = np.abs(baseband.samples.read(first, first + phases * min(len(sync_word), 4 * COHERENT)).astype(complex))
         scale = 1 / (float(np.sqrt(phases * np.mean(level**2))) or 1.0)
         side = max(min(self._span - 1, len(sync_word) // 3), 1) + 2 * (phases - 1)
         carrier = Carrier().loosened(np.pi * detection.resolution)
@@ -51,7 +51,7 @@ class Starter:
             input = BlockSamples(baseband, start, periods, detection.frequency, scale, whitener=whitener)
             channel, beliefs = StaticChannel.unknown(phases, priors), self._beliefs(len(priors), periods)
             model = BlockModel(input, beliefs, channel, carrier, SymbolClock(), noise)
-            model.admit(sync_word.start, min(sync_word.stop, sync_word.start + PIECE))
+            model.admit(sync_word.start, min(sync_word.stop, sync_word.start + COHERENT))
             return _first_fit(model)
 
         wide = fitted(0.2 / (1 + np.arange(-side, side + 1) ** 2), start - phases * side, Noise(0.1))
@@ -61,7 +61,7 @@ class Starter:
         first_lag = int(held.argmax()) - self._lags + 1
         first_lag += off_centre(wide.channel.window(first_lag, self._lags).powers) * (held.max() > 0)
         priors = wide.channel.window(first_lag, self._lags).priors
-        return fitted(priors, start + phases * (first_lag - side), wide.noise.trusting())
+        return fitted(priors, start + phases * (first_lag - side), wide.noise.without_excess())
 
     def informed(self, state: ChannelState, is_long: bool = False) -> tuple[BlockModel, bool]:
         """With the channel that the block before had, and whether the known symbols fit that as well as it should."""
@@ -110,7 +110,7 @@ class Starter:
         history = [np.inf, np.inf]
         for _ in range(_BLIND_ROUNDS):
             beliefs.learn(np.copysign(_SURE_LLR, decide(model, beam)))
-            model.noise = model.noise.trusting()
+            model.noise = model.noise.without_excess()
             fitting.align(model)
             model.channel = unknown
             fitting.fit_taps(model, rounds=2)

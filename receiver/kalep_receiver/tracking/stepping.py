@@ -164,5 +164,5 @@ class Stepper:
         if other.left()[compared].sum() >= model.left()[compared].sum():
             return None
         model.adopt(other)
-        model.noise = model.noise.trusting()
+        model.noise = model.noise.without_excess()
         return stop
