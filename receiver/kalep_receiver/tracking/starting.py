@@ -134,6 +134,9 @@ def _fits_known(model: BlockModel) -> bool:
         model.rotate(float(np.angle(gain)))
     expected = model.floor + model.unexplained(model.stop) + channel.errors(model.stop) * (not channel.spread)
     left = sums.subblock_distances(prediction, model.samples_until(model.stop))[: model.stop]
+    if model.carrier.jitter and not channel.spread:  # each subblock then has a phase of its own
+        products = sums.subblock_products(prediction, model.samples_until(model.stop))[: model.stop]
+        left -= 2 * (np.abs(products) - products.real) / SUBBLOCK
     ratios = np.sort((left / expected)[evidence.weights > 0])
     misfit = float(ratios[: max(len(ratios) - 1, 1)].mean()) if len(ratios) else np.inf
     return 0.2 < misfit < THRESHOLDS.same_channel + 3 / (SUBBLOCK * max(model.stop - model.first, 1)) ** 0.5
