@@ -45,6 +45,14 @@ def test_a_modulators_imbalance_costs_under_1_db(is_framed, modulation, gain_db,
     assert_loses_at_most(1, errors, bits, modulation)
 
 
+def test_the_first_frame_shows_an_image_that_its_real_preamble_hides():
+    """Noise costs about four of a frame's 9600 bits, and a missed image hundreds."""
+    bits = random_bits(1, "qam16")
+    sent = from_modulator(sent_symbols(bits, True, "qam16"), 1.5, 8, 1)
+    for seed in range(12):
+        assert errors_in(radios.heard(sent, 18, sps=4, seed=seed), bits, True, "qam16", samples_per_symbol=4) < 50
+
+
 @FRAMED_AND_BLIND
 @pytest.mark.parametrize(
     ("modulation", "gain", "skew_deg", "offset"),

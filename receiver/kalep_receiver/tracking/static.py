@@ -73,11 +73,16 @@ class StaticChannel:
         if not (self.image or _shows_image(evidence, residual, len(self.priors))):
             return direct
         residual = evidence.samples[:, : residual.shape[1]] - direct.predict(evidence.symbols, residual.shape[1])
-        image = self.image or self.unknown(len(self.taps), np.full(len(self.priors), 0.01))
-        mirrored = evidence._replace(symbols=evidence.symbols.conj())
+        image, mirrored = self.with_image().image, evidence._replace(symbols=evidence.symbols.conj())
+        assert image
         image = image._solved(mirrored, residual, rounds + 2 * (not self.image))
         change = direct.change * bool(self.image)
         return dataclasses.replace(direct, image=image if image.taps.any() else None, change=change)
+
+    def with_image(self) -> Self:
+        """One that is still unknown, unless it has one."""
+        image = self.image or self.unknown(len(self.taps), np.full(len(self.priors), 0.01))
+        return dataclasses.replace(self, image=image)
 
     def _solved(self, evidence: Evidence, residual: np.ndarray, rounds: int) -> Self:
         lags, share, subblocks = len(self.priors), evidence.noise_share, len(evidence.weights)

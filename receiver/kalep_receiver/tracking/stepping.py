@@ -12,9 +12,11 @@ from kalep_receiver.tracking import checks, fitting, scout
 from kalep_receiver.tracking.jumps import find_jump
 from kalep_receiver.tracking.model import BlockModel
 from kalep_receiver.tracking.observing import decide, margin_of
+from kalep_receiver.tracking.static import StaticChannel
 from kalep_receiver.tracking.thresholds import THRESHOLDS
 
 _LEAST_STEP = 16  # symbols
+_IMAGE_ROUNDS = 20
 _STUMBLING = 3  # failures in a row
 
 
@@ -65,6 +67,8 @@ class Stepper:
             elif self._has_drifted:
                 stop = min(max(lost_at, done + least), stop)
                 most, failures = max(stop - done, 4 * least), 0
+            elif is_fresh and done == symbols.places[0] and self._take_image(done, stop):
+                most = 2 * max(most, stop - done)
             elif self._take_level_step(lost_at):
                 stop = max(lost_at - 4 * SUBBLOCK, done)
             elif stop == length and self._take_refit():
@@ -147,6 +151,22 @@ class Stepper:
             return False
         self.model.adopt(other)
         return True
+
+    def _take_image(self, done: int, stop: int) -> bool:
+        """A real sync word cannot show an image, so the first data misfit. Learn it from them, if that mends it."""
+        if self.model.channel.spread or self.model.symbols.modulation.dimensions == 1:
+            return False
+        other, data = self.model.copy(), self.model.symbols.data_between(done, stop)
+        other.admit(0, stop)
+        for _ in range(_IMAGE_ROUNDS):
+            assert isinstance(other.channel, StaticChannel)
+            other.channel, other.noise = other.channel.with_image(), self.model.noise.without_excess()
+            other.symbols.learn(decide(other, self._beam, done, stop), data)
+            fitting.fit_taps(other, rounds=2)
+            if other.noise.by_subblock(other.stop).mean() < THRESHOLDS.same_channel * self.model.noise.density:
+                self.model.adopt(other)
+                return True
+        return False
 
     def _take_jump(self, place: int) -> int | None:
         """If the carrier jumped, decide again through the jump, and return the symbol up to which that went."""
