@@ -30,6 +30,8 @@ class DataOptions:
         f"The ITU-T O.150 sequence to send: {', '.join(map(str, PRBS_ORDERS))}.")
     payload_out: str | None = option(None, text, "FILE", "demo", "Write the bytes that arrive here.",
         rx="Write the sender's bytes here; - is standard output. Exits with status 4 if any are missing.")
+    framing: str | None = option(None, choice("ax25"), "NAME", "rx",
+        "ax25 finds that protocol's frames in the bits. Those with a right CRC go to --payload-out as KISS.")
     llr_out: str | None = option(None, text, "WHERE", "rx demo", "A file or an endpoint for the LLRs, as float32.")
     frames_out: str | None = option(None, text, "FILE", "rx demo",
         "Write each frame's first sample, SNR, carrier offset, taps and verdict here, as JSON Lines.")
