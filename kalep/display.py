@@ -136,8 +136,11 @@ def _conditions(status: Status) -> str:
     if status.get("snr_db") is not None:
         parts.insert(0, f"SNR {status['snr_db']:.1f} dB")
     if status.get("frames") is not None:
-        parts += [*([] if status["final"] else [status["lock"]]), f"frames: {status['frames']}"]
-    if "payload_bytes" in status:
+        parts += [] if status["final"] else [status["lock"]]
+        parts += [] if "ax25_frames" in status else [f"frames: {status['frames']}"]
+    if "ax25_frames" in status:
+        parts.append(f"AX.25 frames: {status['ax25_frames']} good, {status['repaired_frames']} of them repaired")
+    elif "payload_bytes" in status:
         unit = "packets" if "good_packets" in status else "messages"
         counts = (f"{status[key]} {kind}" for kind in ("good", "bad", "missing") if (key := f"{kind}_{unit}") in status)
         parts += [f"{unit}: {', '.join(counts)}", f"{status['payload_bytes']} bytes"]

@@ -11,7 +11,7 @@ from kalep import link
 from kalep.path import emulator_of
 from kalep.profile.profile import Profile, for_command
 from kalep.reception import receiver_of
-from kalep_receiver.framing.payload import reader_for
+from kalep_receiver.framing.payload import reader_for, records_of
 from kalep_receiver.results import Decisions, FrameRecord
 from kalep_signal.checks import check_bits, check_samples
 from kalep_signal.packets import Loss
@@ -79,7 +79,7 @@ class Reception:
 
     llr: np.ndarray  # of the information bits, ln P(0)/P(1)
     frames: tuple[FrameRecord, ...]
-    payload: bytes  # of the good packets, or of a standard's messages
+    payload: bytes  # of the good packets, of a standard's messages, or AX.25 frames as KISS
     missing: tuple[Loss, ...]  # the payload's byte ranges that were lost
 
     @property
@@ -97,7 +97,7 @@ class Receiver:
     def __init__(self, profile: Profile) -> None:
         self._profile = profile = for_command(profile, "rx")
         self._block = receiver_of(profile, link.algorithms_of(profile)[0], is_drained=False)
-        self._payload = reader_for(link.waveform_of(profile).message)
+        self._payload = reader_for(link.waveform_of(profile), profile.framing)
 
     def process(self, samples: ArrayLike) -> Reception:
         """What these samples complete. A chunk that is refused leaves the stream as it was."""
@@ -123,7 +123,7 @@ class Receiver:
         llr = _join(span.filled().llr for span in spans)
         payload = b"".join(self._payload.read(span.filled()) for span in spans)
         payload += self._payload.flush() if final else b""
-        frames = tuple(record for span in spans for record in span.frames)
+        frames = tuple(record for span in spans for record in records_of(span, self._payload))
         return Reception(llr, frames, payload, tuple(self._payload.take_losses()))
 
 

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from kalep.commands.wiring import open_sink
-from kalep.description import described
+from kalep.link import waveform_of
 from kalep.profile import Profile, flag_for
 from kalep_io.streams.sink import Sink
 from kalep_io.streams.sockets import is_endpoint
 from kalep_io.streams.wire import Chunk
-from kalep_receiver.framing.payload import MessageReader, reader_for
+from kalep_receiver.framing.ax25 import Ax25Reader
+from kalep_receiver.framing.payload import MessageReader, Packets, reader_for, records_of
 from kalep_receiver.results import Decisions
-from kalep_signal.messages import MessageFormat
 
 log = logging.getLogger(__name__)
 
@@ -27,45 +27,49 @@ _NAMED_LOSSES = 50
 
 
 class Payload:
-    """Reads packets or messages, and names what is lost."""
+    """Reads packets, messages or AX.25 frames, and names what is lost."""
 
-    def __init__(self, message: MessageFormat | None) -> None:
-        self._reader, self._losses, self._is_flushed = reader_for(message), 0, False
+    def __init__(self, profile: Profile) -> None:
+        self.reader, self._losses, self._is_flushed = reader_for(waveform_of(profile), profile.framing), 0, False
 
     @property
     def is_whole(self) -> bool:
-        has_bad = isinstance(self._reader, MessageReader) and self._reader.bad
+        has_bad = isinstance(self.reader, MessageReader) and self.reader.bad
         return self._is_flushed and not self._losses and not has_bad
 
     def totals(self) -> dict[str, Any]:
-        reader = self._reader
+        reader = self.reader
         if isinstance(reader, MessageReader):
             counts = {"good_messages": reader.good, "bad_messages": reader.bad}
+        elif isinstance(reader, Ax25Reader):
+            counts = {"ax25_frames": reader.good, "repaired_frames": reader.repaired}
         else:
             counts = {"good_packets": reader.good, "bad_packets": reader.bad, "missing_packets": reader.missing}
         return counts | {"payload_bytes": reader.bytes, "payload_whole": self.is_whole}
 
     def process(self, decisions: Decisions) -> bytes:
-        return self._noting_losses(self._reader.read(decisions))
+        return self._noting_losses(self.reader.read(decisions))
 
     def flush(self) -> bytes:
-        reader = self._reader
+        reader = self.reader
         data, self._is_flushed = self._noting_losses(reader.flush()), True
         if isinstance(reader, MessageReader) and reader.bad:
             log.error("%d of %d messages probably hold wrong bits", reader.bad, reader.bad + reader.good)
-        elif not isinstance(reader, MessageReader) and reader.unknown_version is not None:
+        elif isinstance(reader, Packets) and reader.unknown_version is not None:
             log.error("packets of version %d arrived, which this kalep cannot read", reader.unknown_version)
         if self._losses > _NAMED_LOSSES:
             log.error("%d more stretches of the payload are missing", self._losses - _NAMED_LOSSES)
         return data
 
     def _noting_losses(self, data: bytes) -> bytes:
-        reader = self._reader
+        reader = self.reader
         for start, stop in reader.take_losses():
             self._losses += 1
             if isinstance(reader, MessageReader):
                 ended = f"a message ended without its end word, at byte {start} of the output"
                 log.error("%s", ended if reader.good + reader.bad else "no message arrived")
+            elif isinstance(reader, Ax25Reader):
+                log.error("no AX.25 frame with a right CRC arrived")
             elif not reader.good:
                 log.error("the whole payload is missing: no good packet arrived; check --code and --modulation")
             elif stop is None:
@@ -89,20 +93,21 @@ class Outputs:
             return stack.enter_context(contextlib.closing(sink))
 
         self._bits, self._llrs, self._records, self._bytes = (opened(getattr(profile, key)) for key in _KEYS)
-        self.payload = Payload(described(profile).message) if profile.payload_out else None
+        self.payload = Payload(profile) if profile.payload_out or profile.framing else None
         self._stream, self._next = secrets.token_hex(8), 0
 
     def write(self, decisions: Decisions) -> None:
         if decisions.first_bit < self._next:
             self._stream = secrets.token_hex(8)
         self._send(decisions.first_bit, decisions.llr)
-        if self._records:
-            _put(self._records, "".join(json.dumps(record.as_dict()) + "\n" for record in decisions.frames).encode())
-        if self._bytes and self.payload:
+        if self.payload:
             _put(self._bytes, self.payload.process(decisions))
+        records = records_of(decisions, self.payload.reader if self.payload else None)
+        if self._records:
+            _put(self._records, "".join(json.dumps(record.as_dict()) + "\n" for record in records).encode())
 
     def finish(self, end_streams: bool) -> None:
-        if self._bytes and self.payload:
+        if self.payload:
             _put(self._bytes, self.payload.flush())
         if end_streams:
             self._send(self._next, np.empty(0, np.float32), end=True)
@@ -115,14 +120,15 @@ class Outputs:
             self._llrs.write(Chunk(self._stream, index, llr, end))
 
 
-def _put(sink: Sink, data: bytes) -> None:
-    sink.write(Chunk("", 0, np.frombuffer(data, np.uint8)))
+def _put(sink: Sink | None, data: bytes) -> None:
+    if sink:
+        sink.write(Chunk("", 0, np.frombuffer(data, np.uint8)))
 
 
 def _check(profile: Profile) -> None:
     if profile.output_format not in (None, "kalep", "raw"):
         raise ValueError("rx writes bits and LLRs, so its --output-format must be kalep or raw")
-    if profile.payload_out and profile.max_ber is not None:
+    if (profile.payload_out or profile.framing) and profile.max_ber is not None:
         raise ValueError("--max-ber counts errors in a test pattern; a payload is judged by its packets' CRCs")
     taken: dict[str, str] = {}
     for key in _KEYS:

@@ -1,10 +1,12 @@
-"""From decisions to the sender's bytes, which are in kalep's packets or in a standard's messages."""
+"""From decisions to the sender's bytes, which are in kalep's packets, a standard's messages or AX.25 frames."""
 
 import numpy as np
 
-from kalep_receiver.results import Decisions, Place, expected_errors
+from kalep_receiver.framing.ax25 import Ax25Reader
+from kalep_receiver.results import Decisions, FrameRecord, Place, expected_errors
 from kalep_signal.messages import CharacterReader, MessageFormat
 from kalep_signal.packets import Loss, PacketReader
+from kalep_signal.waveform import Waveform
 
 
 class Packets(PacketReader):
@@ -54,5 +56,15 @@ class MessageReader:
         return data
 
 
-def reader_for(message: MessageFormat | None) -> Packets | MessageReader:
-    return MessageReader(message) if message else Packets()
+Reader = Packets | MessageReader | Ax25Reader
+
+
+def reader_for(waveform: Waveform, framing: str | None = None) -> Reader:
+    if framing:
+        return Ax25Reader(waveform)
+    return MessageReader(waveform.message) if waveform.message else Packets()
+
+
+def records_of(decisions: Decisions, reader: Reader | None) -> tuple[FrameRecord, ...]:
+    """Once the reader has read them. A protocol's frames take the place of the receiver's own."""
+    return reader.take_records() if isinstance(reader, Ax25Reader) else decisions.frames
