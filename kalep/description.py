@@ -7,8 +7,10 @@ import numpy as np
 from kalep.profile import Profile, flag_for
 from kalep.profile.profile import given
 from kalep_signal.code import BlockCode, RunningCode
+from kalep_signal.differential import stepped
 from kalep_signal.framing import FrameFormat, phasors_of_eighths
 from kalep_signal.interleaving import PUNCTURES, Arrangement, Interleaver
+from kalep_signal.keying import KEYINGS, Keying
 from kalep_signal.modulation import Modulation, rotations_of
 from kalep_signal.waveform import Family, Waveform
 from kalep_signal.waveforms import STANDARDS
@@ -27,20 +29,13 @@ def described(profile: Profile) -> Waveform:
         waveform = dataclasses.replace(waveform, message=message)
     else:
         _refuse(profile, ("bit_rate", "interleave", "characters"), "needs a --waveform")
-        modulation, frame = Modulation.of(profile.modulation).normalized(), _frame(profile)
-        code = _code(profile, modulation.bits_per_symbol, frame)
-        waveform = Waveform(
-            modulation, code, frame, rotations=_rotations(profile, frame), is_differential=profile.differential
-        )
-        if profile.preamble_once:
-            rotations = rotations_of(profile.rotation_deg)
-            preamble = np.array(profile.preamble)
-            preamble = preamble if rotations is None else preamble * np.resize(rotations, len(preamble))
-            waveform = dataclasses.replace(waveform, preamble=preamble)
+        waveform = _keyed(profile, keying) if (keying := keying_of(profile)) else _plain(profile)
+    if profile.modulation != "gmsk":
+        _refuse(profile, ("bt",), "needs --modulation gmsk")
     is_psk = len(waveform.modulation.symmetries()) == len(waveform.modulation.points)
     if profile.differential and (waveform.frame or waveform.code or not is_psk):
         raise ValueError("--differential is for uncoded bpsk, qpsk or psk8 without frames")
-    if profile.channel == "blind" and (waveform.frame or waveform.rotations is not None):
+    if profile.channel == "blind" and (waveform.frame or profile.rotation_deg or profile.scrambler):
         raise ValueError("--channel blind is for signals without frames, rotation or scrambler")
     if profile.channel == "blind" and waveform.code and (profile.code_tail or profile.interleaver != "none"):
         raise ValueError(
@@ -48,6 +43,53 @@ def described(profile: Profile) -> Waveform:
         )
     if waveform.is_continuous and profile.burst_gap:
         raise ValueError("--burst-gap needs frames that stand alone, each with its preamble and its code's tail")
+    return waveform
+
+
+def keying_of(profile: Profile) -> Keying | None:
+    return KEYINGS.get(profile.modulation) if isinstance(profile.modulation, str) else None
+
+
+def _plain(profile: Profile) -> Waveform:
+    modulation, frame = Modulation.of(profile.modulation).normalized(), _frame(profile)
+    code, rotations = _code(profile, modulation.bits_per_symbol, frame), _rotations(profile, frame)
+    waveform = Waveform(modulation, code, frame, rotations=rotations, is_differential=profile.differential)
+    if not profile.preamble_once:
+        return waveform
+    preamble, turns = np.array(profile.preamble), rotations_of(profile.rotation_deg)
+    preamble = preamble if turns is None else preamble * np.resize(turns, len(preamble))
+    return dataclasses.replace(waveform, preamble=preamble)
+
+
+def _keyed(profile: Profile, keying: Keying) -> Waveform:
+    """Known symbols are written as the data are: as steps if those are steps, and for oqpsk as bits."""
+    unfit = ["rotation_deg", "scrambler", "code" if keying.is_differential else "differential"]
+    unfit += ["pulse"] * keying.has_constant_envelope
+    _refuse(profile, tuple(unfit), f"does not go with --modulation {profile.modulation}")
+    modulation, rotations = Modulation.named(keying.points), np.exp(1j * np.radians(keying.rotation_deg))
+
+    def points(known: np.ndarray) -> np.ndarray:
+        if keying.is_differential:
+            return stepped(known, modulation)
+        if not np.isin(known, (-1, 0, 1)).all():
+            raise ValueError("known symbols of oqpsk are its bits, for I and Q in turn; write them as + and -, or bits")
+        return known.real
+
+    if frame := _frame(profile, keying.rails):
+        frame = FrameFormat(points(frame.known), frame.is_known, frame.sync_word)
+    code = _code(profile, modulation.bits_per_symbol, frame)
+    waveform = Waveform(modulation, code, frame, rotations=rotations, is_differential=keying.is_differential)
+    if frame and profile.preamble_once:
+        if frame.length % len(rotations):
+            raise ValueError(
+                f"with --preamble-once, a frame of {profile.modulation} must have a multiple of {len(rotations)} "
+                f"symbols with its probes, not {frame.length}"
+            )
+        preamble = points(np.array(profile.preamble))
+        turns = rotations.take(np.arange(-len(preamble), 0), mode="wrap")  # they lead into the first frame's
+        return dataclasses.replace(waveform, preamble=preamble * turns)
+    if frame and keying.is_differential and not frame.is_known[0]:
+        raise ValueError(f"a --layout for {profile.modulation} must start with a known symbol, to step on from")
     return waveform
 
 
@@ -74,7 +116,7 @@ def _modes(profile: Profile) -> list[tuple[int, str]]:
     return modes
 
 
-def _frame(profile: Profile) -> FrameFormat | None:
+def _frame(profile: Profile, rails: int = 1) -> FrameFormat | None:
     if (profile.probe is None) != (profile.probe_every is None):
         raise ValueError("--probe and --probe-every go together")
     if profile.preamble_once and not profile.preamble:
@@ -87,7 +129,8 @@ def _frame(profile: Profile) -> FrameFormat | None:
             raise ValueError("--layout needs a run of 8 known symbols or more, by which a frame can be found")
         return frame
     if profile.preamble:
-        return FrameFormat.with_probes(preamble, profile.frame_data, profile.probe or (), profile.probe_every)
+        run = profile.probe_every and profile.probe_every * rails
+        return FrameFormat.with_probes(preamble, profile.frame_data * rails, profile.probe or (), run)
     if profile.probe or profile.burst_gap or profile.channel == "estimate":
         raise ValueError("probes, bursts and --channel estimate need frames; give a --preamble, such as 256")
     return None

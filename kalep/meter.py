@@ -8,12 +8,13 @@ from kalep import link
 from kalep.profile import Profile
 from kalep.reception import assembly_of, receiver_of
 from kalep_io.streams.wire import Chunk
+from kalep_receiver.framing.scale import Scale
 from kalep_receiver.metering.clipping import Clipping
 from kalep_receiver.metering.counter import BerCounter
 from kalep_receiver.metering.diagnosis import Ambiguity, Diagnosis
 from kalep_receiver.metering.outage import Outage
 from kalep_receiver.rehearsal import rehearse
-from kalep_receiver.results import Decisions
+from kalep_receiver.results import Decisions, Inspection
 from kalep_signal.modulation import MODULATIONS
 from kalep_signal.waveform import Waveform
 
@@ -36,13 +37,17 @@ class Meter:
         compares, in_place = not profile.payload_out, not self.receiver.estimates
         self.counters = {name: BerCounter(self.code, compares, in_place, frame) for name in algorithms}
         # A decoder and differential steps leave only the polarity open.
-        ambiguous = MODULATIONS["bpsk"] if self.waveform.code or profile.differential else self.waveform.modulation
+        is_binary = self.waveform.code or self.waveform.is_differential
+        ambiguous = MODULATIONS["bpsk"] if is_binary else self.waveform.modulation
+        # A quarter turn or a mirror inverts one rail of oqpsk, and a mirror the first bit of each step of pi4-dqpsk.
+        may_alternate = profile.modulation in ("oqpsk", "pi4-dqpsk") and not self.waveform.code
         is_blind = profile.channel == "blind" and not profile.payload_out
-        self._ambiguities = [Ambiguity(ambiguous) for _ in algorithms if is_blind]
+        self._ambiguities = [Ambiguity(ambiguous, may_alternate) for _ in algorithms if is_blind]
         self.clipping, self._diagnosis = Clipping(), Diagnosis(self.waveform.modulation, self.code)
         self._wanted_bits = self.waveform.information_bits(profile.symbols or 2**62)
         self._decided_bits = [0] * len(algorithms)
         self.symbol_rate = profile.symbol_rate
+        self._scale = Scale.of(self.waveform.pulse, is_told_channel=not self.receiver.estimates)
         self.samples = 0
         self._outage = self._outage_from(0)
         self._unheard_earlier = 0  # in the streams before this one
@@ -79,6 +84,14 @@ class Meter:
             return "the PRBS keeps jumping back, or too far to count the loss; check whether the sender repeats itself"
         return (self._ambiguities[0] if self._ambiguities else self._diagnosis).finding
 
+    @property
+    def snr_db(self) -> float | None:
+        """The mean over all that was received."""
+        return None if (own := self.receiver.snr_db) is None else own + self._scale.snr_shift_db
+
+    def inspect(self) -> Inspection | None:
+        return (seen := self.receiver.inspect()) and self._scale.inspection(seen)
+
     def estimated_ber(self, name: str) -> float | None:
         """What the LLRs predict, or what `beam` finds in a sample of the decisions if that is more."""
         own, audit = self.counters[name].estimated_ber, self._receivers[name].audit
@@ -86,7 +99,7 @@ class Meter:
 
     @property
     def symbols(self) -> int:
-        return round(self.samples / self.waveform.pulse.samples_per_symbol)
+        return round(self.samples / link.samples_per_symbol_of(self._profile))
 
     @property
     def is_done(self) -> bool:

@@ -4,8 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 from typing import TypeVar
 
-from kalep.description import described
-from kalep.link import DEFAULT_CHANNEL, gain_of, per_symbol, pulse_of
+from kalep.link import DEFAULT_CHANNEL, gain_of, per_symbol, pulse_of, waveform_of
 from kalep.profile import Profile, flag_for
 from kalep.profile.channel_options import HF_CHANNELS, MAX_PATH_DELAY
 from kalep.profile.presets import unless_given
@@ -99,8 +98,9 @@ def noise_of(profile: Profile) -> NoiseLevel:
     """Eb/N0 and an SNR in a bandwidth both give a density N0, at which real noise has half the variance."""
     energy = mean_energy(channel_of(profile), pulse_of(profile), impairments_of(profile))
     if profile.ebn0_db is not None:
-        waveform = described(profile)
-        n0 = energy * waveform.unit_symbols / waveform.unit_bits / _power(_only(profile.ebn0_db, "--ebn0-db"))
+        waveform = waveform_of(profile)
+        symbols = waveform.unit_symbols / waveform.pulse.rails
+        n0 = energy * symbols / waveform.unit_bits / _power(_only(profile.ebn0_db, "--ebn0-db"))
         return NoiseLevel(n0 / 2, n0)
     variance = energy / _power(_only(profile.snr_db or (DEFAULT_SNR_DB,), "--snr-db"))
     if profile.snr_bandwidth_hz is None:

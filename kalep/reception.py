@@ -14,16 +14,18 @@ from kalep_receiver.receiver import Receiver
 
 def assembly_of(profile: Profile, algorithm: str) -> Assembly:
     options = profile.sweeps, profile.alphas, profile.window, profile.overlap, profile.beam_width, profile.threads
-    return Assembly(waveform_of(profile), Tuning(algorithm, *options), profile.iterations, profile.symbol_rate)
+    waveform = waveform_of(profile)
+    symbol_rate = profile.symbol_rate and profile.symbol_rate * waveform.pulse.rails
+    return Assembly(waveform, Tuning(algorithm, *options), profile.iterations, symbol_rate)
 
 
 def receiver_of(profile: Profile, algorithm: str, **changes: Any) -> Receiver:
     """`changes` are to the fields of its `Assembly`."""
     assembly = dataclasses.replace(assembly_of(profile, algorithm), **changes)
-    waveform = assembly.waveform
+    waveform, rails = assembly.waveform, assembly.waveform.pulse.rails
     if waveform.frame or profile.channel == "blind":
         family = family_of(profile, waveform) if waveform.frame else None
-        return assembly.for_unknown_channel(family, profile.span, profile.max_frequency_offset)
-    if waveform.is_differential:
+        return assembly.for_unknown_channel(family, profile.span * rails, profile.max_frequency_offset / rails)
+    if profile.differential:
         raise ValueError("--differential is received with --channel blind")
     return assembly.for_known_channel(*known_path_of(profile), gain_of(profile))

@@ -47,10 +47,14 @@ class Waveform:
 
     @property
     def unit_bits(self) -> int:
-        return self.information_bits(self.unit_symbols)
+        return self.bits_in(self.unit_symbols)
 
     def information_bits(self, symbols: int) -> int:
-        """The bits that these data symbols carry, counting a code block that they start as whole."""
+        """The bits that so many of the user's data symbols carry, counting a code block that they start as whole."""
+        return self.bits_in(symbols * self.pulse.rails)
+
+    def bits_in(self, symbols: int) -> int:
+        """The same for its own symbols, of which the user's has one on each rail."""
         sent = symbols * self.modulation.bits_per_symbol
         return -(-sent // self.code.sent_bits) * self.code.information_bits if self.code else sent
 

@@ -17,10 +17,14 @@ def single_precision(samples: np.ndarray) -> np.ndarray:
 
 def mean_energy(channel: Channel, pulse: Pulse, impairments: Impairments) -> float:
     """Of one received symbol. Fixed paths add coherently as far as their pulses overlap; fading ones never do."""
-    if not impairments.path_delays or impairments.fading != "none":
+    delays, taps = impairments.path_delays, channel.impulse_response
+    if impairments.fading != "none" or not (delays or pulse.is_offset):
         return channel.energy
-    gaps, taps = np.subtract.outer(impairments.path_delays, impairments.path_delays), channel.impulse_response
-    energy = float((taps.conj() @ _overlap(pulse, gaps) @ taps).real)
+    if delays:
+        energy = float((taps.conj() @ _overlap(pulse, np.subtract.outer(delays, delays)) @ taps).real)
+    else:
+        overlaps = _overlap(pulse, np.arange(-pulse.delay, pulse.delay + 1))
+        energy = float(np.vdot(taps, np.convolve(taps, overlaps)[pulse.delay : -pulse.delay]).real)
     if energy < 1e-9 * channel.energy:
         raise ValueError("the paths cancel each other; give them other delays or other --taps")
     return energy
@@ -29,6 +33,8 @@ def mean_energy(channel: Channel, pulse: Pulse, impairments: Impairments) -> flo
 def _overlap(pulse: Pulse, gaps: np.ndarray) -> np.ndarray:
     """The pulse's autocorrelation, against the gap in symbols."""
     spacing = pulse.samples_per_symbol
+    if pulse.is_offset:
+        return pulse.overlap(gaps) / pulse.overlap(np.zeros(1))
     if pulse.is_rectangular:  # a triangle at whole samples, between which the paths interpolate by sincs
         lags = range(-int(spacing), int(spacing) + 1)
         return sum(((1 - abs(lag) / spacing) * np.sinc(gaps * spacing - lag) for lag in lags), np.zeros(gaps.shape))

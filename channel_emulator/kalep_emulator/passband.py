@@ -15,7 +15,7 @@ def envelope_detector(pulse: Pulse) -> Chain:
     pulse.check_passband()
     # A rectangle's side lobes are everywhere, so all positive frequencies pass. Else it cuts half way to the image.
     cutoff = 0.25 if pulse.is_rectangular else min(pulse.carrier, 0.5 - pulse.carrier)
-    transition = 2 * (cutoff - pulse.half_bandwidth)
+    transition = 2 * (cutoff - (0.5 if pulse.is_rectangular else pulse.band_edge / pulse.samples_per_symbol))
     reach = round(3 / max(transition, 3 / _MAX_REACH_SYMBOLS / pulse.samples_per_symbol))
     time = np.arange(-reach, reach + 1)
     low_pass = 2 * cutoff * np.sinc(2 * cutoff * time) * np.blackman(len(time))

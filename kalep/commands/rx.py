@@ -10,6 +10,7 @@ from kalep.commands import CHANNEL_ENDPOINT, FAILED_MAX_BER, INCOMPLETE_PAYLOAD,
 from kalep.commands.outputs import Outputs
 from kalep.commands.wiring import open_source, with_stated_rate
 from kalep.display import Display
+from kalep.draining import DrainTimer
 from kalep.profile import Profile
 from kalep.report import Reporter
 from kalep.telemetry import Publisher
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _REPORT_EVERY_S = 0.25
-_MOST_WAIT_S = 0.25  # for a long block's samples
 _CLIPPED = 0.001
 
 
@@ -74,7 +74,7 @@ class _Session:
             outputs.finish(end_streams=not self.stop.signalled)
 
     def _receive(self, source: Source, meter: "Meter", outputs: Outputs, adviser: "Adviser") -> None:
-        report_at, heard_at = 0.0, time.monotonic()
+        report_at, timer = 0.0, DrainTimer()
         self.stop.start_clock()
         while not self.stop.is_due() and not meter.is_done:
             if time.monotonic() >= report_at:
@@ -85,13 +85,11 @@ class _Session:
             if chunks and not meter.samples:
                 self.stop.start_clock()
                 self._reporter.start_clock()
-            for decisions in meter.receive(chunks):
+            decided = list(meter.receive(chunks))
+            if source.is_live and timer.is_due(has_output=bool(decided)):
+                decided += meter.drain()
+            for decisions in decided:
                 outputs.write(decisions)
-                heard_at = time.monotonic()
-            if source.is_live and time.monotonic() > heard_at + _MOST_WAIT_S:
-                for decisions in meter.drain():
-                    outputs.write(decisions)
-                heard_at = time.monotonic()
             if not meter.receiver.has_found:
                 adviser.add(chunks)
             if any(chunk.end for chunk in chunks):
@@ -115,7 +113,7 @@ class _Session:
         if audit and audit.favours_beam and "beam" not in meter.counters:
             name = next(iter(meter.counters))
             self._say_once("beam", f"on this channel --algorithm beam would make under a tenth of the errors of {name}")
-        if meter.samples > self._inspected_samples and (inspection := meter.receiver.inspect()):
+        if meter.samples > self._inspected_samples and (inspection := meter.inspect()):
             previous, self._reporter.inspection = self._reporter.inspection, inspection
             self._inspected_samples = meter.samples
             for kind, note in _conditioning_notes(inspection.conditioning, self._profile.symbol_rate).items():

@@ -7,7 +7,6 @@ the LLRs that they complete, and the output offset of each tag that can now be p
 import contextlib
 import signal
 import sys
-import time
 from collections import deque
 from typing import Any
 
@@ -15,13 +14,12 @@ import numpy as np
 
 import kalep
 from kalep import link
+from kalep.draining import DrainTimer
 from kalep.gnuradio import pipe
 from kalep.profile.profile import for_command
 from kalep.running import explain
 from kalep_receiver.results import FrameRecord
 from kalep_signal.modulation import Modulation
-
-_MOST_WAIT_S = 0.25  # for a long block's samples
 
 
 class _Equalizing:
@@ -40,13 +38,12 @@ class _Receiving:
         self._receiver = kalep.Receiver(whole)
         self._waveform = link.waveform_of(for_command(whole, "rx"))
         self._waiting: deque[int] = deque()
-        self._heard_at = time.monotonic()
+        self._timer = DrainTimer()
 
     def process(self, samples: np.ndarray, tags: list[int], end: bool) -> tuple[dict[str, Any], np.ndarray]:
         result = self._receiver.flush() if end else self._receiver.process(samples)
-        if not (end or len(result.llr)) and time.monotonic() > self._heard_at + _MOST_WAIT_S:
-            result, self._heard_at = result + self._receiver.drain(), time.monotonic()
-        self._heard_at = time.monotonic() if len(result.llr) else self._heard_at
+        if not end and self._timer.is_due(has_output=len(result.llr) > 0):
+            result += self._receiver.drain()
         if self._waveform.frame:
             self._waiting += tags
             placed = [offset for record in result.frames for offset in self._place_in(record)]
@@ -58,7 +55,7 @@ class _Receiving:
     def _first_bit(self, data_symbol: int) -> int:
         """Of that symbol, or on a coded link, of its block."""
         block = self._waveform.unit_symbols if self._waveform.code else 1
-        return self._waveform.information_bits(data_symbol - data_symbol % block)
+        return self._waveform.bits_in(data_symbol - data_symbol % block)
 
     def _place_in(self, record: FrameRecord) -> list[int]:
         """A tag goes to the next data symbol."""

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from kalep.profile.options import ALTERNATIVES, OPTIONS, options_of
 from kalep_io.text import read_text
-from kalep_signal.modulation import MODULATIONS
+from kalep_signal.keying import MODULATION_NAMES
 
 log = logging.getLogger(__name__)
 
@@ -112,6 +112,9 @@ def _inside(folder: Path, key: str, value: Any) -> Any:
     """A profile names a tap file relative to itself."""
     value = os.fspath(value) if isinstance(value, os.PathLike) else value
     names_file = (
-        key in _MAY_BE_FILES and isinstance(value, str) and value not in MODULATIONS and os.path.isfile(folder / value)
+        key in _MAY_BE_FILES
+        and isinstance(value, str)
+        and value not in MODULATION_NAMES
+        and os.path.isfile(folder / value)
     )
     return str(folder / value) if names_file and folder != Path() else value

@@ -8,8 +8,8 @@ from kalep.profile.values import choice, hertz, integer, number, several, switch
 from kalep_receiver.equalization import limits
 from kalep_signal.code import Encoder
 from kalep_signal.interleaving import PUNCTURES
+from kalep_signal.keying import MODULATION_NAMES
 from kalep_signal.messages import CHARACTERS
-from kalep_signal.modulation import MODULATIONS
 from kalep_signal.waveforms import STANDARDS
 
 _LINK = "tx channel rx demo sweep"
@@ -40,7 +40,7 @@ class SymbolOptions:
     """Symbols and code"""
 
     modulation: str | tuple[complex, ...] = option("bpsk", values.modulation, "NAME|POINTS", _LINK,
-        f"{', '.join(MODULATIONS)}, or a list or file of up to 64 points in the order of their labels.")
+        f"{', '.join(MODULATION_NAMES)}, or a list or file of up to 64 points in the order of their labels.")
     rotation_deg: tuple[float, ...] | None = option(None, values.angles, "LIST|FILE", _LINK,
         "Turns each symbol, as in 0,45. The list repeats, and starts again with each frame.")
     differential: bool = option(False, switch, "", "tx rx", "PSK labels are steps of the phase, as in GNU Radio.")
@@ -68,10 +68,13 @@ class RateOptions:
         "Samples a second; over --symbol-rate it gives the samples a symbol.",
         **dict.fromkeys(("channel", "rx", "inspect"), "Samples a second, unless the file states its own."))
     samples_per_symbol: float | None = option(None, number(1, 10000), "N", _LINK,
-        "More than 1 means that each symbol is a --pulse. Default: 1.")
+        "More than 1 means that each symbol is a --pulse. Default: 1, or for oqpsk, msk and gmsk 4.")
     pulse: str = option("root-raised-cosine", choice("root-raised-cosine", "rectangular"), "SHAPE", _LINK,
         "root-raised-cosine, or rectangular for unfiltered symbols.")
     rolloff: float = option(0.35, number(0.05, 1), "X", _LINK, "The root-raised cosine's excess bandwidth.")
+    bt: float = option(0.35, number(0.2, 10), "X", "tx channel demo sweep",
+        "The bandwidth of gmsk's Gaussian filter, over the bit rate.",
+        rx="The BT of gmsk. Only a receiver that is told its channel makes use of it.")
     carrier_hz: float | None = option(None, hertz(-1e12, 1e12), "HZ", "tx demo sweep",
         "Send a real passband signal on this carrier, as for a radio's audio input.",
         channel="The input is a real passband signal on this carrier, and so is the output.",

@@ -14,7 +14,8 @@ from kalep_io.text import read_text
 from kalep_signal.code import NAMED_CODES, Encoder
 from kalep_signal.framing import MAX_FRAME_SYMBOLS, MAX_KNOWN_SYMBOLS, generated_symbols
 from kalep_signal.interleaving import PUNCTURES, Interleaver
-from kalep_signal.modulation import MODULATIONS, Modulation
+from kalep_signal.keying import MODULATION_NAMES
+from kalep_signal.modulation import Modulation
 
 log = logging.getLogger(__name__)
 
@@ -135,11 +136,11 @@ def modulation(value: Any) -> str | tuple[complex, ...]:
         points: Any = dict(zip(value, coefficients(list(value.values())), strict=True))
     elif isinstance(value, _LISTS) or (
         isinstance(value, str)
-        and (re.search(r"[,.\s]", value.strip()) or (value not in MODULATIONS and os.path.isfile(value)))
+        and (re.search(r"[,.\s]", value.strip()) or (value not in MODULATION_NAMES and os.path.isfile(value)))
     ):
         points = coefficients(value)
     else:
-        return choice(*MODULATIONS)(value)
+        return choice(*MODULATION_NAMES)(value)
     try:
         return tuple(Modulation.listed(points).normalized().points.tolist())
     except ValueError as error:

@@ -6,10 +6,11 @@ import numpy as np
 
 from kalep_signal.chain import Block, Chain
 from kalep_signal.code import RunningCode, RunningEncoder
-from kalep_signal.differential import encode_differentially
+from kalep_signal.continuous_phase import PhaseGlide
+from kalep_signal.differential import DifferentialEncoder
 from kalep_signal.oscillator import upconverter
 from kalep_signal.prbs import Prbs
-from kalep_signal.pulse import PULSE_SYMBOLS, Pulse
+from kalep_signal.pulse import Pulse
 from kalep_signal.rectangular import Hold
 from kalep_signal.waveform import Waveform
 
@@ -28,7 +29,12 @@ class Transmitter:
     """Holds bits back until they fill a unit. Its samples come in pieces, because a burst gap may be of any length."""
 
     def __init__(self, waveform: Waveform, burst_gap: int = 0, gain: float = 1.0) -> None:
-        self.waveform, self._burst_gap, self._gain = waveform, burst_gap, np.float32(gain)
+        rails, frame = waveform.pulse.rails, waveform.frame
+        self.waveform, self._burst_gap, self._gain = waveform, burst_gap * rails, np.float32(gain / rails**0.5)
+        if waveform.pulse.is_offset and frame and frame.length % 2 and not burst_gap:
+            raise ValueError(
+                f"bits take turns on I and Q, so frames with no gap need an even number of them, not {frame.length}"
+            )
         self._shaper = _shaper(waveform.pulse)
         self.reset()
 
@@ -37,7 +43,8 @@ class Transmitter:
         self._encoder = RunningEncoder(code) if isinstance(code, RunningCode) else code
         self._held = self._latest = _NO_BITS
         self._beginning: np.ndarray | None = None if self.waveform.message else _NO_BITS
-        self.bits, self._position, self._phase, self._has_begun = 0, 0, 0, False
+        self._steps = DifferentialEncoder(self.waveform) if self.waveform.is_differential else None
+        self.bits, self._position, self._has_begun = 0, 0, False
         self._shaper.reset()
 
     def process(self, bits: np.ndarray, chunk_samples: int = CHUNK_SAMPLES) -> Iterator[np.ndarray]:
@@ -80,8 +87,7 @@ class Transmitter:
         if len(bits) and not self._has_begun:
             self._has_begun = True
             yield waveform.preamble.astype(np.complex64 if np.iscomplexobj(waveform.preamble) else np.float32)
-        if waveform.is_differential:
-            bits, self._phase = encode_differentially(bits, waveform.modulation, self._phase)
+        bits = self._steps.process(bits) if self._steps else bits
         data = waveform.modulation.modulate(self._encoder.encode(bits) if self._encoder else bits)
         if frame is None:
             yield self._turned(data, self._position)
@@ -101,13 +107,15 @@ class Transmitter:
 
 def _shaper(pulse: Pulse) -> Chain:
     blocks: list[Block] = []
-    if pulse.samples_per_symbol > 1 and pulse.is_rectangular:
+    if pulse.bt is not None:
+        blocks.append(PhaseGlide(pulse.samples_per_symbol, pulse.bt, pulse.delay))
+    elif pulse.is_shaped and pulse.is_rectangular and not pulse.is_offset:
         blocks.append(Hold(pulse.samples_per_symbol))
-    elif pulse.samples_per_symbol > 1:
+    elif pulse.is_shaped:
         from kalep_signal.resampling import Resampler  # with Numba
 
         step = 1 / pulse.samples_per_symbol
-        blocks.append(Resampler(pulse.shape, PULSE_SYMBOLS, step, PULSE_SYMBOLS, tail=2 * PULSE_SYMBOLS))
+        blocks.append(Resampler(pulse.shape, pulse.delay, step, pulse.delay, tail=2 * pulse.delay))
     if pulse.carrier:
         pulse.check_passband()
         blocks.append(upconverter(pulse.carrier, pulse.passband_level))

@@ -17,7 +17,7 @@ _LEVEL_SAMPLES, _LEVEL_RANGE = 32, 100.0
 
 
 class Correlator:
-    def __init__(self, preamble: np.ndarray, phases: int, rolloff: float, max_offset: float) -> None:
+    def __init__(self, preamble: np.ndarray, phases: int, rolloff: float, max_offset: float, rails: int = 1) -> None:
         self._phases, self.length = phases, phases * len(preamble)
         self.block = max(1 << (5 * self.length).bit_length(), 2048)
         self.margin = _EDGE + self.length  # what a block needs before the starts that it tries
@@ -37,7 +37,7 @@ class Correlator:
 
         ramp = np.sin(0.5 * np.pi * (np.arange(_EDGE) + 0.5) / _EDGE) ** 2
         self._taper = np.r_[ramp, np.ones(self.block - 2 * _EDGE), ramp[::-1]].astype(np.float32)
-        pulse = root_raised_cosine(np.arange(-16, 17) / 2, rolloff) if phases == 2 else np.ones(1)
+        pulse = root_raised_cosine(np.arange(-16, 17) / 2 / rails, rolloff) if phases == 2 else np.ones(1)
         self._matched = np.abs(fft.fft(pulse, self.block)).astype(np.float32)
 
     def filtered(self, block: np.ndarray) -> np.ndarray:

@@ -30,7 +30,8 @@ class PreambleAcquisition:
         self._stands_alone, self._repeats = not waveform.is_continuous, not len(family.preambles[0].symbols)
         self._offset = self._sync_word.start * self._stands_alone  # of the symbols that are searched for
         sought = self._frame[self._offset : self._sync_word.stop] if self._stands_alone else family.sync_word
-        self._synchronizer = Synchronizer(sought, self._phases, baseband.pulse.rolloff, span, max_offset)
+        pulse = baseband.pulse
+        self._synchronizer = Synchronizer(sought, self._phases, pulse.rolloff, span, max_offset, pulse.rails)
         self._reader = PreambleReader(family.preambles, len(family.sync_word), self._phases, span)
         self._span, self.patience = self._phases * span, 1 if self._stands_alone else _PATIENCE
         self.restart()

@@ -41,14 +41,18 @@ def _most_paths(samples: np.ndarray) -> int:
 
 
 class Synchronizer:
-    def __init__(self, preamble: np.ndarray, phases: int, rolloff: float, span: int, max_offset: float) -> None:
+    def __init__(
+        self, preamble: np.ndarray, phases: int, rolloff: float, span: int, max_offset: float, rails: int = 1
+    ) -> None:
         self._phases, self._span, correlated = phases, span, preamble[:MAX_CORRELATED]
-        self._correlator = Correlator(correlated, phases, rolloff, max_offset)
+        self._correlator = Correlator(correlated, phases, rolloff, max_offset, rails)
         self._test = PathTest(correlated, span)
         self.margin = self._correlator.margin
         self.stride = self._correlator.stride
         self.reach = self._correlator.block - self.margin
-        pulse = root_raised_cosine(np.arange(-8, 9) / 2, rolloff) if phases == 2 else np.ones(1)
+        pulse = (
+            root_raised_cosine(np.arange(-8 * rails, 8 * rails + 1) / 2 / rails, rolloff) if phases == 2 else np.ones(1)
+        )
         self._pulse = pulse.astype(np.float32)
 
     def search(self, buffer: SampleBuffer, first: int, data_until: float) -> list[Detection]:

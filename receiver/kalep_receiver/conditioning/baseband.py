@@ -9,6 +9,7 @@ import numpy as np
 from kalep_receiver.conditioning.blanker import Blanker
 from kalep_receiver.conditioning.downconverter import build_decimator, build_downconverter
 from kalep_receiver.conditioning.sampling import Sampler
+from kalep_signal.chain import Block, Chain
 from kalep_signal.oscillator import Oscillator
 from kalep_signal.pulse import Pulse
 from kalep_signal.sample_buffer import SampleBuffer
@@ -18,8 +19,8 @@ class Baseband:
     """Behind the channel filter, with pulses set to zero and marked in `erased`. Positions count from `reset`."""
 
     def __init__(self, pulse: Pulse, max_offset: float, shortest_burst: int) -> None:
-        self.pulse, self.phases = pulse, 2 if pulse.samples_per_symbol > 1 else 1
-        self.sampler = Sampler(self.phases, pulse.rolloff, pulse.is_rectangular and self.phases == 2)
+        self.pulse, self.phases = pulse, 2 if pulse.is_shaped else 1
+        self.sampler = Sampler(self.phases, pulse.rolloff, pulse.is_rectangular and self.phases == 2, pulse.rails)
         pulses = pulse, dataclasses.replace(pulse, carrier=0.0) if pulse.is_audio else pulse
         self._by_kind = [(each, build_decimator(each, max_offset)) for each in pulses]  # for real and complex samples
         self._decimator, self._limit = self._by_kind[0][1], 2**62
@@ -80,23 +81,29 @@ class MatchedBaseband:
 
     phases = 1
 
-    def __init__(self, pulse: Pulse, gain: float, is_complex: bool) -> None:
-        self._downconverter, self._gain, self._is_complex = build_downconverter(pulse), np.float32(1 / gain), is_complex
+    def __init__(self, pulse: Pulse, gain: float, is_complex: bool, *after: Block) -> None:
+        """`after` are blocks that follow the matched filter."""
+        self._downconverter, self._after = build_downconverter(pulse), Chain(*after)
+        self._gain, self._is_complex = np.float32(1 / gain), is_complex
         self.reset()
 
     def reset(self, position: int = 0) -> None:
         self._downconverter.reset(position)
         self.origin = self._downconverter.position
+        self._after.reset(self.origin)
         self.samples, self.has_ended, self.was_cut_off = SampleBuffer(self.origin), False, False
         self.complex_from = self.origin if self._is_complex else 2**62
 
     def append(self, chunk: np.ndarray) -> None:
-        chunk = self._downconverter.process(chunk if self._gain == 1 else chunk * self._gain)
+        self._keep(self._after.process(self._downconverter.process(chunk if self._gain == 1 else chunk * self._gain)))
+
+    def _keep(self, chunk: np.ndarray) -> None:
         if self.complex_from > self.end and np.iscomplexobj(chunk) and chunk.imag.any():
             self.complex_from = self.end + int(np.argmax(chunk.imag != 0))
         self.samples.append(chunk.real if self.complex_from == 2**62 else chunk.astype(np.complex64, copy=False))
 
     def finish(self, cut_off: bool = False) -> None:
+        self._keep(self._after.flush())
         self.has_ended, self.was_cut_off = True, cut_off
 
     def drop_before(self, position: int) -> None:

@@ -26,14 +26,23 @@ def build_downconverter(pulse: Pulse) -> Chain:
     """Through the matched filter. Output n is symbol n of kalep's own transmitter."""
     spacing = pulse.samples_per_symbol
     blocks: list[Block] = [Oscillator(-pulse.carrier)] if pulse.carrier else []
-    if spacing > 1 and pulse.is_rectangular:
+    if pulse.is_shaped and pulse.is_rectangular and not pulse.is_offset:
         blocks.append(IntegrateAndDump(spacing))
-    elif spacing > 1:
-        # Up to two samples a symbol there is no room for a neighbour.
-        shape = _selective_pulse(pulse.rolloff) if spacing > 2 else lambda time: root_raised_cosine(time, pulse.rolloff)
-        reach = PULSE_SYMBOLS * spacing
+    elif pulse.is_shaped:
+        shape, reach = _matched_shape(pulse), pulse.delay * spacing
         blocks.append(Resampler(lambda time: shape(time / spacing) / spacing**0.5, reach, spacing, -reach))
     return Chain(*blocks)
+
+
+def _matched_shape(pulse: Pulse) -> Response:
+    if pulse.is_rectangular or pulse.bt or not _has_room(pulse):
+        return pulse.unit_shape
+    return lambda time: _selective_pulse(pulse.rolloff)(time / pulse.rails) / pulse.rails**0.5
+
+
+def _has_room(pulse: Pulse) -> bool:
+    """For a neighbour. Up to two samples for each of the user's symbols there is none."""
+    return pulse.samples_per_symbol * pulse.rails > 2
 
 
 def build_decimator(pulse: Pulse, max_offset: float) -> Chain:
@@ -44,8 +53,9 @@ def build_decimator(pulse: Pulse, max_offset: float) -> Chain:
     """
     spacing = pulse.samples_per_symbol
     blocks: list[Block] = [Oscillator(-pulse.carrier)] if pulse.carrier else []
-    if spacing not in (1, 2):
-        response, symbols = _channel_filter(pulse.band_edge + max_offset) if spacing > 2 else _interpolator(spacing)
+    has_room = _has_room(pulse)
+    if has_room or (pulse.is_shaped and spacing != 2):
+        response, symbols = _channel_filter(pulse.band_edge + max_offset) if has_room else _interpolator(spacing)
         reach = symbols * spacing
         blocks.append(Resampler(lambda time: response(time / spacing) / spacing, reach, spacing / 2, tail=round(reach)))
     return Chain(*blocks)

@@ -24,9 +24,10 @@ class Sampler:
     phases: int  # samples a symbol: 2, or 1 where the input has no more
     rolloff: float
     integrates: bool = False  # for rectangular pulses, a sample is the mean over half a symbol
+    rails: int = 1  # as in `Pulse`
 
     def _response(self, time: np.ndarray) -> np.ndarray:
-        width = min((1.11 + self.rolloff) / 2, 0.87)
+        width = min((1 + self.rolloff) / 2 / self.rails + 0.055, 0.87)
         window = i0(_KAISER_BETA * np.sqrt((1 - (time / REACH) ** 2).clip(0))) / i0(_KAISER_BETA)
         return width * np.sinc(time * width) * window
 

@@ -4,9 +4,10 @@ import numpy as np
 
 from kalep_receiver.decoding.turbo import Decoded
 from kalep_receiver.framing.messages import Cut, Cutter
+from kalep_receiver.framing.scale import Scale
 from kalep_receiver.interfaces import Detection, TrackedBlock
 from kalep_receiver.results import Decisions, FrameRecord, Measurement, Place, expected_errors, expected_errors_by_row
-from kalep_signal.differential import decode_differentially
+from kalep_signal.differential import DifferentialDecoder
 from kalep_signal.messages import MessageFormat
 
 _SPARE_SYMBOLS = 32  # that a code block may lack at its end, and still count as whole
@@ -17,25 +18,37 @@ class Bits:
 
     frames: int | None = None
     is_over = False  # the signal has nothing more to give
+    _is_told_channel = True
 
     def restart(self) -> None:
         """Number all that follows from 0."""
 
     def begin(self, detection: Detection, first_bit: int, first_sample: int) -> None:
-        self._waveform, self._first_bit = detection.modes[0].waveform, first_bit
+        waveform = detection.modes[0].waveform
+        self._waveform, self._first_bit = waveform, first_bit
+        knows_phase = waveform.frame is not None or self._is_told_channel
+        self._steps = DifferentialDecoder(waveform, knows_phase) if waveform.is_differential else None
+
+    def _data(self, llr: np.ndarray, first_bit: int) -> np.ndarray:
+        """From the LLRs of the symbols' labels."""
+        return self._steps.process(llr, first_bit) if self._steps else llr
+
+    def _measure(self, block: TrackedBlock) -> list[Measurement]:
+        return list(map(Scale.of(self._waveform.pulse, self._is_told_channel).measurement, block.measure()))
 
     def add(self, decoded: Decoded | None, block: TrackedBlock | None) -> list[Decisions]:
         """With no block, the signal has ended."""
         if decoded is None:
             return []
         early = max(self._first_bit - decoded.offset, 0)
-        return [Decisions(decoded.offset + early, decoded.llr[early:], decoded.raw)]
+        return [Decisions(decoded.offset + early, self._data(decoded.llr, decoded.offset)[early:], decoded.raw)]
 
 
 class Frames(Bits):
     """Bits are numbered over the frames that were found. One that the input cuts short is left out if it is coded."""
 
     frames: int = 0
+    _is_told_channel = False
 
     def restart(self) -> None:
         self.frames = 0
@@ -43,7 +56,7 @@ class Frames(Bits):
     def add(self, decoded: Decoded | None, block: TrackedBlock | None) -> list[Decisions]:
         if decoded is None or block is None:
             return []
-        size, (_, llr, raw, _, _), seen = self._waveform.unit_bits, decoded, block.measure()
+        size, llr, raw, seen = self._waveform.unit_bits, self._data(decoded.llr, 0), decoded.raw, self._measure(block)
         errors, missing = expected_errors_by_row(llr.reshape(-1, size)).tolist(), 0
         if raw is None and (missing := min(len(llr) - block.heard_bits, size)):
             llr = llr[:-missing]
@@ -63,31 +76,29 @@ class Messages(Bits):
     """Bits are numbered over the messages that were found. A record covers those that come out together."""
 
     frames: int = 0
+    _is_told_channel = False
 
     def restart(self) -> None:
         self.frames = self._bits = 0
 
     def begin(self, detection: Detection, first_bit: int, first_sample: int) -> None:
-        self._waveform = waveform = detection.modes[0].waveform
-        unit = 1 if waveform.code or waveform.frame else waveform.modulation.bits_per_symbol
+        super().begin(detection, first_bit, first_sample)
+        waveform = self._waveform
+        is_by_symbol = waveform.is_differential or not (waveform.code or waveform.frame)
+        unit = waveform.modulation.bits_per_symbol if is_by_symbol else 1
         self._cutter = Cutter(waveform.message or MessageFormat(), not len(detection.preamble), unit)
         self._first_sample, self._torn_from, self.is_over = first_sample, 2**62, False
-        self._previous = np.empty(0, np.float32)  # the LLRs of the last symbol
         self._seen: Measurement | None = None
 
     def add(self, decoded: Decoded | None, block: TrackedBlock | None) -> list[Decisions]:
-        self._seen = block.measure()[0] if block else self._seen
+        self._seen = self._measure(block)[0] if block else self._seen
         self._torn_from = decoded.torn_from if decoded else self._torn_from
         decisions = [self._decisions(cut) for cut in self._cutter.process(decoded, final=block is None)]
         self.is_over = self._cutter.is_over
         return decisions
 
     def _decisions(self, cut: Cut) -> Decisions:
-        llr, first_bit = cut.llr, self._bits
-        if self._waveform.is_differential and len(llr):
-            bits = self._waveform.modulation.bits_per_symbol
-            points = np.concatenate([np.zeros(bits, np.float32) if cut.is_first else self._previous, llr])
-            self._previous, llr = points[-bits:], decode_differentially(points, self._waveform.modulation)
+        llr, first_bit = self._data(cut.llr, cut.offset), self._bits
         records: tuple[FrameRecord, ...] = ()
         if len(llr) and self._seen:
             records = (FrameRecord.of(self.frames, first_bit, len(llr), expected_errors(llr), self._seen),)

@@ -40,10 +40,13 @@ class Diagnosis:
 
 
 class Ambiguity:
-    """A blind receiver's bits are right only up to the constellation's symmetry. This finds which, for counting."""
+    """A blind receiver's bits are right only up to the constellation's symmetry. This finds which, for counting.
 
-    def __init__(self, modulation: Modulation) -> None:
-        self._modulation = modulation
+    If it `may_alternate`, every second bit may be inverted as well.
+    """
+
+    def __init__(self, modulation: Modulation, may_alternate: bool = False) -> None:
+        self._modulation, self._may_alternate, self._alternates = modulation, may_alternate, False
         self._labels: np.ndarray | None = None
         self.finding: str | None = None
 
@@ -51,12 +54,17 @@ class Ambiguity:
         """The bits, as they were sent if that is known."""
         bits, size = (decisions.llr < 0).view(np.uint8), _BITS * self._modulation.bits_per_symbol
         if not is_following or (decisions.place and decisions.place.is_first) or self._labels is None:
-            found = sorted(_mappings(bits[-size:], self._modulation, None), key=lambda each: each.prbs.is_complement)
+            trials = [bits, _alternated(bits, decisions.first_bit)] if self._may_alternate else [bits]
+            found = [
+                (mapping, trial is not bits)
+                for trial in trials
+                for mapping in _mappings(trial[-size:], self._modulation, None)
+            ]
             if found:
-                self._labels = found[0].labels
-                self.finding = (
-                    f"counting against {found[0].prbs.name}, with {found[0].change or 'the bits as they are'}"
-                )
+                (self._labels, prbs, change), self._alternates = min(found, key=lambda each: each[0].prbs.is_complement)
+                change = "every second bit inverted" if self._alternates else change or "the bits as they are"
+                self.finding = f"counting against {prbs.name}, with {change}"
+        bits = _alternated(bits, decisions.first_bit) if self._alternates else bits
         return bits if self._labels is None else _relabel(bits, self._labels, self._modulation)
 
 
@@ -76,6 +84,13 @@ def _mappings(sent_bits: np.ndarray, modulation: Modulation, code: BlockCode | N
             if found := find_prbs(_decoded(bits, code) if code else bits, 0):
                 turn = f"the constellation turned by {np.degrees(angle):.0f} degrees" if angle else ""
                 yield _Mapping(labels, found, "I and Q swapped" if is_mirrored else turn)
+
+
+def _alternated(bits: np.ndarray, first_bit: int) -> np.ndarray:
+    """With those inverted whose numbers are odd."""
+    bits = bits.copy()
+    bits[(first_bit + 1) % 2 :: 2] ^= 1
+    return bits
 
 
 def _relabel(bits: np.ndarray, labels: np.ndarray, modulation: Modulation) -> np.ndarray:
