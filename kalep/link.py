@@ -45,6 +45,11 @@ def pulse_of(profile: Profile) -> Pulse:
     return Pulse(spacing, profile.rolloff, carrier, is_audio, profile.pulse == "rectangular" and spacing > 1)
 
 
+def as_received(profile: Profile) -> Profile:
+    """A whole link's profile, as its receiver is to take it."""
+    return profile.replace(channel="blind") if profile.blind else profile
+
+
 def as_wired(samples: np.ndarray, profile: Profile) -> np.ndarray:
     return 1j * samples.conj() if profile.swap_iq and np.iscomplexobj(samples) else samples
 

@@ -15,7 +15,6 @@ from kalep_receiver.metering.diagnosis import Ambiguity, Diagnosis
 from kalep_receiver.metering.outage import Outage
 from kalep_receiver.rehearsal import rehearse
 from kalep_receiver.results import Decisions, Inspection
-from kalep_signal.modulation import MODULATIONS
 from kalep_signal.waveform import Waveform
 
 _BLOCK_SYMBOLS = 4096  # what a receiver without single frames takes at once, at a signal's ends
@@ -36,13 +35,8 @@ class Meter:
         frame = (self.waveform.unit_bits, self._frame_samples) if self._frame_samples else None
         compares, in_place = not profile.payload_out, not self.receiver.estimates
         self.counters = {name: BerCounter(self.code, compares, in_place, frame) for name in algorithms}
-        # A decoder and differential steps leave only the polarity open.
-        is_binary = self.waveform.code or self.waveform.is_differential
-        ambiguous = MODULATIONS["bpsk"] if is_binary else self.waveform.modulation
-        # A quarter turn or a mirror inverts one rail of oqpsk, and a mirror the first bit of each step of pi4-dqpsk.
-        may_alternate = profile.modulation in ("oqpsk", "pi4-dqpsk") and not self.waveform.code
         is_blind = profile.channel == "blind" and not profile.payload_out
-        self._ambiguities = [Ambiguity(ambiguous, may_alternate) for _ in algorithms if is_blind]
+        self._ambiguities = [Ambiguity.of(self.waveform) for _ in algorithms if is_blind]
         self.clipping, self._diagnosis = Clipping(), Diagnosis(self.waveform.modulation, self.code)
         self._wanted_bits = self.waveform.information_bits(profile.symbols or 2**62)
         self._decided_bits = [0] * len(algorithms)

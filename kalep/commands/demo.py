@@ -33,7 +33,7 @@ class _Demo:
         self._path, self._flags = invocation.profile_path, _with_defaults(invocation)
         self._profile = load("demo", self._path, self._flags)
         channel_of(self._profile)  # a mistake is named once here, rather than by each process
-        self._waveform = link.waveform_of(self._profile)
+        self._waveform = link.waveform_of(link.as_received(self._profile))
         self.stop, self._display = running.Stop(), Display(self._profile)
         self._status = Reporter(self._profile.name, Faults()).status()
         self._exit_status = 0 if self._profile.max_ber is None else FAILED_MAX_BER
@@ -73,11 +73,17 @@ class _Demo:
         # Only the receiver keeps time. The demo ends the others when it is done.
         endless = wiring | {"seconds": 1e9}
         symbols = profile.symbols and profile.symbols + _TAIL_SYMBOLS + (frame.data_symbols if frame else 0)
-        told = {"channel": "estimate", "taps": None, "denominator": None, "snr_db": None, "ebn0_db": None}
+        told = {
+            "channel": "blind" if profile.blind else "estimate",
+            "taps": None,
+            "denominator": None,
+            "snr_db": None,
+            "ebn0_db": None,
+        }
         own: dict[str, dict[str, Any]] = {
             "tx": endless | {"output": f"tcp://{sent}", "symbols": symbols, "gain_db": 0},
             "channel": endless | {"input": f"tcp://{sent}", "output": f"tcp://{heard}"},
-            "rx": wiring | {"input": f"tcp://{heard}", "json": True} | (told if frame else {}),
+            "rx": wiring | {"input": f"tcp://{heard}", "json": True} | (told if frame or profile.blind else {}),
         }
         if profile.monitor:
             own["rx"]["telemetry"] = f"tcp://{telemetry}"
@@ -106,7 +112,11 @@ def _with_defaults(invocation: Invocation) -> dict[str, Any]:
     defaults: dict[str, Any] = {} if "algorithm" in stated else {"compare": _COMPARED}
     if profile.payload:
         defaults = {"payload_out": os.devnull}
-    return unless_given(defaults | (IMPAIRED_LINK if profile.estimate else {}), stated) | invocation.flags
+    flags = dict(invocation.flags)
+    if flags.get("channel") == "blind":  # which the emulator would not know
+        del flags["channel"]
+        flags["blind"] = True
+    return unless_given(defaults | (IMPAIRED_LINK if profile.estimate else {}), stated) | flags
 
 
 def _free_ports(count: int) -> list[int]:

@@ -78,6 +78,18 @@ def for_command(profile: Profile, command: str) -> Profile:
     return Profile._of([Layer(None, own)])
 
 
+def with_blind_as_switch(profile: Profile) -> Profile:
+    """For a whole link, whose `channel` is the emulator's: wherever that says blind, the key `blind` does instead."""
+
+    def switched(layer: Layer) -> list[Layer]:
+        if layer.keys.get("channel") != "blind":
+            return [layer]
+        rest = {key: value for key, value in layer.keys.items() if key != "channel"}
+        return [Layer(None, {"blind": True}), Layer(layer.table, rest)]
+
+    return Profile._of(each for layer in profile._layers for each in switched(layer))
+
+
 def of_flags(path: str | None, flags: Mapping[str, Any]) -> Profile:
     """Flags over a file. Errors name the flag."""
     return Profile._of([*(layers_of_file(Path(path)) if path else ()), Layer(None, parse(flags, flag_for))])

@@ -17,9 +17,11 @@ from kalep_signal.channel import is_complex_link
 
 MIN_BAD_BLOCKS = 10  # one bad block can hold hundreds of errors, and says little about their rate
 MIN_DOPPLER_PERIODS = 500
+MIN_BLIND_STARTS = 8  # one that fails holds thousands of errors, and says little about how often that happens
 
 _FIRST_SENT_BITS = 1 << 14
 _DOUBLINGS = 6
+_BLIND_SYMBOLS = 1 << 15  # of every batch, so that a start weighs the same however long a point runs
 
 
 class Batch(NamedTuple):
@@ -33,7 +35,7 @@ class Batch(NamedTuple):
 class Plan:
     def __init__(self, profile: Profile) -> None:
         self.profile = profile
-        self.waveform = link.waveform_of(profile)
+        self.waveform = link.waveform_of(link.as_received(profile))
         self.is_plain = is_plain(profile)
         self.channel = channel_of(profile)
         self.modulation = self.waveform.modulation
@@ -42,6 +44,10 @@ class Plan:
             raise ValueError("--told is for frames; without a --preamble the receiver is told the channel anyway")
         if profile.told and (self.waveform.is_continuous or profile.waveform):
             raise ValueError("--told is for frames of your own that stand alone")
+        if profile.told and self.waveform.pulse.is_offset:
+            raise ValueError(
+                f"--told is not for {profile.modulation}; without frames, its receiver is told the channel"
+            )
         self.impairments = impairments_of(profile)
         self.complex_samples = is_complex_link(self.channel, self.modulation) or self._has_complex_noise()
         at_snr = noise_of(profile.replace(snr_db=0)).variance(self.complex_samples)
@@ -60,10 +66,20 @@ class Plan:
     def _least_bits(self) -> float:
         """Errors come with the deep fades, so a point must see many of those however many errors each brings."""
         spread, waveform = self.impairments.doppler_spread, self.waveform
+        least = MIN_BLIND_STARTS * self._batch_bits(0) if self.profile.blind else 1
         if not spread:
-            return 1
-        unit_symbols = waveform.frame.length + self.profile.burst_gap if waveform.frame else waveform.unit_symbols
-        return max(MIN_DOPPLER_PERIODS / spread / unit_symbols, 1) * waveform.unit_bits
+            return least
+        unit_symbols = (waveform.frame.length if waveform.frame else waveform.unit_symbols) / waveform.pulse.rails
+        periods_a_unit = spread * (unit_symbols + self.profile.burst_gap)
+        return max(max(MIN_DOPPLER_PERIODS / periods_a_unit, 1) * waveform.unit_bits, least)
+
+    def symbols_before(self, samples: np.ndarray) -> np.ndarray:
+        """How many of the waveform's symbols were sent before those that the strongest path has at these samples."""
+        pulse, impairments = self.waveform.pulse, self.impairments
+        symbols = samples / pulse.samples_per_symbol / (1 + 1e-6 * impairments.clock_offset_ppm) - pulse.delay
+        strongest = int(np.abs(self.channel.impulse_response).argmax())
+        delay = impairments.path_delays[strongest] if impairments.path_delays else strongest
+        return symbols - pulse.rails * (impairments.delay_symbols + delay)
 
     def points(self) -> list[Point]:
         profile = self.profile
@@ -88,7 +104,7 @@ class Plan:
     def _batch_bits(self, number: int) -> int:
         """Batches start small, so that a point with many errors is quick."""
         symbols = (_FIRST_SENT_BITS << number) // self.modulation.bits_per_symbol
-        bits = self.waveform.information_bits(symbols)
+        bits = self.waveform.information_bits(_BLIND_SYMBOLS) if self.profile.blind else self.waveform.bits_in(symbols)
         return bits + -bits % self.unit_bits
 
     def progress(self, counts: Counts) -> float:

@@ -22,6 +22,7 @@ class Counts:
     raw_bits: int = 0
     raw_errors: int = 0
     missed_frames: int = 0
+    missed_bits: int = 0  # that a blind receiver never gave
 
     def __add__(self, other: "Counts") -> "Counts":
         return Counts(*map(operator.add, vars(self).values(), vars(other).values()))

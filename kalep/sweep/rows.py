@@ -34,6 +34,8 @@ def row_of(plan: Plan, point: Point, counts: Counts) -> Row:
         row["bursts"] = tally.bad_batches
     if plan.waveform.frame:
         row |= {"frames": tally.bits // plan.unit_bits, "missed_frames": counts.missed_frames}
+    if plan.profile.blind:
+        row["missed_bits"] = counts.missed_bits
     return row | {"burst_squares": tally.squares, "settings": describe(plan), "version": 1 if plan.is_plain else 2}
 
 
@@ -83,10 +85,11 @@ def _counts(plan: Plan, row: Mapping[str, Any]) -> Counts:
     names = "bits", "errors", "burst_squares", "block_errors" if plan.code else "bursts"
     tally = Tally(*(_count(row, name) for name in names))
     raw = (_count(row, "raw_bits"), _count(row, "raw_errors")) if plan.code else (0, 0)
-    counts = Counts(tally, *raw, _count(row, "missed_frames") if plan.waveform.frame else 0)
+    missed_frames = _count(row, "missed_frames") if plan.waveform.frame else 0
+    counts = Counts(tally, *raw, missed_frames, _count(row, "missed_bits") if plan.profile.blind else 0)
     fits = tally.bad_batches <= tally.errors <= min(tally.bits, tally.squares) and counts.raw_errors <= counts.raw_bits
     units, rest = divmod(tally.bits, plan.unit_bits)
-    fits &= not rest and counts.missed_frames <= tally.bad_batches
+    fits &= not rest and counts.missed_frames <= tally.bad_batches and counts.missed_bits <= tally.bits
     if plan.code:
         fits &= counts.raw_bits == units * plan.code.sent_bits
     if not (fits and tally.bits):

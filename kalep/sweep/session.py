@@ -8,6 +8,7 @@ from pathlib import Path
 from kalep import link
 from kalep.path import emulator_of
 from kalep.profile import Profile
+from kalep.profile.profile import given
 from kalep.reception import receiver_of
 from kalep.sweep import cluster, plot
 from kalep.sweep.local import run_locally
@@ -22,15 +23,39 @@ from kalep.sweep.views import Lines, LiveTable
 log = logging.getLogger(__name__)
 
 
+def _has_results(profile: Profile) -> bool:
+    """Whether its `--output` holds points of this very link."""
+    try:
+        return bool(ResultFile(Path(str(profile.output)), Plan(profile)).counts)
+    except ValueError:
+        return False
+
+
+def _link_to_measure(whole: Profile) -> Profile:
+    """A file that was swept from a blind receiver's profile with the channel told resumes as it began."""
+    profile = swept_link(whole)
+    is_implied = profile.blind and "blind" not in given(whole, "sweep") and given(whole).get("channel") != "blind"
+    if is_implied and profile.output and Path(profile.output).exists():
+        told = swept_link(whole.replace(blind=False))
+        if _has_results(told):
+            log.warning("%s was measured with the channel told, and goes on so; blind needs a new file", told.output)
+            return told
+    return profile
+
+
 class Session:
     """Whatever can be refused is refused on construction, before any work is done or any file is changed."""
 
     def __init__(self, whole: Profile) -> None:
-        profile = swept_link(whole)
+        profile = _link_to_measure(whole)
         self._plan = plan = Plan(profile)
         for point in {point.algorithm: point for point in plan.points()}.values():
             at_level = profile.replace(snr_db=point.snr_db)
-            link.transmitter_of(at_level), emulator_of(at_level), receiver_of(at_level, point.algorithm)
+            (
+                link.transmitter_of(at_level),
+                emulator_of(at_level),
+                receiver_of(link.as_received(at_level), point.algorithm),
+            )
         if profile.plot:
             plot.check_plot(Path(profile.plot))
         self._file = ResultFile(Path(profile.output), plan) if profile.output and profile.output != "-" else None

@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Iterable
 from dataclasses import fields
 
+from kalep.link import modulation_name_of
 from kalep.path import spelled_out
 from kalep.profile import Profile
 from kalep.profile.channel_options import HF_CHANNELS, ImpairmentOptions, InterferenceOptions
@@ -25,6 +26,7 @@ _OTHER_KEYS = (
     "span",
     "max_frequency_offset",
     "told",
+    "blind",
 )
 
 
@@ -51,9 +53,11 @@ def describe_link(plan: Plan) -> str:
     channel += f", {settings['fading']} fading" if "fading" in settings else ""
     channel += f", SNR in {settings['snr_bandwidth_hz']} Hz" if "snr_bandwidth_hz" in settings else ""
     channel += (", told" if plan.profile.told else ", estimated") if plan.waveform.frame else ""
+    channel += ", blind" * plan.profile.blind
     if plan.profile.waveform:
         return f"{channel}, {plan.profile.waveform} at {plan.waveform.name}"
-    return f"{channel}, {plan.modulation.name}, " + (f"code {settings['code']}" if plan.profile.code else "uncoded")
+    modulation = modulation_name_of(plan.profile, plan.waveform)
+    return f"{channel}, {modulation}, " + (f"code {settings['code']}" if plan.profile.code else "uncoded")
 
 
 def _settings(plan: Plan) -> dict[str, str]:

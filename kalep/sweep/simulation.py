@@ -1,7 +1,7 @@
 """One batch: random bits through the link's three blocks, and its errors counted."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from kalep import link
 from kalep.path import emulator_of, noise_of
 from kalep.profile import Profile
 from kalep.reception import assembly_of, receiver_of
+from kalep.sweep.blind_bits import aligned_locks
 from kalep.sweep.plan import Batch, Plan
 from kalep.sweep.points import DECIBEL_DECIMALS, Counts, Point
 from kalep_emulator.emulator import Emulator
@@ -29,7 +30,7 @@ def simulate(profile: Profile, point: Point, batch: Batch) -> Counts:
     if profile.told:
         receiver = _genie_aided(plan, point, batch)
     else:
-        receiver = receiver_of(profile.replace(snr_db=point.snr_db), point.algorithm)
+        receiver = receiver_of(link.as_received(profile.replace(snr_db=point.snr_db)), point.algorithm)
     spans = [span for chunk in chunks for span in receiver.process(chunk)] + receiver.flush()
     return _count(plan, bits, spans, batch.counted)
 
@@ -39,7 +40,7 @@ def _genie_aided(plan: Plan, point: Point, batch: Batch) -> Receiver:
     assert frame is not None
     paths, noise_var = _emulator(plan, point.snr_db, batch)[1].paths, noise_of(profile).variance(plan.complex_samples)
     starts = np.arange(batch.bits // plan.unit_bits) * (frame.length + profile.burst_gap)
-    starts += PULSE_SYMBOLS * (plan.waveform.pulse.samples_per_symbol > 1)
+    starts += plan.waveform.pulse.delay
     truth = paths(0, 0).delays, lambda *span: paths(*span).gains, noise_var
     return assembly_of(profile, point.algorithm).genie_aided(starts.tolist(), profile.burst_gap > 0, truth)
 
@@ -66,7 +67,7 @@ def transmit(plan: Plan, snr_db: float, batch: Batch) -> tuple[np.ndarray, Itera
     def chunks() -> Iterator[np.ndarray]:
         yield from map(emulator.process, transmitter.process(bits, _CHUNK_SAMPLES))
         rest = itertools.chain(transmitter.process(spare), transmitter.flush())
-        wanted = round((spare_symbols + 2 * PULSE_SYMBOLS) * plan.waveform.pulse.samples_per_symbol)
+        wanted = round((spare_symbols + 2 * PULSE_SYMBOLS) * link.samples_per_symbol_of(plan.profile))
         if plan.waveform.message or isinstance(plan.waveform.code, RunningCode):  # their endings hold counted bits
             for chunk in rest:
                 yield emulator.process(chunk)
@@ -83,10 +84,14 @@ def transmit(plan: Plan, snr_db: float, batch: Batch) -> tuple[np.ndarray, Itera
 def _count(plan: Plan, bits: np.ndarray, spans: list[Decisions], counted: range) -> Counts:
     """Each array has a row for each frame or block, or else for each bit."""
     size, code = plan.unit_bits, plan.code
-    sent = bits.reshape(-1, size)
+    sent, missed_bits = bits.reshape(-1, size), 0
     rows: np.ndarray | None
-    if plan.waveform.is_continuous:
-        decided, rows = _placed(plan, spans, sent)
+    if plan.profile.blind:
+        decided, is_heard = _placed(aligned_locks(plan, spans, bits), sent)
+        rows, missed_bits = None, int(np.count_nonzero(~is_heard.ravel()[counted.start : counted.stop]))
+    elif plan.waveform.is_continuous:
+        decided, is_heard = _placed(_stated_places(plan, spans), sent)
+        rows = np.where(is_heard.any(axis=1), np.arange(len(sent)), -1)
     else:
         llr = np.concatenate([span.filled().llr for span in spans] or [np.empty(0)])
         decided = llr[: len(llr) // size * size].reshape(-1, size) < 0
@@ -98,7 +103,7 @@ def _count(plan: Plan, bits: np.ndarray, spans: list[Decisions], counted: range)
     batch_bits = size if size > 1 else BATCH_BITS
     tally = Tally.of(wrong[: units.stop].ravel(), batch_bits) - Tally.of(wrong[: units.start].ravel(), batch_bits)
     if not code:
-        return Counts(tally, missed_frames=missed)
+        return Counts(tally, missed_frames=missed, missed_bits=missed_bits)
     raw = np.concatenate([np.empty(0), *(span.raw for span in spans if span.raw is not None)])
     raw_wrong = _compare(raw.reshape(-1, code.sent_bits) < 0, code.encode(bits).reshape(len(sent), -1), rows)[units]
     return Counts(tally, raw_wrong.size, int(np.count_nonzero(raw_wrong)), missed)
@@ -115,28 +120,29 @@ def _compare(decided: np.ndarray, sent: np.ndarray, rows: np.ndarray | None) -> 
 
 def _frames_before(plan: Plan, samples: np.ndarray) -> np.ndarray:
     """How many frames were sent before those that start at these samples."""
-    waveform, impairments = plan.waveform, plan.impairments
+    waveform = plan.waveform
     assert waveform.frame is not None
-    spacing, lead_in = waveform.pulse.samples_per_symbol, len(waveform.lead_in)
-    symbols = samples / spacing / (1 + 1e-6 * impairments.clock_offset_ppm) - impairments.delay_symbols
-    symbols -= PULSE_SYMBOLS * (spacing > 1) + np.abs(plan.channel.impulse_response).argmax()
-    return (symbols - len(waveform.preamble) - lead_in) / (lead_in + waveform.frame.length + plan.profile.burst_gap)
+    lead_in, gap = len(waveform.lead_in), plan.profile.burst_gap * waveform.pulse.rails
+    return (plan.symbols_before(samples) - len(waveform.preamble) - lead_in) / (lead_in + waveform.frame.length + gap)
 
 
-def _placed(plan: Plan, spans: list[Decisions], sent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A continuous waveform's bits, where the receiver says that they lie, and for each frame its row or -1.
-
-    Of the bits that did not come out, every second one counts as wrong.
-    """
-    decided, is_heard = sent.ravel() ^ (np.arange(sent.size) % 2 == 0), np.zeros(sent.size, bool)
+def _stated_places(plan: Plan, spans: list[Decisions]) -> Iterator[tuple[int, np.ndarray]]:
+    """A continuous waveform's bits, after the place where the receiver says that they start."""
     lead = plan.waveform.message.lead_bits if plan.waveform.message else 0
     for span in spans:
         assert span.place
         frames = round(float(_frames_before(plan, np.array([span.place.first_sample]))[0]))
-        places = frames * plan.unit_bits + span.place.offset - lead + np.arange(len(span.llr))
+        yield frames * plan.unit_bits + span.place.offset - lead, span.llr < 0
+
+
+def _placed(runs: Iterable[tuple[int, np.ndarray]], sent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """These runs of bits in their places, and which places have one. Of the others, every second counts as wrong."""
+    decided, is_heard = sent.ravel() ^ (np.arange(sent.size) % 2 == 0), np.zeros(sent.size, bool)
+    for first, bits in runs:
+        places = first + np.arange(len(bits))
         inside = (places >= 0) & (places < sent.size)
-        decided[places[inside]], is_heard[places[inside]] = span.llr[inside] < 0, True
-    return decided.reshape(sent.shape), np.where(is_heard.reshape(sent.shape).any(axis=1), np.arange(len(sent)), -1)
+        decided[places[inside]], is_heard[places[inside]] = bits[inside], True
+    return decided.reshape(sent.shape), is_heard.reshape(sent.shape)
 
 
 def _rows_of_frames(plan: Plan, spans: list[Decisions], sent: int, decided: int) -> np.ndarray:

@@ -4,11 +4,11 @@ import logging
 from typing import Any
 
 from kalep import link
-from kalep.description import described
+from kalep.description import described, keying_of
 from kalep.path import impairments_of
 from kalep.profile.options import options_of
 from kalep.profile.presets import IMPAIRED_LINK, unless_given
-from kalep.profile.profile import Profile, for_command, given
+from kalep.profile.profile import Profile, for_command, given, with_blind_as_switch
 from kalep_emulator.settings import Impairments
 from kalep_signal.pulse import Pulse
 
@@ -25,23 +25,24 @@ def is_plain(profile: Profile) -> bool:
         or described(profile).frame
         or profile.rotation_deg
         or profile.scrambler
+        or keying_of(profile)
+        or profile.blind
         or profile.snr_bandwidth_hz
     )
 
 
 def swept_link(whole: Profile) -> Profile:
     """The sweep's own settings. Beyond a plain link, it also reads the other tables, as the demo's processes do."""
+    whole = with_blind_as_switch(whole)
     own = for_command(whole, "sweep")
     keys: dict[str, Any] = given(whole, "tx", "channel", "sweep")
     keys |= {key: value for key, value in given(whole, "rx", "sweep").items() if key in _receiver_keys()}
     keys = {key: value for key, value in keys.items() if key in options_of("sweep")}
     keys |= unless_given(IMPAIRED_LINK, keys) if keys.get("estimate") else {}
     profile = Profile(**keys).replace(output=own.output, json=own.json)
-    if given(whole, "rx").get("channel") == "blind":
-        log.warning("a sweep has no blind receiver; it measures this link with the channel told")
     if is_plain(profile):
         return own
-    if profile.fading != "none" and not described(profile).frame:
+    if profile.fading != "none" and not (described(profile).frame or profile.blind):
         log.warning("without a --preamble the receiver takes the taps as fixed, and cannot follow their fading")
     return profile
 

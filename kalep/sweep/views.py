@@ -71,16 +71,16 @@ class LiveTable:
     def _table(self, points: Sequence[Point]) -> Table:
         table = Table("", box=box.SIMPLE_HEAD, padding=0, show_edge=False)
         coded = ("raw BER", "BLER") if self._plan.code else ()
-        framed = ("missed",) if self._plan.waveform.frame else ()
+        missed = ("missed_frames",) if self._plan.waveform.frame else ("missed_bits",) * self._plan.profile.blind
         level, title = ("ebn0_db", "Eb/N0") if self._plan.profile.ebn0_db else ("snr_db", "SNR")
-        for heading in title, "bits", "errors", "BER [95% interval]", *coded, *framed:
+        for heading in title, "bits", "errors", "BER [95% interval]", *coded, *["missed"] * len(missed):
             table.add_column(heading, justify="right")
         for point in points:
             counts = self._counts[point]
             row = row_of(self._plan, point, counts)
             cells = [point.algorithm, f"{row[level]:g}", f"{row['bits']:,}", f"{row['errors']:,}", _ber(row)]
             cells += [f"{row['raw_ber']:.1e}", f"{row['block_error_rate']:.1e}"] if coded else []
-            cells += [f"{row['missed_frames']:,}"] if framed else []
+            cells += [f"{row[key]:,}" for key in missed]
             table.add_row(*cells, style=None if self._plan.is_finished(counts) else "italic dim")
         return table
 
@@ -98,4 +98,6 @@ def _line(row: Row) -> str:
         line += f", before decoding {row['raw_ber']:.2e}, {row['block_errors']} of {row['blocks']} blocks wrong"
     if "frames" in row:
         line += f", {row['missed_frames']} of {row['frames']} frames missed"
+    if "missed_bits" in row:
+        line += f", {row['missed_bits']} bits missed"
     return line

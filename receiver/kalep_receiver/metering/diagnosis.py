@@ -1,7 +1,7 @@
 """Why bits follow no PRBS, where a mirror or a turn of the constellation would make them."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from kalep_receiver.results import Decisions
 from kalep_signal.code import BlockCode
 from kalep_signal.modulation import Modulation
 from kalep_signal.prbs import Prbs
+from kalep_signal.waveform import Waveform
 
 _BITS = 2048
 
@@ -50,6 +51,23 @@ class Ambiguity:
         self._labels: np.ndarray | None = None
         self.finding: str | None = None
 
+    @classmethod
+    def of(cls, waveform: Waveform) -> Self:
+        """A decoder leaves only the polarity open, and so do differential steps.
+
+        But a quarter turn or a mirror inverts one rail of OQPSK, and a mirror each step's first bit in pi/4-DQPSK.
+        """
+        has_turned_steps = waveform.is_differential and waveform.rotations is not None and not waveform.pulse.is_offset
+        may_alternate = not waveform.code and (waveform.pulse.rails > 1 or has_turned_steps)
+        is_binary = waveform.code or waveform.is_differential
+        return cls(Modulation.named("bpsk") if is_binary else waveform.modulation, may_alternate)
+
+    def readings(self, bits: np.ndarray) -> list[np.ndarray]:
+        """All that the bits of these whole symbols may have been."""
+        trials = [bits, _alternated(bits, 0)] if self._may_alternate else [bits]
+        symmetries = list(_symmetries(self._modulation))
+        return [_relabel(trial, labels, self._modulation) for trial in trials for labels, _ in symmetries]
+
     def resolved(self, decisions: Decisions, is_following: bool) -> np.ndarray:
         """The bits, as they were sent if that is known."""
         bits, size = (decisions.llr < 0).view(np.uint8), _BITS * self._modulation.bits_per_symbol
@@ -76,14 +94,19 @@ class _Mapping(NamedTuple):
 
 def _mappings(sent_bits: np.ndarray, modulation: Modulation, code: BlockCode | None) -> Iterator[_Mapping]:
     """Those under which the equalizer's decisions follow a PRBS. They are of whole symbols, or of one code block."""
+    for labels, change in _symmetries(modulation):
+        bits = _relabel(sent_bits, labels, modulation)
+        if found := find_prbs(_decoded(bits, code) if code else bits, 0):
+            yield _Mapping(labels, found, change)
+
+
+def _symmetries(modulation: Modulation) -> Iterator[tuple[np.ndarray, str]]:
+    """The labels that undo each turn and mirror of the constellation, and words for it."""
     for is_mirrored in (False, True)[: modulation.dimensions]:
         for angle in modulation.symmetries():
-            if (labels := modulation.relabelled(angle, is_mirrored)) is None:
-                continue
-            bits = _relabel(sent_bits, labels, modulation)
-            if found := find_prbs(_decoded(bits, code) if code else bits, 0):
+            if (labels := modulation.relabelled(angle, is_mirrored)) is not None:
                 turn = f"the constellation turned by {np.degrees(angle):.0f} degrees" if angle else ""
-                yield _Mapping(labels, found, "I and Q swapped" if is_mirrored else turn)
+                yield labels, "I and Q swapped" if is_mirrored else turn
 
 
 def _alternated(bits: np.ndarray, first_bit: int) -> np.ndarray:
