@@ -12,6 +12,7 @@ from kalep_signal.sample_buffer import SampleBuffer
 REACH = 4  # symbols to each side, beyond which a step has no effect for a BT of 0.2 or more
 
 _STEPS = np.arange(1 - REACH, REACH + 1)  # step k leads from symbol k - 1 to symbol k
+_NEIGHBOURS = np.arange(-1, 2)
 _FRACTIONS = 4096  # of a symbol, at which the steps are tabulated
 
 
@@ -41,11 +42,16 @@ def laurent_pulse(time: np.ndarray, bt: float) -> np.ndarray:
 
 
 class PhaseGlide:
-    """From symbols a quarter turn apart to `spacing` samples a symbol, `delay` symbols later. A 0 is silence."""
+    """From symbols a quarter turn apart to `spacing` samples a symbol, `delay` symbols later.
+
+    A 0 is silence. Beside it the envelope follows Laurent's pulses, so that the outermost symbols have all of theirs.
+    """
 
     def __init__(self, spacing: float, bt: float, delay: int) -> None:
         self._spacing, self._delay = spacing, delay
-        self._table = _phases(np.linspace(-0.5, 0.5, _FRACTIONS + 1), bt).T.astype(np.float32, order="C")
+        times = np.arange(_FRACTIONS) / _FRACTIONS - 0.5
+        self._table = _phases(times, bt).T.astype(np.float32, order="C")
+        self._pulses = laurent_pulse(times[:, None] - _NEIGHBOURS, bt)
         self.reset()
 
     def reset(self, position: int = 0) -> None:
@@ -63,7 +69,10 @@ class PhaseGlide:
         nearest, fractions = ticks // _FRACTIONS - self._delay - first, ticks % _FRACTIONS
         steps = np.rint((symbols[1:] * symbols[:-1].conj()).imag)
         phases = sum(row[fractions] * steps[nearest + k - 1] for k, row in zip(_STEPS, self._table, strict=True))
-        return symbols[nearest] * (np.cos(phases) + 1j * np.sin(phases)) * np.float32(self._spacing**-0.5)
+        samples = symbols[nearest] * (np.cos(phases) + 1j * np.sin(phases))
+        edges = np.flatnonzero(steps[nearest - 1] * steps[nearest] == 0)
+        samples[edges] = (symbols[nearest[edges, None] + _NEIGHBOURS] * self._pulses[fractions[edges]]).sum(axis=1)
+        return samples * np.float32(self._spacing**-0.5)
 
     def flush(self) -> np.ndarray:
         out = self.process(np.zeros(2 * self._delay if len(self._symbols) else 0, np.complex64))

@@ -36,7 +36,7 @@ def build_downconverter(pulse: Pulse) -> Chain:
 
 def _matched_shape(pulse: Pulse) -> Response:
     if pulse.is_rectangular or pulse.bt or not _has_room(pulse):
-        return pulse.unit_shape
+        return lambda time: pulse.unit_shape(-time)  # a rectangle has its first edge, and not its last
     return lambda time: _selective_pulse(pulse.rolloff)(time / pulse.rails) / pulse.rails**0.5
 
 
