@@ -113,7 +113,7 @@ class ReceiverOptions:
         "How far to search for the carrier, as a fraction of the symbol rate.")
     swap_iq: bool = option(False, switch, "", "rx", "Exchange I and Q first, which inverts the spectrum.")
     blind: bool = option(False, switch, "", "demo sweep",
-        "Receive as rx --channel blind does. --channel still names the emulator's channel.")
+        "Use the blind receiver. --channel still names the emulator's channel.")
     told: bool = option(False, switch, "", "sweep", "Tell the receiver of frames the true channel, as a yardstick.")
     iterations: int = option(8, integer(1, 100), "N", _RECEIVER, "The most turbo iterations for a block.")
     threads: int | None = option(None, integer(1, limits.MAX_THREADS), "N", _RECEIVER, "Default: one for each core.")
