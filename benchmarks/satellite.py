@@ -12,7 +12,6 @@ from scipy.io import wavfile
 
 import kalep
 from kalep.reception import receiver_of
-from tests.hdlc import valid_frames
 
 _FIGURE = Path(__file__).parents[1] / "docs" / "figures" / "picsat.png"
 
@@ -21,7 +20,7 @@ def main(path: str) -> None:
     rate, audio = wavfile.read(path)
     audio = (audio / np.abs(audio).max()).astype(np.float32)
     keys = {"symbol_rate": 9600, "sample_rate": rate, "carrier_hz": 12000, "max_frequency_offset": 0.05}
-    profile = kalep.Profile(channel="blind", **keys)
+    profile = kalep.Profile(channel="blind", framing="ax25", **keys)
     result, receiver = kalep.receive(audio, profile), receiver_of(profile, "ep")
     receiver.process(audio[: len(audio) // 2])
     seen = receiver.inspect()
@@ -31,8 +30,9 @@ def main(path: str) -> None:
     waterfall, before, after = figure.subplots(1, 3, width_ratios=(2.2, 1, 1))
     levels = 10 * np.log10(waterfall.specgram(audio, NFFT=512, Fs=rate)[0])
     waterfall.images[0].set_clim(*np.quantile(levels, [0.2, 0.999]))
-    frames = len(list(valid_frames(result.bits)))
-    waterfall.set(title=f"PicSat: {frames} frames pass their CRC", xlabel="time (s)", ylabel="frequency (Hz)")
+    waterfall.set(
+        title=f"PicSat: {len(result.frames)} frames pass their CRC", xlabel="time (s)", ylabel="frequency (Hz)"
+    )
     for axes, values, title in (before, seen.before, "with clock and carrier"), (after, seen.after, "equalized"):
         values = values / np.sqrt(np.mean(np.abs(values) ** 2))
         axes.plot(values.real, values.imag, ".", markersize=2)

@@ -15,6 +15,8 @@ from kalep_receiver.survey.excerpt import Excerpt
 from kalep_receiver.survey.findings import LEAST_SAMPLES
 from kalep_receiver.survey.overview import Overview
 
+_EXCERPT_SAMPLES = 1 << 24
+
 
 def main(invocation: Invocation) -> int:
     profile = invocation.profile
@@ -22,7 +24,7 @@ def main(invocation: Invocation) -> int:
         raise ValueError("give a recording, as in: kalep inspect capture.wav")
     if profile.plot:
         check_plot(Path(profile.plot))
-    overview, excerpt = Overview(), Excerpt()
+    overview, excerpt = Overview(), Excerpt(_EXCERPT_SAMPLES)
     with contextlib.closing(FileSource(profile.input, profile.format, Faults())) as source:
         has_ended = False
         while not has_ended:
@@ -32,7 +34,7 @@ def main(invocation: Invocation) -> int:
                 has_ended |= chunk.end
     if overview.samples < LEAST_SAMPLES:
         raise ValueError(f"{profile.input} has {overview.samples} samples; measuring needs {LEAST_SAMPLES} or more")
-    summary = summarize(profile, overview, excerpt.samples, source.sample_rate_hz)
+    summary = summarize(profile, overview, excerpt, source.sample_rate_hz)
     print(json.dumps(summary) if profile.json else as_text(summary), flush=True)
     if profile.plot:
         draw(Path(profile.plot), overview, summary)

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from kalep import link
-from kalep.inspecting.recognition import MODULATIONS_BY_ORDER
 from kalep.profile import Profile
 from kalep_io.streams.wire import Chunk
 from kalep_receiver.survey.excerpt import Excerpt
@@ -17,6 +16,7 @@ from kalep_receiver.survey.symbols import Symbols
 log = logging.getLogger(__name__)
 
 _PATIENCE_S = 5.0
+_BANDS_TRIED = 4
 _RATE_TOLERANCE = 0.002
 _BLIND_RATE_TOLERANCE = 0.005
 
@@ -60,12 +60,15 @@ def advice_for(profile: Profile, samples: np.ndarray) -> tuple[str, str]:
         return "silence", "there is no signal: every sample is zero"
     pulse, is_real = link.pulse_of(profile), not samples.imag.any()
     expected = abs(pulse.carrier) if is_real else 0.0 if pulse.is_audio else pulse.carrier
-    spacing, found = pulse.samples_per_symbol, measure(samples, near=expected)
-    if found.symbols:
-        differences = _differences(profile, found.symbols, expected)
+    spacing, found = pulse.samples_per_symbol, measure(samples, _BANDS_TRIED)
+    if found.signals:
+        signal = next((each for each in found.signals if each.band.low < expected < each.band.high), found.signals[0])
+        symbols = signal.readings[0]
+        symbols = symbols._replace(rate=symbols.rate / 2) if _is_oqpsk(profile, symbols) else symbols
+        differences = _differences(profile, symbols, expected)
         if differences:
             return " ".join(differences), "; ".join(differences.values())
-        return "content", f"the carrier and the symbol rate agree with the settings; {_content(profile, found.symbols)}"
+        return "content", f"the carrier and the symbol rate agree with the settings; {_content(profile, symbols)}"
     settings = (
         f"at {spacing:.4g} sample{'s' * (spacing != 1)} a symbol and {profile.carrier_hz or 0:g} Hz, check "
         f"--sample-rate, --symbol-rate, --carrier-hz (a mono recording needs it) and {_content_flag(profile)}"
@@ -77,6 +80,12 @@ def advice_for(profile: Profile, samples: np.ndarray) -> tuple[str, str]:
         return "band", f"something lies between {low} and {high}, but shows no symbol rate; {settings}"
     heard = "steady tones" if found.tones else "noise"
     return "noise", f"no signal stands out, only {heard}; check the source and its tuning; if it is weak, {settings}"
+
+
+def _is_oqpsk(profile: Profile, symbols: Symbols) -> bool:
+    """Its symbol rate is half its bit rate."""
+    named = profile.modulation if profile.modulation in symbols.modulations else symbols.modulations[0]
+    return named == "oqpsk"
 
 
 def _differences(profile: Profile, symbols: Symbols, expected: float) -> dict[str, str]:
@@ -119,5 +128,4 @@ def _content_flag(profile: Profile) -> str:
 def _content(profile: Profile, symbols: Symbols) -> str:
     if profile.channel != "blind":
         return f"check {_content_flag(profile)}, and --swap-iq if the spectrum may be inverted"
-    looks = f" (the signal looks like {' or '.join(MODULATIONS_BY_ORDER[symbols.order])})" if symbols.order else ""
-    return f"check --modulation{looks}"
+    return f"check --modulation (the signal looks like {' or '.join(symbols.modulations)})"

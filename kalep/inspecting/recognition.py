@@ -1,58 +1,79 @@
 """Tells which standard waveform some samples hold."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kalep.description import described, family_of
+from kalep.inspecting.trial import Trial, attempt
 from kalep.profile import Profile
-from kalep_receiver.survey.findings import Findings, analytic
-from kalep_receiver.survey.spectrum import Band
+from kalep_receiver.survey.findings import Findings, centred
 from kalep_receiver.survey.symbols import Symbols
-from kalep_receiver.survey.sync_words import carriers_of
+from kalep_receiver.survey.sync_words import find_sync_words
 from kalep_signal.waveforms import STANDARDS
 
-RATE_TOLERANCE = 0.005
-# By the lowest power of the symbols that has a strong line. The first is the one to try.
-MODULATIONS_BY_ORDER = {2: ("bpsk", "pam4"), 4: ("qpsk", "qam16"), 8: ("psk8",), None: ("qpsk", "psk8", "qam16")}
+_RATE_TOLERANCE = 0.005
+_MISTUNED_HZ = 40  # a standard's receiver searches about twice as far
+_SEARCHED_S, _TRIED_S = 60.0, 25.0  # the latter is enough for the longest interleaver
+_MOST_BER = 0.02  # that the decoder may expect
+_REPEATS = 3  # of the sync word, that name a standard whose data cannot be decoded
 
 
 class Recognised(NamedTuple):
     name: str
     symbol_rate: float  # the standard's own
     carrier_hz: float
-
-
-def usual_carrier_hz(name: str, is_real: bool) -> float:
-    return float(STANDARDS[name].settings["carrier_hz"]) if is_real else 0.0
+    reading: Symbols | None  # the one that has that rate and carrier
+    trial: Trial
 
 
 def recognise(samples: np.ndarray, found: Findings, rate_hz: float) -> Recognised | None:
-    """Each standard's sync word is sought where the signal was measured, and where the standard usually lies."""
+    """Other signals can imitate a sync word. So the data must decode too, or the word recur at the measured rate."""
     if found.band is None:
         return None
-    is_real, samples = not samples.imag.any(), analytic(samples)
-    best, most = None, 0
-    for name in STANDARDS:
-        profile = Profile(waveform=name)
-        nominal = float(STANDARDS[name].settings["symbol_rate"])
-        rate = nominal / rate_hz
+    undecoded = None
+    for name, words in sorted(_sync_words(centred(samples), found, rate_hz), key=lambda each: -len(each[1])):
+        nominal, carrier = float(STANDARDS[name].settings["symbol_rate"]), float(np.median([each[1] for each in words]))
+        reading = next(
+            (each for each in _at_rate(found, nominal / rate_hz) if abs(each.carrier - carrier) < 0.1 * each.rate), None
+        )
+        keys: dict[str, Any] = {"sample_rate": rate_hz, "waveform": name}
+        if abs(carrier * rate_hz - _usual_carrier_hz(name, np.isrealobj(samples))) > _MISTUNED_HZ:
+            keys["carrier_hz"] = round(carrier * rate_hz, 1)
+        start = max(words[0][0] - round(rate_hz), 0)
+        trial = attempt(keys, samples[start : start + round(_TRIED_S * rate_hz)])
+        if trial.bits and trial.ber < _MOST_BER:
+            return Recognised(name, nominal, carrier * rate_hz, reading, trial)
+        if reading and len(words) >= _REPEATS:
+            undecoded = undecoded or Recognised(name, nominal, carrier * rate_hz, reading, Trial(keys))
+    return undecoded
+
+
+def _sync_words(samples: np.ndarray, found: Findings, rate_hz: float) -> Iterator[tuple[str, list[tuple[int, float]]]]:
+    """Each is sought where the standard usually lies, and where signals were measured."""
+    assert found.band
+    middle = found.signals[0].readings[0].span.start if found.signals else 0
+    first = max(min(middle - round(_SEARCHED_S / 2 * rate_hz), len(samples) - round(_SEARCHED_S * rate_hz)), 0)
+    searched = samples[first : first + round(_SEARCHED_S * rate_hz)]
+    for name, standard in STANDARDS.items():
+        profile, rate = Profile(waveform=name), float(standard.settings["symbol_rate"]) / rate_hz
         if not 1e-4 < rate < 1:
             continue
-        sync_word = family_of(profile, described(profile)).sync_word
-        for place in _places(found.band, found.symbols, rate, usual_carrier_hz(name, is_real) / rate_hz):
-            carriers = carriers_of(sync_word, profile.rolloff, samples, rate, place)
-            if len(carriers) > most:
-                best = Recognised(name, nominal, float(np.median(carriers)) * rate_hz)
-                most = len(carriers)
-            if carriers:
+        usual = _usual_carrier_hz(name, np.isrealobj(samples)) / rate_hz
+        measured = [each.carrier for each in _at_rate(found, rate)][:4] or [found.band.centre]
+        # Of two stations, the one that the radio was tuned to comes first.
+        for place in [*measured, usual] if abs(measured[0] - usual) < rate else [usual, *measured]:
+            sync_word = family_of(profile, described(profile)).sync_word
+            if words := find_sync_words(sync_word, profile.rolloff, searched, rate, place):
+                yield name, [(first + sample, carrier) for sample, carrier in words]
                 break
-    return best
 
 
-def _places(band: Band, symbols: Symbols | None, rate: float, usual: float) -> list[float]:
-    """Of two stations, the one that the radio was tuned to comes first."""
-    if symbols and abs(symbols.rate / rate - 1) > RATE_TOLERANCE:
-        return [usual]
-    measured = symbols.carrier if symbols else band.centre
-    return [measured, usual] if abs(measured - usual) < rate else [usual, measured]
+def _at_rate(found: Findings, rate: float) -> list[Symbols]:
+    readings = (reading for signal in found.signals for reading in signal.readings)
+    return [each for each in readings if abs(each.rate / rate - 1) < _RATE_TOLERANCE and not each.is_offset]
+
+
+def _usual_carrier_hz(name: str, is_real: bool) -> float:
+    return float(STANDARDS[name].settings["carrier_hz"]) if is_real else 0.0

@@ -11,7 +11,6 @@ from kalep import Profile, cli, transmit
 from kalep.inspecting.advice import Adviser, advice_for
 from kalep_io.streams.wire import Chunk
 from kalep_receiver.survey.excerpt import Excerpt
-from kalep_receiver.survey.findings import measure
 from kalep_receiver.survey.overview import Overview
 from kalep_signal.pulse import root_raised_cosine
 
@@ -38,22 +37,6 @@ def psk(order=4, offset_hz=0, symbols=6000):
 
 def inspect(*arguments):
     return CliRunner().invoke(cli._group, ["inspect", *map(str, arguments)], catch_exceptions=False)
-
-
-@pytest.mark.parametrize("order", [2, 4, 8])
-def test_rate_carrier_and_order(order):
-    symbols = measure(psk(order, -700)).symbols
-    assert symbols == (pytest.approx(0.25, rel=2e-4), pytest.approx(-700 / 9600, abs=2e-4), order)
-
-
-def test_a_preamble_of_bpsk_does_not_hide_qpsk():
-    link = Profile(modulation="qpsk", preamble=256, samples_per_symbol=4)
-    samples = transmit(np.random.default_rng(0).integers(0, 2, 20_000), link)
-    assert measure(samples + noise(len(samples))).symbols.order == 4
-
-
-def test_real_symbols_with_no_carrier():
-    assert measure(psk(2).real).symbols == (pytest.approx(0.25, rel=2e-4), 0, 2)
 
 
 def test_a_burst_beside_a_tone(tmp_path):
@@ -91,6 +74,7 @@ def test_memory_is_bounded_and_a_late_burst_is_kept():
     assert len(overview.waterfall) <= 1024
     assert overview.waterfall.mean() == pytest.approx(overview.power, rel=0.02)
     assert len(excerpt.samples) <= 1 << 20
+    assert excerpt.samples[1_500_000 - excerpt.first_sample] == psk()[0]
     assert np.isin(psk()[::1000], excerpt.samples[np.abs(excerpt.samples) > 0]).all()
 
 

@@ -1,43 +1,106 @@
 """All that is measured on an excerpt."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
 
-from kalep_receiver.survey.spectrum import Band, find_bands, find_tones
+from kalep_receiver.survey.bands import Spectrogram
+from kalep_receiver.survey.spectrum import Band, Channelizer, find_tones
 from kalep_receiver.survey.symbols import Symbols, find_symbols
 
 LEAST_SAMPLES = 1024
-_BANDS_TRIED = 4
+_NARROW_SAMPLES = 1 << 18  # that are measured of each band
+_WIDENED, _OVERSAMPLED = 2.6, 3.25  # times a band's width: it is cut out with its skirts, and with room for its square
+_BASEBAND_WIDTHS = 0.42 / 2 ** np.arange(7)  # at 48 kHz, these reach from 150 Bd to 19200 Bd
+_BASEBAND_SAMPLES, _STRETCH = 1 << 19, 2048
+_TONE_SAMPLES = 1 << 20
+_CLEAR = 25.0  # the evidence of a signal that is worth naming beside another; a line with no eye has under 10
+
+
+class Signal(NamedTuple):
+    band: Band
+    readings: list[Symbols]  # the likeliest first
 
 
 class Findings(NamedTuple):
     tones: list[float]
-    band: Band | None
-    symbols: Symbols | None
+    band: Band | None  # the strongest, whether or not it has a symbol rate
+    signals: list[Signal]  # the strongest first
 
 
-def analytic(samples: np.ndarray) -> np.ndarray:
-    """Without DC, at unit peak, and if they are real without their mirror image."""
-    centred = samples.astype(complex) - samples.mean(dtype=complex)
-    centred /= np.abs(centred).max() or 1
-    return centred if samples.imag.any() else signal.hilbert(centred.real)
+def centred(samples: np.ndarray) -> np.ndarray:
+    """Without DC, at unit peak, and of a real type if they are real."""
+    samples = samples if np.iscomplexobj(samples) and samples.imag.any() else samples.real
+    samples = samples.astype(np.complex64 if np.iscomplexobj(samples) else np.float32)
+    samples /= np.abs(samples).max() or 1
+    samples -= samples.mean(dtype=np.result_type(samples, float))
+    return samples
 
 
-def measure(samples: np.ndarray, near: float | None = None) -> Findings:
-    """Of several signals, the one that covers `near`, or else the strongest that has a symbol rate."""
+def measure(samples: np.ndarray, most_bands: int = 24) -> Findings:
     if len(samples) < LEAST_SAMPLES or (samples == samples[0]).all():
-        return Findings([], None, None)
-    is_real, samples = not samples.imag.any(), analytic(samples)
-    tones, bands = find_tones(samples, is_real), find_bands(samples, is_real)
-    if near is not None:
-        bands.sort(key=lambda band: not band.low < near < band.high)
-    for band in bands[:_BANDS_TRIED]:
-        if symbols := find_symbols(samples, band):
-            return Findings(tones, band, symbols)
-        if is_real and band.low < 0.05 * band.high:  # real symbols with no carrier, whose band goes on below 0
-            both = Band(-band.high, band.high)
-            if symbols := find_symbols(samples.real, both):
-                return Findings(tones, both, symbols._replace(carrier=0.0))
-    return Findings(tones, bands[0] if bands else None, None)
+        return Findings([], None, [])
+    samples = centred(samples)
+    spectrogram, channelizer = Spectrogram(samples), Channelizer(samples)
+    bands = spectrogram.bands()[:most_bands]
+    readings: list[Symbols] = []
+    for band in bands:
+        width, scale = min(_WIDENED * band.width, 1.0), _OVERSAMPLED * band.width
+        span = spectrogram.loudest(band, round(_NARROW_SAMPLES / scale))
+        readings += find_symbols(channelizer.cut(span, band.centre, width, scale), band.width)
+    if np.isrealobj(samples):
+        readings = [each for each in readings if 0.45 * each.core < each.carrier < 0.5 - 0.45 * each.core]
+        readings += _at_baseband(samples, channelizer)
+    groups = _grouped(readings)
+    groups = [group for group in groups if group[0].evidence > _CLEAR] or groups[:1]
+    signals = [Signal(_occupied(group[0].band, bands), group) for group in groups]
+    signals.sort(key=lambda each: -spectrogram.power_in(each.band))
+    span = spectrogram.loudest(Band(-0.5, 0.5), _TONE_SAMPLES)
+    tones = find_tones(samples[span.start : span.stop], np.isrealobj(samples))
+    return Findings(tones, bands[0] if bands else None, signals)
+
+
+def _at_baseband(samples: np.ndarray, channelizer: Channelizer) -> Iterator[Symbols]:
+    """Real symbols with no carrier, as FSK is behind an FM discriminator. Each octave of rates is tried."""
+    for width in _BASEBAND_WIDTHS:
+        span = _smoothest(samples, max(round(_NARROW_SAMPLES / 4 / width), _BASEBAND_SAMPLES))
+        narrow = channelizer.cut(span, 0.0, _WIDENED * width, _OVERSAMPLED * width)
+        yield from find_symbols(narrow._replace(samples=narrow.samples.real), width)
+
+
+def _smoothest(samples: np.ndarray, count: int) -> range:
+    """Up to so many samples. A signal quiets a discriminator's hiss, so loudness is no guide to it."""
+    if count >= len(samples):
+        return range(len(samples))
+    stretches = samples[: len(samples) // _STRETCH * _STRETCH].reshape(-1, _STRETCH)
+    power = stretches.var(axis=1)
+    roughness = np.where(power > 1e-4 * power.max(), np.diff(stretches, 2).var(axis=1) / (power + 1e-30), np.inf)
+    first = np.clip(_STRETCH * roughness.argmin() - count // 2, 0, len(samples) - count)
+    return range(first, first + count)
+
+
+def _grouped(readings: list[Symbols]) -> list[list[Symbols]]:
+    """Those that lie on top of each other are of one signal."""
+    groups: list[list[Symbols]] = []
+    for reading in sorted(readings, key=lambda each: -each.evidence):
+        group = next((group for group in groups if _collide(group[0], reading)), None)
+        if group is None:
+            groups.append([reading])
+        elif not any(_agree(reading, other) for other in group):
+            group.append(reading)
+    return groups
+
+
+def _collide(one: Symbols, other: Symbols) -> bool:
+    return abs(one.carrier - other.carrier) < 0.48 * (one.core + other.core) + one.wander + other.wander
+
+
+def _agree(one: Symbols, other: Symbols) -> bool:
+    is_near = abs(one.rate / other.rate - 1) < 0.004 and abs(one.carrier - other.carrier) < 0.05 * one.rate
+    return is_near and one.modulations[0] == other.modulations[0]
+
+
+def _occupied(expected: Band, bands: list[Band]) -> Band:
+    """The band that was measured, unless that holds more than this signal."""
+    return next((band for band in bands if band.overlap(expected) > 0.7), expected)

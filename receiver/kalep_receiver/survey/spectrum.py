@@ -1,4 +1,4 @@
-"""The tones and the occupied bands of a spectrum."""
+"""A spectrum's density and tones, and a band of it brought to baseband."""
 
 from typing import NamedTuple
 
@@ -21,6 +21,20 @@ class Band(NamedTuple):
     def centre(self) -> float:
         return (self.low + self.high) / 2
 
+    def overlap(self, other: "Band") -> float:
+        """The width that both cover, over that which either covers."""
+        shared = max(min(self.high, other.high) - max(self.low, other.low), 0)
+        return shared / (self.width + other.width - shared)
+
+
+class Narrow(NamedTuple):
+    """A band of the input at baseband."""
+
+    samples: np.ndarray
+    first: int  # the input sample at which they start
+    centre: float
+    scale: float  # how many there are for each of the input's
+
 
 def density(samples: np.ndarray, bins: int) -> np.ndarray:
     """Welch's estimate, from -1/2 up."""
@@ -41,39 +55,35 @@ def find_tones(samples: np.ndarray, is_real: bool) -> list[float]:
     return [float(tone) for tone in tones if tone > 0 or not is_real][:8]
 
 
-def find_bands(samples: np.ndarray, is_real: bool) -> list[Band]:
-    """The stretches that stand above the floor, the strongest first. Tones are none."""
-    bins = bins_for(len(samples), 64, 8192)
-    raw, first = density(samples, bins), bins // 2 * is_real
-    power = ndimage.median_filter(raw, 11, mode="wrap")[first:]
-    floor = max(np.quantile(power, 0.1), _RANGE * power.max(), 1e-9 * raw.max())
-    margin = 1.15 + 3 * np.sqrt(bins / len(samples))
-    edges = np.flatnonzero(np.diff(np.r_[0, power > margin * floor, 0])).reshape(-1, 2)
-    runs = [run for run in _bridged(edges.tolist()) if run[1] - run[0] >= 6]
-    runs.sort(key=lambda run: -power[run[0] : run[1]].sum())
-    bands = []
-    for start, stop in runs:
-        shares = np.cumsum(np.maximum(power[start:stop] - floor, 0))
-        low, high = first + start + np.searchsorted(shares / shares[-1], [0.001, 0.999])
-        bands.append(Band(float(low - 0.5) / bins - 0.5, float(high + 0.5) / bins - 0.5))
-    return bands
+def weighted(samples: np.ndarray, width: float) -> tuple[np.ndarray, np.ndarray]:
+    """This width around 0, with tones cut down: once with its edges raised, and once with them lowered."""
+    is_inside = np.abs(fft.fftfreq(len(samples))) < width / 2
+    spectrum = fft.fft(samples) * is_inside
+    power = np.abs(spectrum).astype(float) ** 2 + 1e-30
+    smooth = ndimage.uniform_filter1d(power, max(len(power) // 200, 16), mode="wrap").clip(0)
+    level = np.quantile(smooth[is_inside], 0.65) + 1e-30
+    spectrum, smooth = spectrum * np.sqrt(np.minimum(1 / level, 10 / power)), smooth / level
+    gains = 1 / np.sqrt(np.minimum(smooth, 3) + 0.1), np.sqrt(np.minimum(smooth, 1))
+    flat, peaked = (fft.ifft((spectrum * gain).astype(np.complex64)) for gain in gains)
+    return flat, peaked
 
 
-def _bridged(runs: list[list[int]]) -> list[list[int]]:
-    """A channel's null does not split a signal in two."""
-    for place in range(len(runs) - 1, 0, -1):
-        (start, stop), (next_start, next_stop) = runs[place - 1 : place + 1]
-        if next_start - stop < 0.25 * max(stop - start, next_stop - next_start):
-            runs[place - 1 : place + 1] = [[start, next_stop]]
-    return runs
+class Channelizer:
+    """Cuts bands out of some samples. Those of one span share its transform."""
 
+    def __init__(self, samples: np.ndarray) -> None:
+        self._samples, self._span, self._spectrum = samples, range(0), np.empty(0, np.complex64)
 
-def baseband(samples: np.ndarray, centre: float, rate: float, width: float) -> tuple[np.ndarray, float]:
-    """The `width` around `centre`, at about `rate` samples for each of the input's; and the exact rate."""
-    size = fft.next_fast_len(len(samples))
-    count = max(round(size * rate), 1)
-    mixed = samples * np.exp(-2j * np.pi * centre * np.arange(len(samples)))
-    half = min(int(width * size / 2), (count - 1) // 2, (size - 1) // 2)
-    kept, spectrum = np.arange(-half, half + 1), np.zeros(count, complex)
-    spectrum[kept] = fft.fft(mixed, size)[kept]
-    return fft.ifft(spectrum) * count / size, count / size
+    def cut(self, span: range, centre: float, width: float, scale: float) -> Narrow:
+        """At about this centre and scale. Real samples lose their mirror image, unless the centre is 0."""
+        if span != self._span:
+            part = self._samples[span.start : span.stop]
+            self._span, self._spectrum = span, fft.fft(part, fft.next_fast_len(len(part)))
+        size = len(self._spectrum)
+        count, middle = max(round(size * scale), 1), round(centre * size)
+        half = min(int(width * size / 2), (count - 1) // 2, (size - 1) // 2)
+        kept, spectrum = np.arange(-half, half + 1), np.zeros(count, np.complex64)
+        if middle and np.isrealobj(self._samples):
+            kept = kept[(middle + kept > 0) & (middle + kept < size / 2)]
+        spectrum[kept] = self._spectrum[(middle + kept) % size]
+        return Narrow(fft.ifft(spectrum) * (count / size), span.start, middle / size, count / size)

@@ -1,99 +1,252 @@
-"""The symbol rate and the carrier of a linear modulation, from its spectral lines."""
+"""A signal's symbol rate, carrier and modulation, from the spectral lines in its envelope and its powers."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage, signal
+from scipy import fft, ndimage, optimize, signal
 
-from kalep_receiver.survey.spectrum import Band, baseband, bins_for
+from kalep_receiver.survey.constellation import Guess, guess_modulation, opening
+from kalep_receiver.survey.lines import (
+    SIGNIFICANT,
+    Line,
+    Pair,
+    lines_by_piece,
+    refined,
+    strongest_lines,
+    strongest_pair,
+)
+from kalep_receiver.survey.spectrum import Band, Narrow, density, weighted
 from kalep_signal.pulse import root_raised_cosine
 
-_MAX_SAMPLES = 1 << 18  # at baseband
-_LINE = 22.0  # over the mean beside it; noise gets there once in e^22 bins
-_CARRIER_RANGE = 0.06  # of the symbol rate, around the middle of the band's edges
+_LEAST_SYMBOLS = 128
+_RATES_TRIED = 8  # repeated data has lines of its own, and AX.25's flags have one at each eighth of the rate
+_FAINT = 12.0  # a line that counts in the few bins of a burst that is known to be there
+_RATES_OF_WIDTH = Band(0.3, 1.25)
+_REAL_RATES_OF_WIDTH = Band(0.48, 1.08)  # an octave, and a little
+_ROLLOFFS = (0.35, 0.5, 0.75, 1.0)
+_MOST_WANDER = 0.35  # of the symbol rate
+_EVEN_ENVELOPE = 0.15  # the contrast below which offset symbols are MSK; OQPSK has 0.35 or more
 
 
 class Symbols(NamedTuple):
-    rate: float
-    carrier: float
-    order: int | None  # the lowest power of the symbols that has a strong line: 2, 4 or 8
+    """One way to read a signal."""
+
+    rate: float  # of an offset modulation, its bit rate
+    carrier: float  # 0 for real symbols at baseband
+    modulations: tuple[str, ...]  # the likeliest first
+    wander: float  # how far the carrier strays to each side
+    rolloff: float
+    span: range  # the input samples in which it is clearest
+    evidence: float  # grows with the number of symbols, and with how clean they are
+    may_be_fsk: bool = False
+
+    @property
+    def is_offset(self) -> bool:
+        return "oqpsk" in self.modulations
+
+    @property
+    def core(self) -> float:
+        """The width that holds most of its power."""
+        return self.rate * (0.6 if self.is_offset else 1)
+
+    @property
+    def band(self) -> Band:
+        reach = self.core * (1 + self.rolloff) / 2 + self.wander
+        return Band(self.carrier - reach, self.carrier + reach)
 
 
-def find_symbols(samples: np.ndarray, band: Band) -> Symbols | None:
-    width = min(1.3 * band.width, 1.0)
-    narrow, scale = baseband(samples, band.centre, 2.5 * width, width)
-    narrow = _loudest(narrow)
-    if len(narrow) < 512:
-        return None
-    flat = _flattened(narrow)
-    rate, strength = _line(np.abs(flat) ** 2, 0.4 * band.width / scale, min(1.5 * band.width, 0.98) / scale, 1 << 16)
-    if strength < _LINE:
-        return None
-    carrier, order = _carrier_line(narrow, rate, _middle_of_edges(flat, rate))
-    return Symbols(rate * scale, band.centre + carrier * scale, order)
+def find_symbols(narrow: Narrow, width: float) -> Iterator[Symbols]:
+    """In a band of this width, which may be a real signal's around 0."""
+    if len(narrow.samples) < 4 * _LEAST_SYMBOLS:
+        return
+    is_real, width = np.isrealobj(narrow.samples), width / narrow.scale
+    rates = Band(*(share * width for share in (_REAL_RATES_OF_WIDTH if is_real else _RATES_OF_WIDTH)))
+    whole = weighted(narrow.samples, 1.3 * width)  # only a band's edges carry the clock, so they are raised
+    parts = [(slice(0, len(narrow.samples)), *whole, SIGNIFICANT)]
+    if burst := _burst(whole[1]):
+        parts.append((burst, *weighted(narrow.samples[burst], 1.3 * width), _FAINT))
+    for part, flat, peaked, least in parts:
+        for line in strongest_lines(np.abs(flat) ** 2, rates, _RATES_TRIED, least):
+            span = _loud_part(peaked, line.span)
+            if (span.stop - span.start) * line.frequency > _LEAST_SYMBOLS + 2:
+                yield from _linear(narrow, flat[span], whole[1], line._replace(span=_within(part, span)))
+        for each in () if is_real else (peaked, flat):  # the one for noise, the other for echoes
+            if pair := strongest_pair(each**2, Band(-1.3 * width, 1.3 * width), 0.5 * width, least):
+                yield from _offset(narrow, whole[1], pair._replace(span=_within(part, _loud_part(peaked, pair.span))))
 
 
-def _loudest(samples: np.ndarray) -> np.ndarray:
+def _burst(samples: np.ndarray) -> slice | None:
+    """The loudest, if it is too short to shape the spectrum of the whole."""
+    levels = ndimage.uniform_filter1d(np.abs(samples).astype(float) ** 2, 512)
+    quiet, peak = np.median(levels), levels.argmax()
+    edges = np.r_[0, np.flatnonzero(levels < 0.6 * quiet + 0.4 * levels[peak]), len(levels)]
+    start, stop = int(edges[edges <= peak].max()), int(edges[edges > peak].min())
+    return slice(start, stop) if levels[peak] > 1.6 * quiet and stop - start > 4 * _LEAST_SYMBOLS else None
+
+
+def _within(part: slice, span: slice) -> slice:
+    return slice(part.start + span.start, part.start + span.stop)
+
+
+def _linear(narrow: Narrow, flat: np.ndarray, peaked: np.ndarray, line: Line) -> Iterator[Symbols]:
+    (_, strength, span), rate = line, refined(np.abs(flat) ** 2, line.frequency)
+    samples, is_real = narrow.samples[span], np.isrealobj(narrow.samples)
+    if is_real and not _reaches_baseband(samples, rate):
+        return
+    carrier = 0.0 if is_real else _middle_of_edges(flat, rate)
+    clock = _phase_of(np.abs(flat) ** 2, rate)
+    matched = _matched(samples, carrier, rate)
+    matched -= np.quantile(matched, [0.07, 0.93]).mean() if is_real else 0  # flags are seven eighths on one side
+    guess = guess_modulation(_strobed(matched, rate, clock))
+    carrier += guess.offset * rate
+    matched = _matched(samples, carrier, rate) if abs(guess.offset) > 0.03 else matched
+    at_strobes, between = (opening(_strobed(matched, rate, clock + shift)) for shift in (0, 0.5))
+    # At a wrong rate a steady envelope looks clean too, but no cleaner at the strobes than between them.
+    quality = max(at_strobes, 0) ** 3 * np.clip((at_strobes - between) / 0.25, 0, 1)
+    if strength < SIGNIFICANT and quality < 0.08:
+        return
+    evidence = len(samples) * rate * quality + np.log(strength)
+    found = _in_input(narrow, peaked, rate, carrier, guess, _rolloff(samples, carrier, rate), span, evidence)
+    yield found._replace(may_be_fsk=not is_real and _is_steady(samples))
+
+
+def _offset(narrow: Narrow, peaked: np.ndarray, pair: Pair) -> Iterator[Symbols]:
+    """The square of OQPSK or MSK has a line half the bit rate to each side of twice the carrier. BPSK's has three."""
+    span = pair.span
+    samples, squared = narrow.samples[span], peaked[span] ** 2
+    pair = pair._replace(low=refined(squared, pair.low), high=refined(squared, pair.high))
+    rate, carrier = pair.high - pair.low, (pair.low + pair.high) / 4
+    if len(samples) * rate < _LEAST_SYMBOLS + 2 or not _is_alone(pair, samples**2):
+        return
+    clock = _phase_of(squared, pair.high) - _phase_of(squared, pair.low)
+    turned = _strobed(_matched(samples, carrier, rate / 2), rate, clock)
+    turned = turned * (-1j) ** (np.arange(len(turned)) % 4)
+    symbols = (turned * np.exp(-0.5j * np.unwrap(np.angle(ndimage.uniform_filter1d(turned**2, 512))))).real
+    if pair.strength < SIGNIFICANT and opening(symbols) < 0.6:
+        return
+    # Between two equal neighbours, OQPSK's other rail stays high. MSK's envelope takes no notice.
+    power = _strobed(np.abs(samples) ** 2, rate, clock)[1:-1]
+    contrast = -2 * np.mean((power / power.mean() - 1) * np.sign(symbols[:-2] * symbols[2:]))
+    rolloff = _rolloff(samples, carrier, rate / 2)
+    smooth = ("msk", "gmsk") if _level(samples, carrier, rate, 0.42, 0.55) > 0.09 else ("gmsk", "msk")
+    guess = Guess((*smooth, "oqpsk") if contrast < _EVEN_ENVELOPE else ("oqpsk", *smooth), 0.0, 2, 0.5)
+    # Read as BPSK beside its carrier, it has as many symbols, and should lose.
+    evidence = 1.5 * len(symbols) * max(opening(symbols), 0) ** 3 + np.log(pair.strength)
+    found = _in_input(narrow, peaked, rate, carrier, guess, rolloff, span, evidence)
+    # Wider FSK passes for MSK at a higher rate, whose bits then come in long runs.
+    yield found._replace(may_be_fsk=abs(np.mean(np.sign(symbols[:-2] * symbols[2:]))) > 0.3)
+
+
+def _in_input(
+    narrow: Narrow,
+    peaked: np.ndarray,
+    rate: float,
+    carrier: float,
+    guess: Guess,
+    rolloff: float,
+    span: slice,
+    evidence: float,
+) -> Symbols:
+    track, scale = _track(peaked, rate, carrier, guess), narrow.scale
+    return Symbols(
+        rate * scale,
+        (narrow.centre + track.centre * scale + 0.5) % 1 - 0.5,
+        guess.modulations,
+        track.width / 2 * scale,
+        rolloff,
+        range(narrow.first + round(span.start / scale), narrow.first + round(span.stop / scale)),
+        float(evidence),
+    )
+
+
+def _track(samples: np.ndarray, rate: float, carrier: float, guess: Guess) -> Band:
+    """The carrier's range over all the samples, as far as its line shows."""
+    if guess.order not in (2, 4) or (guess.order == 4 and guess.line):
+        return Band(carrier, carrier)
+    raised, length = _mixed(samples, carrier + guess.line * rate / 2) ** guess.order, round(64 * guess.order / rate)
+    reach = guess.order * rate * (_MOST_WANDER if guess.order == 2 and not guess.line else 0.12)
+    frequencies, strengths = lines_by_piece(raised, min(length, len(raised)), Band(-reach, reach))
+    # A line counts if the next piece has it too.
+    is_line = (strengths[1:] > 16) & (strengths[:-1] > 16) & (np.abs(np.diff(frequencies)) < 0.07 * rate)
+    offsets = np.r_[0, frequencies[1:][is_line], frequencies[:-1][is_line]] / guess.order
+    is_steady = np.ptp(offsets) < 0.005 * rate
+    return Band(carrier, carrier) if is_steady else Band(carrier + offsets.min(), carrier + offsets.max())
+
+
+def _is_steady(samples: np.ndarray) -> bool:
+    """Filtered PSK has a less even envelope."""
+    return opening(samples) > 0.9
+
+
+def _loud_part(samples: np.ndarray, span: slice) -> slice:
     """Without the silence before and after."""
-    levels = ndimage.uniform_filter1d(np.abs(samples) ** 2, 1024)
-    loud = np.flatnonzero(levels >= 0.25 * np.quantile(levels, 0.98))
-    return samples[loud[0] : loud[-1] + 1][:_MAX_SAMPLES] if len(loud) else samples[:0]
+    levels = ndimage.uniform_filter1d(np.abs(samples[span]).astype(float) ** 2, 256)
+    loud = np.flatnonzero(levels >= 0.4 * np.quantile(levels, 0.9))
+    return slice(span.start + int(loud[0]), span.start + int(loud[-1]) + 1) if len(loud) else span
 
 
-def _flattened(samples: np.ndarray) -> np.ndarray:
-    """With tones cut down and the band's edges raised, because only they carry the symbol rate's line."""
-    spectrum = fft.fft(samples)
-    power = np.abs(spectrum) ** 2
-    smooth = ndimage.uniform_filter1d(power, max(len(power) // 200, 16), mode="wrap").clip(0)
-    level = np.quantile(smooth, 0.85) + 1e-30
-    spectrum *= np.minimum(1, np.sqrt(10 * level / (power + 1e-30)))
-    return fft.ifft(spectrum / np.sqrt(np.minimum(smooth, 3 * level) + 0.05 * level))
+def _mixed(samples: np.ndarray, carrier: float) -> np.ndarray:
+    return samples * np.exp(-2j * np.pi * carrier * np.arange(len(samples))) if carrier else samples
 
 
-def _line(values: np.ndarray, low: float, high: float, most_bins: int) -> tuple[float, float]:
-    """The frequency in this range that stands out most, and how unlikely noise is to do so, as -log(chance)."""
-    length = min(len(values), most_bins)
-    pieces = len(values) // length
-    size = fft.next_fast_len(2 * length)
-    rows = values[: pieces * length].reshape(pieces, length)
-    rows = rows - rows.mean() if np.isrealobj(rows) else rows
-    power = fft.fftshift((np.abs(fft.fft(rows, size)) ** 2).mean(axis=0))
-    frequencies = fft.fftshift(fft.fftfreq(size))
-    inside = (frequencies >= low) & (frequencies <= high)
-    power, frequencies = power[inside], frequencies[inside]
-    if len(power) < 8:
-        return 0.0, 0.0
-    parts = np.array_split(np.arange(len(power)), np.clip(len(power) // 200, 1, 16))
-    medians = np.interp(np.arange(len(power)), [p.mean() for p in parts], [np.median(power[p]) for p in parts])
-    ratios = power / (medians / (1 - 0.31 / pieces) + 1e-30)
-    best = ratios.argmax()
-    ratio = max(ratios[best], 1)
-    return float(frequencies[best]), float(pieces * (ratio - 1 - np.log(ratio)))
+def _phase_of(values: np.ndarray, frequency: float) -> float:
+    """In cycles."""
+    return float(np.angle(_mixed(values - values.mean(), frequency).sum()) / (2 * np.pi))
+
+
+def _matched(samples: np.ndarray, carrier: float, rate: float) -> np.ndarray:
+    pulse = root_raised_cosine(np.arange(-int(6 / rate), int(6 / rate) + 1) * rate, 0.4)
+    return signal.fftconvolve(_mixed(samples, carrier), pulse, "same")
+
+
+def _strobed(samples: np.ndarray, rate: float, clock: float) -> np.ndarray:
+    times = (np.arange(1, int(len(samples) * rate) - 1) - clock) / rate
+    return ndimage.map_coordinates(samples, [times], mode="nearest")
 
 
 def _middle_of_edges(samples: np.ndarray, rate: float) -> float:
     """The band's two edges carry the same values a symbol rate apart, whatever the channel does to their levels."""
-    turn = np.exp(1j * np.pi * rate * np.arange(len(samples)))
-    bins = bins_for(len(samples), 32, 512)
-    frequencies, cross = signal.csd(samples * turn, samples / turn, nperseg=bins, detrend=False, return_onesided=False)
-    shared = np.abs(cross) * (np.abs(frequencies) < 0.4 * rate)
-    weights = np.maximum(shared - 0.35 * shared.max(), 0)
+    shared = fft.fft(_mixed(samples, rate / 2)) * fft.fft(_mixed(samples, -rate / 2)).conj()
+    shared = np.abs(ndimage.uniform_filter1d(shared, round(0.1 * rate * len(samples)), mode="wrap"))
+    frequencies = fft.fftfreq(len(samples))
+    weights = np.maximum(shared - 0.35 * shared.max(), 0) * (np.abs(frequencies - frequencies[shared.argmax()]) < rate)
     return float(weights @ frequencies / (weights.sum() + 1e-30))
 
 
-def _carrier_line(samples: np.ndarray, rate: float, near: float) -> tuple[float, int | None]:
-    """M-PSK to the power of M is a tone at M times the carrier."""
-    times = np.arange(len(samples))
-    pulse = root_raised_cosine(np.arange(-int(6 / rate), int(6 / rate) + 1) * rate, 0.35)
-    matched = signal.fftconvolve(samples * np.exp(-2j * np.pi * near * times), pulse, "same")
-    clock = np.angle(np.sum(np.abs(matched) ** 2 * np.exp(-2j * np.pi * rate * times))) / (2 * np.pi)
-    symbols = np.interp((np.arange(1, int(len(samples) * rate) - 1) - clock) / rate, times, matched)
-    symbols /= np.abs(symbols).mean() + 1e-30
-    lines = {}
-    for order in 2, 4, 8:
-        raised = np.abs(symbols) ** 2 * np.exp(1j * order * np.angle(symbols))
-        lines[order] = _line(raised, -order * _CARRIER_RANGE, order * _CARRIER_RANGE, 4096)
-    # A preamble of BPSK gives other modulations a weak line at 2.
-    least = max(_LINE, min(lines[4][1] / 4, 0.1 * len(symbols)))
-    order = next((order for order, (_, strength) in lines.items() if strength > least), 0)
-    return (near + lines[order][0] / order * rate, order) if order else (near, None)
+def _shape(samples: np.ndarray, carrier: float, rate: float) -> tuple[np.ndarray, np.ndarray]:
+    """Offsets from the carrier in symbol rates, and the density there."""
+    return ((np.arange(256) / 256 - 0.5) - carrier) / rate, density(samples, 256)
+
+
+def _level(samples: np.ndarray, carrier: float, rate: float, near: float, far: float) -> float:
+    """The density at these offsets, over that within 0.2 symbol rates of the carrier."""
+    offsets, power = _shape(samples, carrier, rate)
+    return float(
+        power[(abs(offsets) > near) & (abs(offsets) < far)].mean() / (power[abs(offsets) < 0.2].mean() + 1e-30)
+    )
+
+
+def _reaches_baseband(samples: np.ndarray, rate: float) -> bool:
+    """The square of a signal on a carrier has a line too, at twice that carrier."""
+    return _level(samples - samples.mean(), 0, rate, 0.35, 0.6) < 2
+
+
+def _is_alone(pair: Pair, squared: np.ndarray) -> bool:
+    """Otherwise its stronger line is BPSK's, with a weaker one to each side."""
+    places = pair.low + (pair.high - pair.low) * np.arange(-1, 3)
+    below, low, high, above = (abs(_mixed(squared, place).sum()) for place in places)
+    stronger, weaker, third = (low, high, below) if low > high else (high, low, above)
+    return bool(stronger < 1.7 * weaker or (stronger < 6 * weaker and third < 0.3 * weaker))
+
+
+def _rolloff(samples: np.ndarray, carrier: float, rate: float) -> float:
+    """Of the raised cosine that, over a floor, fits the density best."""
+    offsets, power = _shape(samples, carrier, rate)
+    inside = (np.abs(offsets) < 1) & (power > 1e-4 * power.max())
+
+    def misfit(rolloff: float) -> float:
+        shape = np.cos(np.pi / 2 * ((np.abs(offsets[inside]) - 0.5) / rolloff + 0.5).clip(0, 1)) ** 2
+        return float(optimize.nnls(np.c_[shape, np.ones(len(shape))], power[inside] / power.max())[1])
+
+    return min(_ROLLOFFS, key=misfit) if inside.any() else _ROLLOFFS[0]
