@@ -17,6 +17,7 @@ _RATE_TOLERANCE = 0.005
 _MISTUNED_HZ = 40  # a standard's receiver searches about twice as far
 _SEARCHED_S, _TRIED_S = 60.0, 25.0  # the latter is enough for the longest interleaver
 _MOST_BER = 0.02  # that the decoder may expect
+_STRONG_DB, _OPEN_EYE = 6.0, 100.0  # an SNR that no imitation reaches, and a reading's evidence
 _REPEATS = 3  # of the sync word, that name a standard whose data cannot be decoded
 
 
@@ -43,7 +44,8 @@ def recognise(samples: np.ndarray, found: Findings, rate_hz: float) -> Recognise
             keys["carrier_hz"] = round(carrier * rate_hz, 1)
         start = max(words[0][0] - round(rate_hz), 0)
         trial = attempt(keys, samples[start : start + round(_TRIED_S * rate_hz)])
-        if trial.bits and trial.ber < _MOST_BER:
+        is_imitated = not reading and (trial.snr_db or 0) < _STRONG_DB and _is_taken(found, carrier)
+        if trial.bits and trial.ber < _MOST_BER and not is_imitated:
             return Recognised(name, nominal, carrier * rate_hz, reading, trial)
         if reading and len(words) >= _REPEATS:
             undecoded = undecoded or Recognised(name, nominal, carrier * rate_hz, reading, Trial(keys))
@@ -68,6 +70,13 @@ def _sync_words(samples: np.ndarray, found: Findings, rate_hz: float) -> Iterato
             if words := find_sync_words(sync_word, profile.rolloff, searched, rate, place):
                 yield name, [(first + sample, carrier) for sample, carrier in words]
                 break
+
+
+def _is_taken(found: Findings, carrier: float) -> bool:
+    """By a signal with an open eye. If that repeats itself, a standard's decoder may read it as a weak one of its own."""
+    return any(
+        each.band.low < carrier < each.band.high and each.readings[0].evidence > _OPEN_EYE for each in found.signals
+    )
 
 
 def _at_rate(found: Findings, rate: float) -> list[Symbols]:

@@ -51,6 +51,13 @@ def test_fsk_that_is_quieter_than_a_discriminators_noise(bits, baud, silence_s):
     assert (reading.rate * air.AUDIO_HZ, reading.carrier) == (pytest.approx(baud, rel=1e-3), 0)
 
 
+@pytest.mark.parametrize("baud", [2400, 4800, 9600])
+def test_a_long_run_of_flags_does_not_pass_for_a_lower_rate(baud):
+    bits = on_air(FRAMES[:1], is_scrambled=False, flags=150)
+    for audio in air.discriminator_audio(bits, baud), air.sideband_audio(bits, baud, 1.25 * baud):
+        assert reading_of(audio).rate * air.AUDIO_HZ == pytest.approx(baud, rel=1e-3)
+
+
 def test_a_narrow_signal_in_a_wide_capture():
     wide = signal.resample_poly(air.modulated("bpsk", 1000, 8), 250, 1) / 250**0.5
     reading = reading_of(radios.heard(wide, 15, frequency_offset=-517.3, sps=2000))

@@ -89,7 +89,15 @@ def _grouped(readings: list[Symbols]) -> list[list[Symbols]]:
             groups.append([reading])
         elif not any(_agree(reading, other) for other in group):
             group.append(reading)
-    return groups
+    return [sorted((_with_comb(each, group) for each in group), key=lambda each: -each.evidence) for group in groups]
+
+
+def _with_comb(reading: Symbols, group: list[Symbols]) -> Symbols:
+    """A byte that repeats, as HDLC's flag does, has a line at each eighth of the rate. Those all speak for that rate."""
+    eighths = {round(8 * each.rate / reading.rate, 2): each.evidence for each in reversed(group)}
+    comb = {count: evidence for count, evidence in eighths.items() if count % 1 == 0}
+    is_comb = len(comb) > 1 and any(count % 2 for count in comb)
+    return reading._replace(evidence=reading.evidence + sum(comb.values()) - comb[8]) if is_comb else reading
 
 
 def _collide(one: Symbols, other: Symbols) -> bool:
