@@ -63,7 +63,7 @@ class Assembly:
             acquisition: Acquisition = (
                 PreambleAcquisition(baseband, family, span, max_offset, self.announces)
                 if family
-                else BlindAcquisition(baseband, self.waveform, span, max_offset)
+                else BlindAcquisition(baseband, self.waveform, span, max_offset, self.symbol_rate)
             )
         equalizers = _equalizers(self.tuning)
         tracker = AdaptiveTracker(baseband, span, equalizers)

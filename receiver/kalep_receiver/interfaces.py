@@ -32,6 +32,7 @@ class Detection(NamedTuple):
     lead: int = 0  # symbols before the frame by which it was found
     guesses: tuple[Any, ...] = ()  # with no known symbols: each a `Guess` at the first block
     first_symbol: int = 0
+    is_burst: bool = False  # the signal ends about where the guesses do
 
 
 class SymbolMap(NamedTuple):
@@ -44,6 +45,8 @@ class SymbolMap(NamedTuple):
     sync_word: range  # the known symbols from which tracking starts
     frame_symbols: int = 0  # of each frame, if they stand alone
     has_probes: bool = False  # known symbols lie close enough to carry the channel on their own
+    is_blind: bool = False  # the only known symbols are decisions of the block before
+    hedges: np.ndarray = _NONE  # the variances of those
 
 
 def frame_pattern(waveform: Waveform) -> tuple[np.ndarray, np.ndarray]:
@@ -107,6 +110,7 @@ class TrackedBlock(Protocol):
     llr: np.ndarray | None  # if the tracker has already run the receiver's equalizer on it
     learns: bool  # from the turbo loop, through `relearn`
     learns_first: bool  # its model has yet to learn from any decision
+    first_heard_bit: int  # the signal begins after the earlier ones
     end: int  # the sample at which the signal ends
     is_lost: bool  # the lock ends within it
 
@@ -152,6 +156,7 @@ class Acquisition(Protocol):
 class Tracker(Protocol):
     estimates: bool  # the channel, rather than being told it
     snr_db: Mean
+    doubt: str | None  # why the bits may be wrong, however sure their LLRs are
     history: int  # the samples that it reads before those that a block is expected at
 
     def reset(self) -> None:

@@ -89,6 +89,7 @@ class Receiver:
     def restart(self) -> None:
         """As if newly built."""
         self.reset()
+        self._said: set[str] = set()
         for stage in self._acquisition, self._tracker, self._framer:
             stage.restart()
         if self.audit:
@@ -107,6 +108,11 @@ class Receiver:
     def snr_db(self) -> float | None:
         """The mean over all that was received."""
         return self._tracker.snr_db.value
+
+    @property
+    def doubt(self) -> str | None:
+        """Why some bits may be wrong, however sure their LLRs are."""
+        return self._tracker.doubt
 
     def inspect(self) -> Inspection | None:
         return self._tracker.inspect()
@@ -192,6 +198,9 @@ class Receiver:
             self._tracker.close(symbols, None, False, None)
             return None
         block, decoded, misfit = best
+        if self._announces and self.doubt and self.doubt not in self._said:
+            self._said.add(self.doubt)
+            log.warning("%s", self.doubt)
         if not lock.trial:
             self._decisions += self._framer.add(decoded, block)
         if self.audit and decoded and not lock.waveform.code:

@@ -1,77 +1,147 @@
-"""Finds a signal with no known symbols by its power, and makes a first guess at it."""
+"""Finds a signal with no known symbols, and makes first guesses at it."""
 
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from kalep_receiver.acquisition.blind_start import guesses_at
-from kalep_receiver.acquisition.power import SMOOTHED, first_level, silence_within
+from kalep_receiver.acquisition.guess import Guess, Window
+from kalep_receiver.acquisition.inversion import equalized_guesses
+from kalep_receiver.acquisition.mixture import margin_of
+from kalep_receiver.acquisition.plain import SHORTEST, plain_guess
+from kalep_receiver.acquisition.power import CELL, Texture, even_until
+from kalep_receiver.conditioning import tones
 from kalep_receiver.conditioning.baseband import Baseband
 from kalep_receiver.conditioning.block_samples import extent, lags_for, periods_for
 from kalep_receiver.interfaces import Detection, Mode, Presence, SymbolMap
 from kalep_signal.code import RunningCode
 from kalep_signal.waveform import Waveform
 
-_BLOCKS = (4096, 9216, 1024)  # symbols of a start: the usual, then for a hard channel, then for a restless one
-_SHORTEST = 400
+_WINDOW, _HOP = 1024, 512  # symbols
+_LONG_WINDOWS = (4096, 9216)  # for a weak signal or a hard channel
+_LONGEST_REST, _LONGEST_REST_S = 1 << 22, 2.0  # symbols and seconds
+_OPEN_EYE = 5.0  # the margin over the noise and the echoes, at which 1 decision in 300 is wrong
 
 
 class BlindAcquisition:
+    """A short window slides along the input. Where that finds nothing, longer ones look back over the same samples.
+
+    Input that has been searched in vain is searched ever more rarely, until it changes.
+    """
+
     patience, has_found = 1, False  # only its bits show that there was a signal
 
-    def __init__(self, baseband: Baseband, waveform: Waveform, span: int, max_offset: float) -> None:
+    def __init__(
+        self, baseband: Baseband, waveform: Waveform, span: int, max_offset: float, symbol_rate: float | None
+    ) -> None:
         self._baseband, self._waveform, self._max_offset, self._phases = baseband, waveform, max_offset, baseband.phases
         self._lags, self._modes = lags_for(span, baseband.phases), _modes_of(waveform)
+        self._longest_rest = min(_LONGEST_REST_S * (symbol_rate or np.inf), _LONGEST_REST)
         self.reset()
 
     def reset(self) -> None:
-        self._cursor, self._lost_at, self._level = 0, -1, 0.0
-        self._starts: Iterator[Detection] = iter(())  # those at the cursor that are still to be tried
+        self._oldest = self._began = 0
+        self._detections = self._search_from(0)
 
     restart = reset
 
     def oldest_needed(self) -> float:
-        return self._cursor
+        return self._oldest
 
     def search(self) -> Detection | None:
-        baseband, periods = self._baseband, periods_for(_BLOCKS[1], self._lags)
-        while not (detection := next(self._starts, None)):
-            if self._cursor >= baseband.end or not baseband.holds(extent(self._phases, self._cursor, periods, 0.01)[1]):
-                return None
-            self._starts = self._starts_at_cursor()
-        return detection
-
-    def _starts_at_cursor(self) -> Iterator[Detection]:
-        """The cursor moves on once all have failed."""
-        stop, self._level, is_silent = first_level(self._baseband, self._cursor, _BLOCKS[0], _BLOCKS[1])
-        if is_silent:
-            self._cursor = stop
-            return
-        present = (min(stop, self._baseband.end) - self._cursor) // self._phases
-        baseband, start = self._baseband.until(stop if present < _BLOCKS[1] else np.inf), self._cursor
-        for length in dict.fromkeys(min(block, present) for block in _BLOCKS if present >= _SHORTEST):
-            block = start - self._phases * (self._lags // 2), length, self._lags
-            searches_clock = length == min(_BLOCKS[0], present)
-            if guesses := guesses_at(baseband, self._waveform.modulation, *block, self._max_offset, searches_clock):
-                self._began = start
-                yield Detection(start, guesses[0].input.frequency, modes=self._modes, guesses=guesses)
-        # What lost the last lock may lie just after its end.
-        step = _SHORTEST if start == self._lost_at else _BLOCKS[0]
-        self._cursor = start + self._phases * max(min(present, step), 1)
+        return next(self._detections)
 
     def presence(self, start: float, stop: float, frequency: float, symbols: SymbolMap) -> Presence | None:
-        if not self._baseband.holds(stop + self._phases * 2 * SMOOTHED):
-            return None
-        self._cursor = round(start)
-        end, self._level = silence_within(self._baseband, round(start), round(stop), self._level)
-        return Presence(end, end < stop)
+        """Only the tracker can tell."""
+        self._oldest = max(self._oldest, round(start)) if symbols.first else self._oldest
+        return Presence()
 
     def resume(self, last_heard: float | None) -> None:
         if last_heard is not None:  # it moves on in any case, so that a bad start is not made again
-            self._cursor, self._starts = max(round(last_heard), self._began + self._phases * _SHORTEST), iter(())
-            self._lost_at = self._cursor
+            self._oldest = max(round(last_heard), self._began + self._phases * SHORTEST)
+            self._detections = self._search_from(self._oldest)
+
+    def _search_from(self, start: int) -> Iterator[Detection | None]:
+        """None asks for more samples."""
+        rest = 0.0
+        while True:
+            self._oldest, length, has_ended = start, _WINDOW - _HOP, False
+            while length < _LONG_WINDOWS[-1] and not has_ended:
+                latest, length = start + self._phases * (length + _HOP - _WINDOW), length + _HOP
+                yield from self._wait_for(latest, _WINDOW)
+                count = even_until(
+                    self._baseband, latest, min(-((latest - self._baseband.end) // self._phases), _WINDOW)
+                )
+                length, has_ended = length - _WINDOW + count, count < _WINDOW
+                if latest == start or has_ended or length in _LONG_WINDOWS:
+                    yield from self._detections_in(start, length, has_ended, equalizes=True)
+                if latest > start:
+                    yield from self._detections_in(latest, count, has_ended, equalizes=False)
+            if has_ended:
+                start += self._phases * length
+            else:
+                start = yield from self._rest_after(start, length, rest)
+                rest = min(max(4 * rest, length), self._longest_rest)
+
+    def _wait_for(self, start: int, symbols: int) -> Iterator[None]:
+        needed = extent(self._phases, start, periods_for(symbols, self._lags), 0.01)[1]
+        while start >= self._baseband.end or not self._baseband.holds(needed):
+            yield None
+
+    def _rest_after(self, start: int, length: int, rest: float) -> Generator[None, None, int]:
+        """Returns the sample from which to search again: soon after `rest` symbols, or before the input changes."""
+        texture, cell = Texture.of(self._baseband, start, length // CELL), self._phases * CELL
+        place, left = start + self._phases * length, int(rest // CELL)
+        while left:
+            self._oldest = place - self._phases * _HOP
+            if not (cells := min((self._baseband.end - place) // cell, left)):
+                if self._baseband.has_ended:
+                    break
+                yield None
+                continue
+            lasted = texture.lasts(self._baseband, place, cells)
+            place, left = place + cell * lasted, (left - cells) * (lasted == cells)
+        return place - self._phases * _HOP
+
+    def _detections_in(self, start: int, length: int, has_ended: bool, equalizes: bool) -> Iterator[Detection]:
+        """Lines in the spectrum may be the data's own, so they are taken for tones only if nothing else will do."""
+        if length < SHORTEST:
+            return
+        baseband = self._baseband.until(start + self._phases * length if has_ended else np.inf)
+        window = Window(baseband, self._waveform, self._max_offset, start, length)
+        yield from self._detections_by(window, has_ended, equalizes)
+        if (
+            0
+            < len(
+                tones.follow((), window.samples[None, : length // 8 * 8 * self._phases].copy(), tones.Timing(0.0, 1.0))
+            )
+            < tones.MAX_TONES
+        ):
+            yield from self._detections_by(dataclasses.replace(window, has_tones=True), has_ended, equalizes)
+
+    def _detections_by(self, window: Window, has_ended: bool, equalizes: bool) -> Iterator[Detection]:
+        """An equalizer's guesses are for the whole window. They compete with the plain one if that is too."""
+        plain, guesses = plain_guess(window), ()
+        if equalizes and not (plain and self._has_open_eye(plain)):
+            guesses = equalized_guesses(window, self._lags)
+        is_whole = plain is not None and len(plain.symbols) > window.length - SHORTEST
+        if guesses:
+            yield self._detection(((plain,) if plain and is_whole else ()) + guesses, window, has_ended)
+        if plain and not (guesses and is_whole):
+            yield self._detection((plain,), window, has_ended)
+
+    def _has_open_eye(self, guess: Guess) -> bool:
+        assert guess.plain
+        modulation = self._waveform.modulation
+        return margin_of(modulation) * guess.plain.snr * modulation.dimensions / 2 > _OPEN_EYE
+
+    def _detection(self, guesses: tuple[Guess, ...], window: Window, has_ended: bool) -> Detection:
+        start, length = guesses[0].start, len(guesses[0].symbols)
+        stop = start + self._phases * length * (1 + guesses[0].clock_offset)
+        has_ended |= stop < window.start + self._phases * (window.length - 16)
+        self._began = round(start)
+        return Detection(start, 0.0, modes=self._modes, guesses=guesses, is_burst=has_ended)
 
 
 def _modes_of(waveform: Waveform) -> tuple[Mode, ...]:
@@ -84,5 +154,6 @@ def _modes_of(waveform: Waveform) -> tuple[Mode, ...]:
     if inverts and all(polynomial.bit_count() % 2 for polynomial in code.encoder.polynomials):
         angles = [angle for angle in angles if angle < 3]  # the complement of a code word is one too
     group = code.sent_bits // math.gcd(code.sent_bits, code.steps)
-    rotated = (dataclasses.replace(waveform, rotations=np.exp([1j * angle])) for angle in angles)
+    rotations = np.ones(1) if waveform.rotations is None else waveform.rotations
+    rotated = (dataclasses.replace(waveform, rotations=rotations * np.exp(1j * angle)) for angle in angles)
     return tuple(Mode(each, skipped) for each in rotated for skipped in range(group))

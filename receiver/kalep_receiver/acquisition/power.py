@@ -1,58 +1,66 @@
-"""Where a signal starts and stops, from its power alone."""
+"""Where the input changes, from its power alone."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import ndimage
 
 from kalep_receiver.conditioning.baseband import Baseband
-from kalep_receiver.conditioning.levels import find_step
 from kalep_receiver.sums import SUBBLOCK, subblock_powers
 
-SMOOTHED = 192  # symbols
-_SILENT = 0.3  # of the signal's level
+CELL = 256  # symbols
+
+_SMOOTHED = 16  # subblocks
+_SILENT = 0.2  # of the signal's level
+_CHANGE = 5.5  # deviations
 
 
-class Level(NamedTuple):
-    """Of even power, up to the sample `stop`."""
-
-    stop: int
-    level: float
-    is_silent: bool
-
-
-def first_level(baseband: Baseband, start: int, symbols: int, most: int) -> Level:
-    """From this sample, for up to `most` symbols. The loudest of the first `symbols` set its level."""
-    levels = _levels(baseband, start, most)
-    level = float(np.quantile(levels[:symbols], 0.9))
-    is_silent = levels <= _SILENT * level
-    if is_silent[0]:
-        onset = int(np.argmin(is_silent[:symbols])) or symbols - SMOOTHED
-        return Level(start + baseband.phases * (onset + SMOOTHED // 8), level, True)
-    count = int(np.argmax(np.append(is_silent | (_SILENT * levels > level), True)))
-    stop = start + baseband.phases * count
-    return Level(_edge_near(baseband, stop) if count < most - SMOOTHED else stop, level, False)
+def even_until(baseband: Baseband, start: int, symbols: int) -> int:
+    """How many of these symbols come before the first large step in power."""
+    powers = subblock_powers(_in_band(baseband, start, symbols)[None]).astype(float)
+    count = len(powers)
+    while count > 1:
+        levels = ndimage.uniform_filter1d(powers[:count], _SMOOTHED)
+        is_loud = levels > _SILENT * levels.max()
+        if is_loud.all() or not is_loud.any():
+            break
+        count = _step_in(powers[: min(int(np.argmax(is_loud != is_loud[0])) + _SMOOTHED, count)])
+    return symbols if count == len(powers) else SUBBLOCK * count
 
 
-def silence_within(baseband: Baseband, start: int, stop: int, level: float) -> tuple[float, float]:
-    """The sample at which a signal of this level stops, or infinity; and its level now."""
-    levels = _levels(baseband, start, (stop - start) // baseband.phases + SMOOTHED)
-    silent = np.flatnonzero(levels[SMOOTHED // 2 : -SMOOTHED // 2] <= _SILENT * level) + SMOOTHED // 2
-    edge = _edge_near(baseband, start + baseband.phases * int(silent[0])) if len(silent) else np.inf
-    return edge, float(np.median(levels[::64]))
+def _step_in(powers: np.ndarray) -> int:
+    """The likeliest place of one."""
+    powers, counts = powers + 1e-3 * powers.max(), np.arange(1, len(powers))
+    before, after = np.cumsum(powers)[:-1] / counts, np.cumsum(powers[::-1])[-2::-1] / counts[::-1]
+    return 1 + int(np.argmin(counts * np.log(before) + counts[::-1] * np.log(after)))
 
 
-def _levels(baseband: Baseband, start: int, symbols: int) -> np.ndarray:
-    """The power around each symbol, within the signal's band."""
-    count = -(-symbols // SUBBLOCK)
-    samples = baseband.samples.read(start, start + baseband.phases * SUBBLOCK * count)
-    powers = subblock_powers((samples[::2] + samples[1::2] if baseband.phases == 2 else samples)[None])
-    return np.repeat(ndimage.uniform_filter1d(powers, SMOOTHED // SUBBLOCK), SUBBLOCK)[:symbols]
+def _in_band(baseband: Baseband, start: int, symbols: int) -> np.ndarray:
+    samples = baseband.samples.read(start, start + baseband.phases * (symbols + -symbols % SUBBLOCK))
+    return samples[::2] + samples[1::2] if baseband.phases == 2 else samples
 
 
-def _edge_near(baseband: Baseband, sample: int) -> int:
-    """Where the power drops, which the smoothed levels show late."""
-    first = sample - baseband.phases * SMOOTHED
-    sizes = np.abs(baseband.samples.between(first, sample + baseband.phases * SMOOTHED // 2))
-    step = find_step(sizes.clip(min=0.1 * sizes.max()).reshape(-1, baseband.phases).T, 0, SMOOTHED)
-    return first + baseband.phases * step[0] if step and step[1] < 1 else sample
+class Texture(NamedTuple):
+    """The usual power and kurtosis in a cell of some input, and how much they vary. A new signal changes one of them."""
+
+    usual: np.ndarray
+    deviations: np.ndarray
+
+    @classmethod
+    def of(cls, baseband: Baseband, start: int, cells: int) -> Self:
+        features = _features(baseband, start, cells)
+        usual = np.median(features, axis=0)
+        deviations = 1.5 * np.median(np.abs(features - usual), axis=0)
+        return cls(usual, np.maximum(deviations, 1.1 / CELL**0.5))
+
+    def lasts(self, baseband: Baseband, start: int, cells: int) -> int:
+        """For how many of these cells."""
+        has_changed = (np.abs(_features(baseband, start, cells) - self.usual) > _CHANGE * self.deviations).any(axis=1)
+        return int(np.argmax(np.append(has_changed, True)))
+
+
+def _features(baseband: Baseband, start: int, cells: int) -> np.ndarray:
+    """Logarithms. The mean size over the root of the mean power stands for the kurtosis, since it varies less."""
+    sizes = np.abs(_in_band(baseband, start, CELL * cells)).reshape(cells, CELL).astype(float)
+    powers = np.log(np.einsum("ij,ij->i", sizes, sizes) / CELL + 1e-60)
+    return np.stack([powers, 3 * (2 * np.log(sizes.mean(axis=1) + 1e-30) - powers)], axis=1)

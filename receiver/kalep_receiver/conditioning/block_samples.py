@@ -59,7 +59,8 @@ class BlockSamples:
         self.scale, self.whitener, phases = scale, whitener, baseband.phases
         self.first, stop = extent(phases, start, periods, clock_offset)
         samples, erased = baseband.samples.read(self.first, stop), baseband.erased.between(self.first, stop)
-        self.is_real = phases == 1 and not samples.imag.any()
+        self.is_real = (phases == 1 or not frequency) and not samples[:: max(len(samples) // 64, 1)].imag.any()
+        self.is_real = self.is_real and not samples.imag.any()
         if len(whitener) > 1:
             samples = np.convolve(samples, whitener)[: len(samples)]
             erased = np.convolve(erased, np.ones(len(whitener)))[: len(erased)] > 0
@@ -76,7 +77,7 @@ class BlockSamples:
         self._source = sums.rotate(samples[None], -math.tau * frequency / phases / self._source_step * times, scale)[0]
         self.pulse = baseband.pulse
 
-        self.imbalance = 0j
+        self.imbalance, self.last_period = 0j, periods  # from which on the periods count as erased
         self._taken: np.ndarray | None = None
         self.tones: tuple[Tone, ...] = ()
         self.steps: tuple[tuple[int, float], ...] = ()  # the period at which the gain changes, and its factor
@@ -94,6 +95,8 @@ class BlockSamples:
             places = (timing.start + 0.5 + phases * timing.step * np.arange(self.periods)).astype(int)
             first, last = (self._erased.take(places + phase, mode="clip") for phase in (0, phases - 1))
             self.is_present = ~(first | last)
+        self.is_present[self.last_period :] = False
+        self._has_gaps = self._erased is not None or self.last_period < self.periods
 
     @property
     def taken(self) -> np.ndarray:
@@ -150,13 +153,13 @@ class BlockSamples:
     def derotated(self, phases: np.ndarray, subblocks: int | None = None) -> np.ndarray:
         periods = slice(SUBBLOCK * subblocks if subblocks else None)
         samples = sums.rotate(np.ascontiguousarray(self.taken[:, periods]), -phases, 1.0)
-        return samples * (self.levels * self.is_present)[periods] if self.steps or self._erased is not None else samples
+        return samples * (self.levels * self.is_present)[periods] if self.steps or self._has_gaps else samples
 
     def as_taken(self, residual: np.ndarray, phases: np.ndarray, first: int = 0) -> np.ndarray:
         """The inverse of `derotated`, from this subblock on."""
         periods = slice(SUBBLOCK * first, None)
         samples = sums.rotate(np.ascontiguousarray(residual[:, periods]), phases[first:], 1.0)
-        return samples * (self.is_present / self.levels)[periods] if self.steps or self._erased is not None else samples
+        return samples * (self.is_present / self.levels)[periods] if self.steps or self._has_gaps else samples
 
     def whole_subblocks(self) -> np.ndarray:
         """Those from which no period was erased."""

@@ -31,9 +31,11 @@ class Passes:
         return self._own(llr)
 
     def _own(self, llr: np.ndarray) -> np.ndarray:
-        """Without the margins, and with what lies beyond the signal's end erased."""
+        """Without the margins, and with what lies beyond the signal's ends erased."""
         if len(self._block.starts) > 1:
             return llr
-        if (heard := self._block.heard_bits) < llr.size:
-            llr = llr * (np.arange(llr.size) < heard)
+        first, stop = self._block.first_heard_bit, self._block.heard_bits
+        if first or stop < llr.size:
+            llr = llr.copy()
+            llr[:, :first] = llr[:, stop:] = 0
         return llr[:, self._block.own_bits]

@@ -84,9 +84,9 @@ class Messages(Bits):
     def begin(self, detection: Detection, first_bit: int, first_sample: int) -> None:
         super().begin(detection, first_bit, first_sample)
         waveform = self._waveform
-        is_by_symbol = waveform.is_differential or not (waveform.code or waveform.frame)
-        unit = waveform.modulation.bits_per_symbol if is_by_symbol else 1
-        self._cutter = Cutter(waveform.message or MessageFormat(), not len(detection.preamble), unit)
+        is_bare = not (waveform.code or waveform.frame)
+        unit = waveform.modulation.bits_per_symbol if is_bare or waveform.is_differential else 1
+        self._cutter = Cutter(waveform.message or MessageFormat(), not len(detection.preamble), unit, is_bare)
         self._first_sample, self._torn_from, self.is_over = first_sample, 2**62, False
         self._seen: Measurement | None = None
 

@@ -31,8 +31,9 @@ class _Held(NamedTuple):
 class Cutter:
     """Where messages have a start word, the transmission goes on between them, and zeros outside them are idle."""
 
-    def __init__(self, message: MessageFormat, is_joined: bool, unit: int = 1) -> None:
-        """It cuts only between units of so many bits."""
+    def __init__(self, message: MessageFormat, is_joined: bool, unit: int = 1, is_bare: bool = False) -> None:
+        """It cuts only between units of so many bits. A bare signal has no frames or code, and ends in erased bits."""
+        self._is_bare, self._kept = is_bare, 0 if is_bare else _KEPT
         self._message, self._unit, self._idles = message, unit, len(message.start_word) > 0
         self._held: _Held | None = None
         self._is_inside = self._has_start = not (is_joined or self._idles)
@@ -52,7 +53,7 @@ class Cutter:
             if not found:
                 stop = self._useful_until(llr)
                 stop += -(offset - self._origin + stop) % 8 * (self._idles and stop > 0)
-                stop = stop if final else min(max(stop, len(llr) - _MAX_HELD), len(llr) - _KEPT)
+                stop = stop if final else min(max(stop, len(llr) - _MAX_HELD), len(llr) - self._kept)
                 stop -= stop % self._unit
                 if stop > 0 or final:
                     yield self._cut(stop, is_last=final)
@@ -66,7 +67,7 @@ class Cutter:
         offset, llr = held
         # Zeros from before the first frame are what the transmitter's interleaver started with.
         useful = np.flatnonzero(self._useful(llr) & ((llr < 0) | (offset + np.arange(len(llr)) >= 0)))
-        if not len(useful) or (useful[0] > len(llr) - _KEPT and not final):
+        if not len(useful) or (useful[0] > len(llr) - self._kept and not final):
             self._drop(max(len(llr) - 2 * _KEPT, 0))
             return False
         first, word = int(useful[0]), self._message.start_word
@@ -92,6 +93,8 @@ class Cutter:
 
     def _useful(self, llr: np.ndarray) -> np.ndarray:
         """The bits that are sure, lie in a decodable window, and cannot be idle."""
+        if self._is_bare:
+            return llr != 0
         if len(llr) < _WINDOW:
             return np.zeros(len(llr), bool)
         errors = np.cumsum(np.r_[0, 1 / (1 + np.exp(np.abs(llr).clip(max=30), dtype=float))])

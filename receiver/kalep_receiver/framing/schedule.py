@@ -7,7 +7,7 @@ import numpy as np
 from kalep_receiver.interfaces import MARGIN, Detection, SymbolMap, frame_pattern
 
 _USUAL_SYMBOLS = 2880  # of the shortest block of a continuous signal
-_BLIND_SYMBOLS = (1024, 4096)  # the same with no known symbols: the least, and what it is if time allows
+_BLIND_SYMBOLS = (128, 4096)  # the same with no known symbols: the least, and what it is if time allows
 _MOST_SYMBOLS = 1 << 16  # enough to hide Python
 _MOST_S = 0.25
 _SYNC_SYMBOLS = 512
@@ -34,7 +34,8 @@ class Schedule:
         elif self._frame:
             self.unit = self.least = _USUAL_SYMBOLS // length * length or -(-length // -(-length // _USUAL_SYMBOLS))
         else:
-            self.unit, self.least = 1, int(np.clip(in_time, *_BLIND_SYMBOLS))
+            self.unit, self.least = 1, int(np.clip(in_time // 2, *_BLIND_SYMBOLS))
+            in_time = in_time if in_time > 4 * self.margin else self.least
         self.most = max(_MOST_SYMBOLS if is_drained else in_time, self.least, length)  # bits wait for a frame's end
         self._is_estimated, self._tiled = is_estimated, functools.lru_cache(4)(self._tile)
 
@@ -75,4 +76,5 @@ class Schedule:
             sync_word = range(lead + self._frame.sync_word.start, lead + self._frame.sync_word.stop)
         elif not is_first and not self._has_probes:
             sync_word = range(self.margin)
-        return SymbolMap(known, rotations, first, own, sync_word, self._frame_symbols, self._has_probes or stop <= 0)
+        has_probes, is_blind = self._has_probes or stop <= 0, self._frame is None
+        return SymbolMap(known, rotations, first, own, sync_word, self._frame_symbols, has_probes, is_blind)

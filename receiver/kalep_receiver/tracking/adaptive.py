@@ -8,7 +8,9 @@ from kalep_receiver.conditioning.baseband import Baseband
 from kalep_receiver.conditioning.block_samples import extent, lags_for, periods_for
 from kalep_receiver.interfaces import MARGIN, Detection, Equalizers, SymbolMap
 from kalep_receiver.results import Inspection, Mean
-from kalep_receiver.tracking import checks, edges, fitting
+from kalep_receiver.sums import SUBBLOCK
+from kalep_receiver.tracking import bursts, checks, edges, fitting, linear
+from kalep_receiver.tracking.blind_start import LEAD, guessed_model
 from kalep_receiver.tracking.block import EstimatedBlock, Start
 from kalep_receiver.tracking.inspection import PathHistory, inspect_model, snr_db_of
 from kalep_receiver.tracking.model import BlockModel
@@ -16,10 +18,13 @@ from kalep_receiver.tracking.sizing import BlockSize
 from kalep_receiver.tracking.starting import Starter
 from kalep_receiver.tracking.state import ChannelState
 from kalep_receiver.tracking.thresholds import THRESHOLDS
+from kalep_receiver.tracking.verdict import Verdict
 from kalep_receiver.tracking.whitening import Whitening
 from kalep_signal.waveform import Waveform
 
 _OTHER_FREQUENCIES = (-1.8, 1.8)  # in deviations; tried where only the decoder can tell which is right
+_MOST_SWEEP = 0.06  # of the symbol rate, by which a carrier may drift within a block and stay in its filter
+_CLEARLY_BETTER = 0.85  # of the noise
 
 
 class AdaptiveTracker:
@@ -37,6 +42,7 @@ class AdaptiveTracker:
     def restart(self) -> None:
         self._latest: BlockModel | None = None
         self._paths, self.snr_db, self._baseband.blanker.pulses = PathHistory(), Mean(), 0
+        self.doubt: str | None = None
         self.reset()
 
     def begin(self, detection: Detection, least_symbols: int, most_symbols: int) -> int:
@@ -46,19 +52,27 @@ class AdaptiveTracker:
         self._state: ChannelState | None = None  # for the next block
         self._first = detection.first_symbol  # the symbol that the state, or else the detection, is for
         self._decided = np.empty(0, np.complex64)  # from there on, where no probes tie a block to the last
-        self._calm_blocks = 0
+        self._hedges, self._calm_blocks = np.empty(0, np.float32), 0
+        self._judged_until = 0  # the symbol from which the modulation is checked again
         return detection.first_symbol
 
     def block_symbols(self, position: int, hurries: bool) -> int:
         if self._state is None and self._detection.guesses:
-            return len(self._detection.guesses[0].symbols) - MARGIN
+            return (
+                LEAD + len(self._detection.guesses[0].symbols) + (bursts.REACH if self._detection.is_burst else -MARGIN)
+            )
         waiting = (self._baseband.end - self.expected(position)[0]) / self._baseband.phases
         room = 0.98 * waiting - 512  # less its margins
-        return int(np.clip(room, self._size.least, self._size.symbols)) if hurries else self._size.symbols
+        symbols = int(np.clip(room, self._size.least, self._size.symbols)) if hurries else self._size.symbols
+        drift = (
+            abs(self._state.carrier.drift) / (2 * np.pi * SUBBLOCK**2) if self._state and self._detection.guesses else 0
+        )
+        return min(symbols, round(max(_MOST_SWEEP / (drift + 1e-12), 2 * MARGIN)))
 
     def expected(self, symbol: int) -> tuple[float, float]:
         if (state := self._state) is None:
-            return self._detection.start + self._baseband.phases * (symbol - self._first), self._detection.frequency
+            symbols = symbol - self._first - LEAD * bool(self._detection.guesses)
+            return self._detection.start + self._baseband.phases * symbols, self._detection.frequency
         symbols = (symbol - self._first) * (1 + state.clock.offset) + int(state.channel.powers.argmax())
         return state.start + self._baseband.phases * symbols, state.frequency
 
@@ -71,7 +85,7 @@ class AdaptiveTracker:
         if count := len(self._decided):
             known, rotations = np.append(self._decided, symbols.known[count:]), symbols.rotations.copy()
             rotations[:count] = 0
-            symbols = symbols._replace(known=known, rotations=rotations, sync_word=range(count))
+            symbols = symbols._replace(known=known, rotations=rotations, sync_word=range(count), hedges=self._hedges)
         baseband = self._baseband.until(end)
         starter = Starter(baseband, symbols, self._waveform.modulation, self._span, self._lags)
         if self._state is None or len(symbols.own) <= self._size.least:
@@ -101,9 +115,8 @@ class AdaptiveTracker:
             if symbols.has_probes or detection.guesses or checks.has_power(model, symbols.own.start):
                 yield model, Start.INFORMED
         elif detection.guesses:
-            models = [starter.guessed(guess, self._equalizers.beam) for guess in detection.guesses]
-            if checks.is_explained(best := min(models, key=lambda model: model.noise.density)):
-                yield best, Start.GUESSED
+            if model := self._guessed(symbols):
+                yield model, Start.GUESSED
         else:
             fresh = None if state else self._fresh(starter, self._whitening.filter)
             if fresh and self._memory and detection.is_sure and symbols.frame_symbols:
@@ -118,21 +131,72 @@ class AdaptiveTracker:
         start, frequency = self.expected(self._first)
         return starter.fresh(self._detection._replace(start=start, frequency=frequency), whitener)
 
+    def _guessed(self, symbols: SymbolMap) -> BlockModel | None:
+        """The first guess is the simplest, so another must be clearly better."""
+        described, guesses = (self._baseband, symbols, self._waveform.modulation, self._lags), self._detection.guesses
+        models = [guessed_model(*described, guess, self._equalizers.beam) for guess in guesses]
+        best = min(models, key=lambda model: _noise_of(model) * (_CLEARLY_BETTER if model is models[0] else 1))
+        verdict, is_plain = Verdict(best), guesses[models.index(best)].plain is not None
+        if verdict.is_too_short or not (is_plain or (verdict.period() or np.inf) > 4):
+            return None
+        return (
+            best
+            if verdict.beats_noise() or (guesses[0].plain and linear.is_mild(best) and verdict.shows_points())
+            else None
+        )
+
     def _fitted(self, model: BlockModel, symbols: SymbolMap, end: int, start: Start) -> EstimatedBlock:
+        if symbols.is_blind:
+            return self._fitted_blind(model, symbols, end, start)
         block = EstimatedBlock(model, symbols, end, self._waveform)
         self._tail = block.fit(start, self._equalizers, self._tail)
-        if self._detection.guesses and not (start is Start.LONG and block.misfit_at is not None):
-            self._check_blind_lock(block, start)
         return block
 
-    def _check_blind_lock(self, block: EstimatedBlock, start: Start) -> None:
+    def _fitted_blind(self, model: BlockModel, symbols: SymbolMap, end: int, start: Start) -> EstimatedBlock:
+        """To the samples before the signal's end. If only the decisions show that, it is fitted again."""
+
+        def fitted(model: BlockModel, edge: int | None) -> EstimatedBlock:
+            block = EstimatedBlock(model, symbols, end, self._waveform)
+            if edge is not None and start is Start.GUESSED:
+                model.stop = min(model.stop, max(model.subblock_of(edge - SUBBLOCK), model.first + 1))
+            elif edge is not None:
+                model.hear_until(max(edge - SUBBLOCK, symbols.own.start))
+            block.fit(start, self._equalizers, self._tail)
+            return block
+
+        guessed = LEAD + len(self._detection.guesses[0].symbols) if self._detection.is_burst else None
+        edge = guessed if start is Start.GUESSED else bursts.silence_from(model)
+        if start is Start.LONG:
+            block = fitted(model, None) if edge is None else EstimatedBlock(model, symbols, end, self._waveform)
+            block.misfit_at = next((each for each in (edge, block.misfit_at) if each is not None), None)
+            block.misfit_at = self._lost_from(block) if block.misfit_at is None else block.misfit_at
+            if block.misfit_at is not None:
+                return block
+        else:
+            block = fitted(model.copy(), edge)
+            if (lost := self._lost_from(block)) is not None and lost < (edge or len(symbols.known)) - 2 * SUBBLOCK:
+                block, edge = fitted(model, lost), lost
+        verdict, heard = Verdict(block.model), block.model.symbols.heard
+        if start is Start.INFORMED and not (verdict.is_too_short or verdict.beats_noise() or verdict.shows_points()):
+            block.lose_from(0)
+            return block
+        if symbols.first >= self._judged_until and len(self._detection.modes) == 1 and not verdict.is_too_short:
+            self.doubt = verdict.doubt(start is Start.GUESSED) or self.doubt
+            self._judged_until = 0 if verdict.period() else 4 * (symbols.first + len(symbols.known))
+        if start is Start.GUESSED:
+            block.begin_near(LEAD, self._equalizers.beam)
+        if edge is not None or heard < len(symbols.known):
+            block.end_near(heard if edge is None else edge, self._equalizers.beam)
+        return block
+
+    def _lost_from(self, block: EstimatedBlock) -> int | None:
         """A model that had to bend to fit may have slipped, and a new start is surer."""
-        state, model = self._state, block.model
+        state, model, places = self._state, block.model, [bursts.misfit_from(block.model)]
         if state and _noise_of(model) > THRESHOLDS.lost_noise * state.noise.density / state.scale**2:
-            block.lose_from(block.misfit_at)
+            places.append(block.misfit_at)
         if state and not state.channel.spread and self._calm_blocks > 1:
-            block.lose_from(block.stumbled_at)
-        block.lose_from(checks.lost_at(model) if start is Start.LONG or checks.is_explained(model) else 0)
+            places.append(block.stumbled_at)
+        return min((each for each in places if each is not None), default=None)
 
     def _whitened(self, starter: Starter, block: EstimatedBlock) -> EstimatedBlock | None:
         """The block again, if its noise is clearly coloured and a filter mends that."""
@@ -169,7 +233,8 @@ class AdaptiveTracker:
         if is_good or self._memory is None:
             self._memory = self._state
         if is_sparse:
-            self._decided = model.symbols.means[model.symbols.lead + onward :][: symbols.own.stop - onward].copy()
+            overlap = slice(model.symbols.lead + onward, model.symbols.lead + symbols.own.stop)
+            self._decided, self._hedges = model.symbols.means[overlap].copy(), model.symbols.hedges[overlap].copy()
         self._paths.add(model, symbols.own)
         self.snr_db.add(snr_db_of(model), len(symbols.own))
 

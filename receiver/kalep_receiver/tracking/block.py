@@ -4,9 +4,9 @@ import enum
 
 import numpy as np
 
-from kalep_receiver.interfaces import Equalizers, Observation, SymbolMap
+from kalep_receiver.interfaces import Equalizer, Equalizers, Observation, SymbolMap
 from kalep_receiver.results import Measurement
-from kalep_receiver.tracking import checks, decision_directed, edges, fitting, scout
+from kalep_receiver.tracking import bursts, checks, decision_directed, edges, fitting, scout
 from kalep_receiver.tracking.decision_directed import converge, improve, restarted
 from kalep_receiver.tracking.inspection import measure
 from kalep_receiver.tracking.model import BlockModel
@@ -39,7 +39,7 @@ class EstimatedBlock:
         own = model.symbols.data_between(symbols.own.start, symbols.own.stop)
         self.own_bits = slice(self._bits * int(own.start), self._bits * int(own.stop))
         self.llr: np.ndarray | None = None
-        self.learns_first = self.is_lost = False
+        self.learns_first, self.is_lost, self.first_heard_bit = False, False, 0
         self.misfit_at: int | None = None  # the symbol from which what was known before the block would not do
         self.stumbled_at: int | None = None  # and that from which no remedy helped at once
 
@@ -104,7 +104,8 @@ class EstimatedBlock:
             if self.misfit_at is None or start is Start.LONG:
                 self.llr = llr if leads else None
                 return llr is not None
-        stepper.advance(is_fresh=start is Start.FRESH)
+        if not (self.map.is_blind and stepper.in_plain_step()):
+            stepper.advance(is_fresh=start is Start.FRESH)
         self.stumbled_at = stepper.stumbled_at
         return False
 
@@ -121,9 +122,26 @@ class EstimatedBlock:
         if start is Start.FRESH and self.map.frame_symbols and not self._waveform.code:
             self.model = restarted(model, self.map, equalizers.beam, spread)
 
-    def lose_from(self, symbol: int | None) -> None:
-        if symbol is not None and symbol < self.map.own.stop:
-            lost = self.model.input.time_of(max(symbol, self.map.own.start) + self.model.delay)
+    def begin_near(self, symbol: int, beam: Equalizer) -> None:
+        first = bursts.edge_near(self.model, beam, symbol, is_end=False)
+        if not self.model.input.is_present[: first + self.model.delay].any():
+            first = max(int(self.model.input.is_present.argmax()) - self.model.delay, first)
+        if first:
+            self.model.symbols.silence(-self.model.symbols.lead, first)
+        self.first_heard_bit, self.llr = self._bits * first, None
+
+    def end_near(self, symbol: int, beam: Equalizer) -> None:
+        model = self.model
+        model.hear_until(model.input.periods)
+        stop = min(bursts.edge_near(model, beam, symbol, is_end=True), max(model.symbols.heard + 2, 0))
+        model.symbols.silence(max(stop, self.map.own.start), model.input.periods)
+        model.hear_until(stop + _EDGE)
+        self.llr = None
+        self.lose_from(stop)
+
+    def lose_from(self, symbol: int) -> None:
+        if symbol < self.map.own.stop:
+            lost = self.model.input.time_of(max(symbol, self.map.own.start) + self.model.channel.powers.argmax() - 0.75)
             self.end, self.is_lost, self.learns = min(self.end, round(lost)), True, False
 
     def learn_sent(self, bits: np.ndarray) -> None:

@@ -18,16 +18,18 @@ from kalep_receiver.sums import SUBBLOCK
 
 State = tuple[Any, ...]  # the means of phase, frequency and drift, then the upper triangle of their covariance
 
-_JITTER, _AGILITY = np.divmod(np.arange(LANES), 4)
-# The variances of each hypothesis' steps in a subblock, from deviations in radians and symbols.
+# Each hypothesis has a grade of phase noise and one of agility. The last two suit a Doppler correction that steps.
+_JITTER = np.array([0, 0, 0, 0, 1, 1, 1, 1, 2, 2, 2, 3, 3, 3, 1, 2])
+_AGILITY = np.array([0, 1, 2, 3, 0, 1, 2, 3, 0, 2, 3, 0, 2, 3, 4, 5])
+# The variances of their steps in a subblock, from deviations in radians and symbols.
 _STEPS = np.array(
     [
         np.radians([0.0, 0.1, 0.35, 1.2])[_JITTER] ** 2 * SUBBLOCK,
-        np.array([2e-10, 5e-7, 1e-5, 2e-4])[_AGILITY] ** 2 * SUBBLOCK**3,
-        np.array([0.0, 2e-9, 5e-8, 1e-6])[_AGILITY] ** 2 * SUBBLOCK**5,
+        np.array([2e-10, 5e-7, 1e-5, 2e-4, 1.2e-3, 5e-3])[_AGILITY] ** 2 * SUBBLOCK**3,
+        np.array([0.0, 2e-9, 5e-8, 1e-6, 1e-6, 1e-6])[_AGILITY] ** 2 * SUBBLOCK**5,
     ]
 )
-_FIRST_DRIFT = np.array([1e-13, 3e-7, 4e-6, 3e-5])[_AGILITY] ** 2 * SUBBLOCK**4
+_FIRST_DRIFT = np.array([1e-13, 3e-7, 4e-6, 3e-5, 3e-5, 3e-5])[_AGILITY] ** 2 * SUBBLOCK**4
 _CALM = -2.0 * (_JITTER + _AGILITY)  # the hypotheses' log-probabilities before any evidence
 _UPSET = 0.1**2, (0.004 * SUBBLOCK) ** 2  # the variances of a jump in phase and in frequency
 _SURPRISE = 20.0  # a squared innovation over its variance
@@ -92,6 +94,11 @@ class Carrier:
     def jitter(self) -> float:
         """The deviation of the likeliest hypothesis' phase noise, in radians a symbol."""
         return float(_STEPS[0, (self.scores + self.evidence).argmax()] / SUBBLOCK) ** 0.5
+
+    @property
+    def agility(self) -> float:
+        """The same for its frequency's steps."""
+        return float(_STEPS[1, (self.scores + self.evidence).argmax()] / SUBBLOCK**3) ** 0.5
 
     def upset(self, subblock: int, is_large: bool = False) -> Self:
         place = min(max(subblock, 0), len(self.phases) - 1)

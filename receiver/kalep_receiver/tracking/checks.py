@@ -1,21 +1,17 @@
 """Whether a model explains its samples, and from where on it does not. Wrong decisions fit any samples a little."""
 
 import numpy as np
-from scipy import fft, signal
 
 from kalep_receiver import sums
+from kalep_receiver.acquisition.mixture import margin_of
 from kalep_receiver.interfaces import SymbolMap
 from kalep_receiver.lanes.compiler import kernel
 from kalep_receiver.sums import SUBBLOCK
 from kalep_receiver.tracking.model import BlockModel
-from kalep_receiver.tracking.observing import clearance_of, margin_of
+from kalep_receiver.tracking.observing import clearance_of
 from kalep_receiver.tracking.thresholds import THRESHOLDS
 
 _USUAL = 512  # subblocks; in a longer block, chance has more tries at an alarm
-_SPARE_BITS = 0.1
-_BINS, _MOST_PERIODS = 32, 4096
-_WINDOW = np.hanning(_BINS + 2)[1:-1]
-_LOST_OF, _LOST = 32, 20  # subblocks
 
 
 @kernel()
@@ -27,7 +23,7 @@ def _page(scores: np.ndarray) -> np.ndarray:
     return totals
 
 
-def _onset(model: BlockModel, first: int, scores: np.ndarray, alarm: float) -> int | None:
+def onset(model: BlockModel, first: int, scores: np.ndarray, alarm: float) -> int | None:
     """The symbol at which the first rise to the alarm began. The scores are of the subblocks from `first` on."""
     rising = _page(scores)
     if not (alarms := np.flatnonzero(rising > alarm * (1 + np.log(max(len(scores) / _USUAL, 1))))).size:
@@ -43,7 +39,7 @@ def first_misfit(model: BlockModel, start: int, stop: int) -> int | None:
     expected += 0.01 * margin_of(model.symbols.modulation) * model.power
     expected = np.maximum(expected, THRESHOLDS.harmless_misfit * clearance_of(model))
     excess = (np.minimum(model.left(last) / expected, 6) - THRESHOLDS.misfit) * model.input.whole_subblocks()[:last]
-    return _onset(model, first, excess[first:], THRESHOLDS.misfit_alarm * (1 + model.input.is_real))
+    return onset(model, first, excess[first:], THRESHOLDS.misfit_alarm * (1 + model.input.is_real))
 
 
 def first_drop(model: BlockModel, start: int, stop: int, must_misfit: bool = False) -> int | None:
@@ -53,7 +49,7 @@ def first_drop(model: BlockModel, start: int, stop: int, must_misfit: bool = Fal
     """
     first, last = model.subblock_of(start), model.subblock_of(min(stop, model.symbols.heard))
     shares = sums.subblock_powers(model.samples)[first:last] / (model.floor + model.power)
-    drop = _onset(model, first, (0.5 - shares) * model.input.whole_subblocks()[first:last], alarm=3.0)
+    drop = onset(model, first, (0.5 - shares) * model.input.whole_subblocks()[first:last], alarm=3.0)
     if drop is None or not must_misfit:
         return drop
     return None if 0.7 < model.left(last)[model.subblock_of(drop) :][:16].mean() / model.floor < 1.15 else drop
@@ -93,48 +89,3 @@ def has_power(model: BlockModel, start: int) -> bool:
     """Whether the symbols from here on have clearly more than noise."""
     powers = sums.subblock_powers(model.samples[:, start + model.delay :][:, :256].copy())
     return bool(powers.mean() > model.floor + 0.1 * model.power)
-
-
-def lost_at(model: BlockModel) -> int | None:
-    """The symbol from which a model without known symbols no longer explains the signal, if there is one."""
-    is_misfit = model.noise.by_subblock(model.stop) > model.noise.density
-    counts = np.convolve(is_misfit, np.ones(_LOST_OF))[_LOST_OF - 1 :]
-    if counts.max() <= _LOST:
-        return None
-    first = int(np.argmax(counts > _LOST))
-    return model.symbol_at(first + np.argmax(is_misfit[first:]))
-
-
-def is_explained(model: BlockModel) -> bool:
-    """Whether the decisions are random, and remove more of the samples than so many bits could remove of noise."""
-    symbols = model.symbols
-    periods = np.flatnonzero(model.input.is_present[: symbols.length])[:_MOST_PERIODS]
-    if len(periods) < 4 * _BINS:
-        return True  # too few to tell
-    means = symbols.means[symbols.lead + periods]
-    repeats = max(abs(np.vdot(means[lag:], means[:-lag])) for lag in range(1, 5)) / len(means)
-    points, rotations = symbols.modulation.points.astype(np.complex64), symbols.rotations[symbols.lead + periods]
-    nearest = np.abs((means * rotations.conj())[:, None] - points).argmin(axis=1)
-    counts, decided = np.bincount(nearest[rotations != 0], minlength=len(points)), symbols.means.copy()
-    decided[symbols.lead + periods] = np.where(rotations, points[nearest] * rotations, means)  # soft ones leave more
-    # A signal of a smaller constellation fits too, on half of the points or fewer.
-    is_random = repeats < 0.8 and np.mean(counts > 0.1 * counts.mean()) > 0.5
-    return bool(is_random and _capacity(model, decided, periods) > symbols.modulation.bits_per_symbol + _SPARE_BITS)
-
-
-def _capacity(model: BlockModel, decided: np.ndarray, periods: np.ndarray) -> float:
-    """In bits a symbol. The noise is the residual behind the matched filter, where wrong decisions leave theirs."""
-    channel, stop, is_real = model.channel, periods[-1] + model.lags, model.symbols.modulation.dimensions == 1
-    left = model.samples[:, :stop] - channel.predict(decided, model.input.periods)[:, :stop]
-    gains = np.ones((1, 1), np.float32) if channel.gains is None else channel.gains[:, :stop].conj()
-    matched = signal.fftconvolve(left * gains[:, None], channel.shapes[:, :, ::-1].conj(), "valid", axes=2)
-    matched = matched.sum(axis=(0, 1))[periods[: len(periods) // _BINS * _BINS]].reshape(-1, _BINS)
-    spectra = np.abs(fft.fft((matched.real if is_real else matched) * _WINDOW)) ** 2
-
-    size = _BINS * (2 + model.lags // 16)
-    strengths = np.mean(np.abs(gains[:, periods if gains.size > 1 else [0]]) ** 2, axis=1)
-    powers = strengths @ np.sum(np.abs(fft.fft(channel.shapes, size)) ** 2, axis=1)
-    powers = (powers + np.roll(powers[::-1], 1)) / 2 if is_real else powers
-    through_window = fft.ifft(fft.fft(powers) * fft.fft(np.abs(fft.fft(_WINDOW, size)) ** 2)).real / size
-    noises = np.median(spectra, axis=0) / np.log(2) / through_window[:: size // _BINS]
-    return float(np.log2(1 + powers[:: size // _BINS] / (noises + 1e-20)).mean() / (1 + is_real))

@@ -60,7 +60,7 @@ def converge(model: BlockModel, beam: Equalizer, is_decided: bool, is_long: bool
     for round in range(THRESHOLDS.most_rounds):
         if round or not is_decided:
             model.symbols.learn(decide(model, beam))
-            if not model.channel.spread and model.symbols.doubt() > THRESHOLDS.useless_doubt:
+            if not model.channel.spread and model.symbols.are_vague(THRESHOLDS.useless_doubt):
                 model.symbols.forget(0)
         density = model.noise.by_subblock(model.subblocks).mean()
         if not improve(model, is_long and not round):
@@ -97,8 +97,10 @@ def relearn(model: BlockModel, prior: np.ndarray | None, llr: np.ndarray) -> Non
     """
     symbols, decoded = model.symbols, np.zeros_like(llr) if prior is None else prior
     symbols.learn(decoded + llr)
-    if (share := 2 - 2 * symbols.doubt() / THRESHOLDS.useless_doubt) < 1:
-        symbols.learn(decoded + max(share, 0) * llr)
+    share = 1.0
+    if symbols.are_vague(THRESHOLDS.useless_doubt / 2):
+        share = max(2 - 2 * symbols.doubt() / THRESHOLDS.useless_doubt, 0)
+        symbols.learn(decoded + share * llr, own_share=share)
     if prior is not None or share > 0:
         improve(model)
     else:

@@ -12,6 +12,9 @@ class Evidence(NamedTuple):
     symbols: np.ndarray  # their means
     weights: np.ndarray  # for each subblock, 1 / (noise + what the symbols' variances leave unexplained)
     noise_share: float  # of white noise, what the sampler's filter lets through
+    hedged: np.ndarray | None = None  # what the decisions' errors add to X'WX, for each difference of lags
+    harmless: float = 0.0  # the power of a change that is not worth following, over the noise
+    may_be_poor: bool = False  # the symbols may be so regular that they sound only a few frequencies
 
     def counts(self, lags: int, subblocks: int) -> np.ndarray:
         """The weighted energy of the symbols in each run of subblocks, which is the precision that it gives a tap."""

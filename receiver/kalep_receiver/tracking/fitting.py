@@ -95,8 +95,10 @@ def fit_taps(model: BlockModel, rounds: int) -> None:
 def fit_noise(model: BlockModel, evidence: Evidence, prediction: np.ndarray) -> None:
     stop = len(evidence.weights)
     left = sums.subblock_distances(prediction, model.samples_until(stop))[:stop]
-    doubts = model.unexplained(stop, model.symbols.doubts)
-    residual = Residual(left, model.unexplained(stop), doubts, model.channel.errors(stop), evidence.weights > 0)
+    doubts, hedged = model.unexplained(stop, model.symbols.doubts), model.hedged(stop)
+    efficiency = model.efficiency() if hedged.mean() > THRESHOLDS.negligible * model.noise.density else 0.0
+    errors, is_used = model.channel.errors(stop), evidence.weights > 0
+    residual = Residual(left, model.undecided(stop), hedged, efficiency, doubts, errors, is_used)
     model.noise = model.noise.updated(residual, model.input.sampler.dimensions, model.power)
 
 
@@ -142,8 +144,12 @@ def _set_clock(model: BlockModel, times: np.ndarray, scores: np.ndarray, informa
 def fit_interference(model: BlockModel) -> bool:
     """The tones and the receiver's I/Q imbalance, from all that the model leaves. True if one of them is new."""
     input, count, prediction = model.input, len(model.input.tones), model.predict()
+    if isinstance(model.channel, StaticChannel) and model.channel.is_held and not count:
+        return False  # whatever the model misses of regular data has lines too
     residual = model.samples - prediction
     residual[:, : model.delay + 2] = residual[:, model.symbols.length + model.delay - 2 :] = 0  # others' symbols
+    if model.symbols.is_blind:  # and what lies beside a burst
+        residual[:, : SUBBLOCK * model.first] = residual[:, SUBBLOCK * model.stop :] = 0
     is_new = input.has_image and not model.symbols.are_hints and _fit_imbalance(model, prediction, residual)
     phases, allowed = model.carrier.phases, THRESHOLDS.negligible * model.noise.density / input.sampler.phases
     # Unless there are tones to follow, the block's end is enough to show a new one.

@@ -29,7 +29,7 @@ class _KnownBlock(EstimatedBlock):
 class GenieTracker:
     """`delays` are the paths', in symbols, and `noise_var` is that of an input sample. A detection is one frame."""
 
-    estimates = True
+    estimates, doubt = True, None
 
     def __init__(
         self, baseband: Baseband, delays: np.ndarray, gains: Gains, noise_var: float, are_bursts: bool

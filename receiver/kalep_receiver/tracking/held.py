@@ -27,6 +27,7 @@ class _HeldBlock:
     llr: np.ndarray | None = None
     misfit = 0.0
     is_lost = learns = learns_first = False
+    first_heard_bit = 0
 
     def observe(self) -> HeldObservation:
         return self.observation
@@ -41,7 +42,7 @@ class _HeldBlock:
 class HeldTracker:
     """A block is as many of the equalizer's windows, or of the code's blocks, as the samples complete."""
 
-    estimates = False
+    estimates, doubt = False, None
 
     def __init__(
         self, baseband: MatchedBaseband, waveform: Waveform, channel: Channel, noise: NoiseLevel, equalizers: Equalizers

@@ -10,8 +10,10 @@ import dataclasses
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy import fft
 
 from kalep_receiver import sums
+from kalep_receiver.acquisition.mixture import margin_of
 from kalep_receiver.conditioning.block_samples import BlockSamples
 from kalep_receiver.sums import SUBBLOCK
 from kalep_receiver.tracking.carrier import Carrier
@@ -21,10 +23,12 @@ from kalep_receiver.tracking.fading import FadingChannel
 from kalep_receiver.tracking.noise import Noise
 from kalep_receiver.tracking.static import StaticChannel
 from kalep_receiver.tracking.symbols import SymbolBeliefs
+from kalep_receiver.tracking.thresholds import THRESHOLDS
 from kalep_receiver.tracking.whitened_filter import WhitenedFilter
 
 TIMING_SENSITIVITY = 3.5  # the power of a signal's derivative, a symbol, over its own
 
+_NEGLIGIBLE_HEDGE = 1e-3  # of a symbol's energy; it makes the taps 0.01 dB too strong
 _DISTRUST = 2.5  # a subblock that fits badly may hold a noise pulse, but may as well show what the model lacks
 
 
@@ -57,8 +61,7 @@ class BlockModel:
         self._samples: np.ndarray | None = None
         self.last_left: np.ndarray | None = None  # what `left` last found
         self._errors: tuple[object, object, np.ndarray] | None = None
-        self.take()
-        symbols.heard = input.periods - int(input.is_present[::-1].argmax()) - self.delay
+        self.hear_until(input.periods)
 
     def copy(self) -> Self:
         other = copy.copy(self)
@@ -105,6 +108,12 @@ class BlockModel:
         misfits = int(np.count_nonzero(self.noise.excess))
         return isinstance(self.channel, FadingChannel) and self.channel.needs_learning(self.symbols.length, misfits)
 
+    def hear_until(self, symbol: int) -> None:
+        """The samples of later ones count as erased."""
+        self.input.last_period = max(symbol + self.delay, 0)
+        self.take()
+        self.symbols.heard = self.input.periods - int(self.input.is_present[::-1].argmax()) - self.delay
+
     def take(self) -> None:
         """Sample the input at the clock."""
         self.input.set_clock(self.clock.lateness, self.clock.offset)
@@ -142,6 +151,27 @@ class BlockModel:
         variances = self.symbols.variances if variances is None else variances
         return sums.interference(self.channel.powers, variances, subblocks) * self.channel.strengths[:subblocks]
 
+    def hedged(self, subblocks: int) -> np.ndarray:
+        """The same for their hedges."""
+        return self.unexplained(subblocks, self.symbols.hedges)
+
+    def undecided(self, subblocks: int) -> np.ndarray:
+        """The same for the symbols whose own samples have had no say."""
+        return self.unexplained(subblocks, np.maximum(self.symbols.variances - self.symbols.hedges, 0))
+
+    def snrs(self) -> np.ndarray:
+        """At each frequency of the symbols, from 0 to the symbol rate. Real symbols hear a frequency and its mirror."""
+        size, symbols = 1 << (2 * self.lags).bit_length(), self.symbols
+        shapes = self.channel.shapes * symbols.step ** -np.arange(self.lags)
+        snrs = np.sum(np.abs(fft.fft(shapes, size)) ** 2, axis=(0, 1)) / self.noise.density
+        is_real = symbols.modulation.dimensions == 1 and not self.input.is_real
+        return snrs + np.roll(snrs[::-1], 1) if is_real else snrs
+
+    def efficiency(self) -> float:
+        """The SNR behind a linear equalizer over that without echoes. Errors leave this share of their power."""
+        snrs = self.snrs()
+        return float((1 / np.mean(1 / (1 + snrs)) - 1 + 1e-9) / (snrs.mean() + 1e-9))
+
     def errors(self, with_carrier: bool = True) -> np.ndarray:
         """The power of the model's own error in each subblock."""
         if not (self._errors and self._errors[0] is self.channel and self._errors[1] is self.clock):
@@ -154,11 +184,25 @@ class BlockModel:
 
     def evidence(self) -> Evidence:
         density = self.noise.density
-        variances = np.minimum(self.noise.by_subblock(self.stop), _DISTRUST * density) + self.unexplained(self.stop)
+        variances = np.minimum(self.noise.by_subblock(self.stop), _DISTRUST * density) + self.undecided(self.stop)
         # Weights in steps of 3 dB lose under 0.1 dB of the estimate, and rarely change, which makes their sums cheap.
         weights = np.exp2(-np.rint(np.log2(variances / density, dtype=np.float32))) / np.float32(density)
         weights *= self.input.whole_subblocks()[: self.stop]
         weights[: self.first] = 0
         sampler = self.input.sampler
         samples = self.samples_until(self.stop) if self.channel.gains is None else self.samples
-        return Evidence(samples, self.symbols.means, weights, sampler.dimensions / sampler.phases)
+        evidence = Evidence(samples, self.symbols.means, weights, sampler.dimensions / sampler.phases)
+        if self.symbols.is_blind:  # a real sender's distortion would pass for fading, which is costly without probes
+            harmless = THRESHOLDS.harmless_change * margin_of(self.symbols.modulation) * self.power * self.efficiency()
+            evidence = evidence._replace(harmless=harmless / density, may_be_poor=True)
+        return evidence._replace(hedged=self._hedged(weights))
+
+    def _hedged(self, weights: np.ndarray) -> np.ndarray | None:
+        """Errors gather at the frequencies that the channel hides."""
+        if self.channel.gains is not None:
+            return None
+        hedged = float(self.hedged(self.stop) @ weights) / self.power
+        if hedged < _NEGLIGIBLE_HEDGE * weights.sum():
+            return None
+        correlation = fft.ifft(1 / (1 + self.snrs()))[: self.lags] * self.symbols.step ** np.arange(self.lags)
+        return SUBBLOCK * hedged / correlation[0].real * correlation

@@ -1,24 +1,15 @@
 """A block's model as the equalizer and the scout need it."""
 
-import functools
-
 import numpy as np
 
 from kalep_receiver import sums
+from kalep_receiver.acquisition.mixture import margin_of
 from kalep_receiver.interfaces import Equalizer, Observation
 from kalep_receiver.sums import SUBBLOCK
 from kalep_receiver.tracking.model import BlockModel
 from kalep_receiver.tracking.static import StaticChannel
 from kalep_receiver.tracking.thresholds import THRESHOLDS
 from kalep_receiver.tracking.whitened_filter import WhitenedFilter, design
-from kalep_signal.modulation import Modulation
-
-
-@functools.cache
-def margin_of(modulation: Modulation) -> float:
-    """The power of an error that takes a symbol half way to its neighbour."""
-    distances = np.abs(modulation.points[:, None] - modulation.points)
-    return float(distances[distances > 0].min()) ** 2 / 4
 
 
 def harmless_power(model: BlockModel) -> float:

@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from kalep_receiver.acquisition.mixture import margin_of
 from kalep_receiver.lanes import workspace
 from kalep_receiver.lanes.compiler import inline, kernel
 from kalep_receiver.lanes.functions import dot, least
@@ -29,7 +30,7 @@ from kalep_receiver.lanes.intrinsics import (
 from kalep_receiver.lanes.vector import LANES, Lanes, View, broadcast, view
 from kalep_receiver.sums import SUBBLOCK
 from kalep_receiver.tracking.model import BlockModel
-from kalep_receiver.tracking.observing import clearance_of, filter_of, margin_of
+from kalep_receiver.tracking.observing import clearance_of, filter_of
 from kalep_receiver.tracking.thresholds import THRESHOLDS
 from kalep_signal.modulation import Modulation
 
@@ -50,8 +51,9 @@ def is_reliable(model: BlockModel) -> bool:
 
 
 def _gain(model: BlockModel) -> float:
-    """The best against a random walk. Near the threshold, wrong decisions call for a narrower loop."""
-    gain = max(model.carrier.jitter, _LEAST_JITTER) * (2 * model.power / model.noise.density) ** 0.5
+    """The best against a random walk of the phase or the frequency. Near the threshold, wrong decisions call for a narrower loop."""
+    sharpness = (2 * model.power / model.noise.density) ** 0.5
+    gain = max(max(model.carrier.jitter, _LEAST_JITTER) * sharpness, (2 * model.carrier.agility * sharpness) ** 0.5)
     return min(gain, _MOST_GAIN) * min(max(_reliability(model) / THRESHOLDS.scout_snr - 0.7, 0.3), 1)
 
 
@@ -79,6 +81,7 @@ def scout(model: BlockModel, start: int, stop: int) -> None:
     described, results = (symbols.known[span], symbols.rotations[span]), (symbols.means[span], phases)
     _searcher(len(points))(samples, taps, echoes, *described, points, tables, np.float32(gain), *results)
     symbols.variances[span], symbols.state, symbols.are_hints = 0, object(), False
+    symbols.hedges[span] *= symbols.rotations[span] == 0
     times = (start + model.delay) / SUBBLOCK + np.arange(len(phases))
     model.rotate(np.interp(np.arange(model.subblocks), times, phases, left=0.0))
 

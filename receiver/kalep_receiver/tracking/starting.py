@@ -1,14 +1,13 @@
-"""A block's first model: from its sync word alone, from the last block's state, or from a blind guess."""
+"""A block's first model: from its sync word alone or from the last block's state."""
 
 import numpy as np
 
 from kalep_receiver import sums
-from kalep_receiver.acquisition.blind_start import Guess
 from kalep_receiver.acquisition.significance import COHERENT
 from kalep_receiver.conditioning import tones
 from kalep_receiver.conditioning.baseband import Baseband
 from kalep_receiver.conditioning.block_samples import WHITE, BlockSamples, periods_for
-from kalep_receiver.interfaces import Detection, Equalizer, SymbolMap
+from kalep_receiver.interfaces import Detection, SymbolMap
 from kalep_receiver.sums import SUBBLOCK
 from kalep_receiver.tracking import fitting
 from kalep_receiver.tracking.carrier import Carrier
@@ -16,16 +15,12 @@ from kalep_receiver.tracking.clock import SymbolClock
 from kalep_receiver.tracking.fading import FadingChannel
 from kalep_receiver.tracking.model import BlockModel
 from kalep_receiver.tracking.noise import Noise
-from kalep_receiver.tracking.observing import decide
 from kalep_receiver.tracking.rectangles import edge_delay
 from kalep_receiver.tracking.state import ChannelState, moved, off_centre
 from kalep_receiver.tracking.static import StaticChannel
 from kalep_receiver.tracking.symbols import SymbolBeliefs
 from kalep_receiver.tracking.thresholds import THRESHOLDS
 from kalep_signal.modulation import Modulation
-
-_BLIND_ROUNDS = 30
-_SURE_LLR = np.float32(18)
 
 
 class Starter:
@@ -88,37 +83,6 @@ class Starter:
             model.admit(self._map.sync_word.start, self._map.sync_word.stop)
         return model, _fits_known(model)
 
-    def guessed(self, guess: Guess, beam: Equalizer) -> BlockModel:
-        """From a rough guess at the symbols. `beam` and least squares then take turns until the noise stops falling."""
-        length, offset = len(guess.symbols), guess.clock_offset
-        clock = SymbolClock(offset, (0.3 / length) ** 2, 0.0, offset, (0.3 / length) ** 2)
-        turn, drift = 2 * np.pi * SUBBLOCK / length, 2 * np.pi * guess.drift * SUBBLOCK**2
-        carrier = Carrier(0.0, drift, (0.1 * turn) ** 2, (0.2 * turn * SUBBLOCK / length) ** 2)
-        if guess.wander is not None:  # the line that was found may be no more than a trend of the phase noise
-            carrier = Carrier(0.0, drift, (10 * turn) ** 2, drift**2 + carrier.drift_variance)
-        unknown = StaticChannel.unknown(self._baseband.phases, np.full(self._lags, 0.1))
-        beliefs = self._beliefs(self._lags, guess.input.periods)
-        model = BlockModel(guess.input.copy(), beliefs, unknown, carrier, clock, Noise(0.1))
-        if guess.wander is not None:
-            model.rotate(guess.wander.take(model.symbol_at(0) + SUBBLOCK * np.arange(model.subblocks) + 4, mode="clip"))
-        model.admit(0, length)
-        beliefs.assume(guess.symbols)
-        fitting.fit_taps(model, rounds=1)
-        assert isinstance(model.channel, StaticChannel)
-        taps = model.channel.taps * np.float32((0.95 / model.power) ** 0.5)
-        model.channel, model.noise = StaticChannel(taps, model.channel.priors), Noise(0.05)
-        history = [np.inf, np.inf]
-        for _ in range(_BLIND_ROUNDS):
-            beliefs.learn(np.copysign(_SURE_LLR, decide(model, beam)))
-            model.noise = model.noise.without_excess()
-            fitting.align(model)
-            model.channel = unknown
-            fitting.fit_taps(model, rounds=2)
-            if model.noise.density > 0.99 * history[-2]:
-                break
-            history.append(model.noise.density)
-        return model
-
 
 def _fits_known(model: BlockModel) -> bool:
     """It finds the phase, the level and the gains. More than the old noise means another channel."""
@@ -127,7 +91,8 @@ def _fits_known(model: BlockModel) -> bool:
         model.channel, prediction = channel.fitted(evidence, tries_spreads=False)
     else:
         prediction = model.predict(model.stop)
-        energy = float(SUBBLOCK * sums.subblock_powers(prediction) @ evidence.weights) + 1e-30
+        powers = sums.subblock_powers(prediction) + model.efficiency() * model.hedged(model.stop)
+        energy = float(SUBBLOCK * powers @ evidence.weights) + 1e-30
         gain = complex(sums.subblock_products(prediction, evidence.samples) @ evidence.weights) / energy
         if (abs(gain) - 1) ** 2 > 8 / energy and abs(gain) > 1e-6:  # the level has changed, by four deviations
             model.input.set_steps(((0, abs(gain)),))

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from kalep_receiver.conditioning.tones import Tone, snapped
+from kalep_receiver.interfaces import MARGIN
 from kalep_receiver.peaks import peak_offset
 from kalep_receiver.sums import SUBBLOCK
 from kalep_receiver.tracking.carrier import Carrier
@@ -48,6 +49,9 @@ class ChannelState:
         else:
             shift = 0
         turning, carrier = model.carrier.carried(symbols / SUBBLOCK - model.subblocks + 0.5)
+        if model.symbols.is_blind and model.carrier.agility * MARGIN**1.5 > 0.1:  # it has not gone on as it ends
+            overlap = model.carrier.phases[max(model.subblock_of(symbols), 0) :][: MARGIN // SUBBLOCK]
+            turning = float(np.diff(overlap).mean()) / SUBBLOCK - carrier.drift * MARGIN / 2 / SUBBLOCK**2
         frequency = input.frequency + turning / (math.tau * input.timing.step)
         start = input.time_of(symbols + shift)
         lines = snapped(input.tones, input.dc, input.timing, input.sampler.phases * input.periods, model.noise.density)

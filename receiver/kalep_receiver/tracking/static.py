@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy import linalg
 
 from kalep_receiver import sums
 from kalep_receiver.lanes.compiler import kernel
@@ -24,6 +25,8 @@ _FRAME = 320  # subblocks, of a usual frame
 _IMAGE_SUBBLOCKS = 1024  # are searched for an image
 _IMAGE_EVIDENCE = 14.0  # a lag's correlation over its variance; chance gives that once in a million lags
 _NEGLIGIBLE = 0.01  # of the noise: an image or a change that costs 0.04 dB
+_POOR = 0.25  # the flatness of a pattern half as long as the channel
+_NUDGE = 0.1  # the variance of a change at the strongest lag
 _SIGNIFICANT = 2.5  # times its own variance, which a lag's power must pass
 
 
@@ -37,6 +40,7 @@ class StaticChannel:
     change: float = 0.0  # how many deviations the residual's correlations lie above those of a static channel
     image: "StaticChannel | None" = None
     kept: float = _MEMORY  # how much of `total` it hands on
+    is_held: bool = False  # the last symbols were too regular to fit it to
 
     spread = 0.0
     gains = None
@@ -68,7 +72,7 @@ class StaticChannel:
         """`prediction` is that of this channel. The taps and their image are fitted in turn."""
         residual = evidence.samples[:, : prediction.shape[1]] - prediction
         direct = self._solved(evidence, residual, rounds)
-        if not _are_proper(evidence, len(self.priors)):
+        if direct.is_held or not _are_proper(evidence, len(self.priors)):
             return direct
         if not (self.image or _shows_image(evidence, residual, len(self.priors))):
             return direct
@@ -89,17 +93,30 @@ class StaticChannel:
         run = _RUN * -(-subblocks // (_RUN * _MOST_RUNS))
         runs = sums.correlate(residual, evidence.weights, evidence.symbols, lags, run)
         gram = sums.gram(evidence.weights, evidence.symbols, lags)
+        if evidence.may_be_poor and self.taps.any() and _flatness(gram) < _POOR:
+            return self._nudged(gram, runs.sum(axis=0))
         matched = runs.sum(axis=0) + self.taps @ gram.T
+        if evidence.hedged is not None:
+            gram = gram + linalg.toeplitz(evidence.hedged)
         if self.past is not None:
             kept = _share_to_keep(gram, matched, *self.past, self.priors, share)
             gram, matched = gram + kept * self.past[0], matched + kept * self.past[1]
         taps, priors, error = _solve(gram, matched, self.priors, _SIGNIFICANT * share, rounds)
         # A fading channel has no image, so it is the better model only if the change is the larger of the two.
         mirrored = self.image.powers.sum() * evidence.weights.sum() if self.image else 0
-        least = SUBBLOCK * (_NEGLIGIBLE * subblocks + mirrored)
+        least = SUBBLOCK * (max(_NEGLIGIBLE, evidence.harmless) * subblocks + mirrored)
         change = _change(runs, evidence.counts(lags, run), np.sum(np.abs(taps) ** 2, axis=0), share, least)
         total, error, kept = (gram, matched), error * share * len(taps), _MEMORY ** max(subblocks / _FRAME, 1)
         return type(self)(taps.astype(np.complex64), priors, self.past, total, error, change, self.image, kept)
+
+    def _nudged(self, gram: np.ndarray, correlations: np.ndarray) -> Self:
+        """By the shortest change that fits. At the frequencies that the symbols leave out, it holds what it knew."""
+        distances = np.arange(len(self.priors)) - self.powers.argmax()
+        step, _ = _posterior(gram, correlations, _NUDGE / (1 + distances**2) ** 2)
+        taps = self.taps + (step if self.taps.imag.any() or correlations.imag.any() else step.real)
+        return dataclasses.replace(
+            self, taps=taps.astype(np.complex64), total=self.past, change=0.0, kept=1.0, is_held=True
+        )
 
     def carried(self) -> Self:
         past = self.total and (self.kept * self.total[0], self.kept * self.total[1])
@@ -110,6 +127,12 @@ class StaticChannel:
         taps, priors = (shifted(each, first, lags) for each in (self.taps, self.priors))
         image = self.image and self.image.window(first, lags)
         return type(self)(taps, priors.clip(self.priors.min()), error=self.error, image=image)
+
+
+def _flatness(gram: np.ndarray) -> float:
+    """Of the symbols' spectrum: its geometric mean over its mean, with gaps counted as 20 dB deep."""
+    scaled = gram / (gram.diagonal().real.mean() + 1e-30) + 0.01 * np.eye(len(gram))
+    return float(np.exp(np.linalg.slogdet(scaled)[1] / len(gram)))
 
 
 def _are_proper(evidence: Evidence, lags: int) -> bool:

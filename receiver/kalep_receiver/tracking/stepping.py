@@ -5,13 +5,14 @@ import functools
 
 import numpy as np
 
+from kalep_receiver.acquisition.mixture import margin_of
 from kalep_receiver.conditioning.levels import find_step
 from kalep_receiver.interfaces import Equalizer, SymbolMap
 from kalep_receiver.sums import SUBBLOCK
-from kalep_receiver.tracking import checks, fitting, scout
+from kalep_receiver.tracking import checks, fitting, linear, scout
 from kalep_receiver.tracking.jumps import find_jump
 from kalep_receiver.tracking.model import BlockModel
-from kalep_receiver.tracking.observing import decide, margin_of
+from kalep_receiver.tracking.observing import decide
 from kalep_receiver.tracking.static import StaticChannel
 from kalep_receiver.tracking.thresholds import THRESHOLDS
 
@@ -48,6 +49,20 @@ class Stepper:
         model.rotate()
         model.symbols.forget(0)
         return None, lost_at
+
+    def in_plain_step(self) -> bool:
+        """The whole block at once, with the carrier that a plain receiver would find. True if that fits."""
+        other, length = self.model.copy(), self.model.symbols.length
+        if self.model.channel.spread or not linear.follow_carrier(other):
+            return False
+        other.admit(0, length)
+        for _ in range(2):
+            other.symbols.learn(decide(other, self._beam))
+            fitting.align(other, with_clock=False)
+        if checks.first_misfit(other, 0, length) is not None:
+            return False
+        self.model.adopt(other)
+        return True
 
     def advance(self, is_fresh: bool) -> None:
         """In steps that grow while they fit."""
@@ -101,7 +116,7 @@ class Stepper:
             fitting.align(model, with_clock=False)
         llr = decide(model, equalizer, start, stop)
         symbols.learn(llr, symbols.data_between(start, stop))
-        if not model.channel.spread and symbols.doubt(start, stop) > THRESHOLDS.useless_doubt:
+        if not model.channel.spread and symbols.are_vague(THRESHOLDS.useless_doubt, start, stop):
             symbols.forget(start)
             return None, checks.first_drop(model, done, stop)
         lost_at = checks.first_misfit(model, done, stop)

@@ -16,6 +16,8 @@ class SymbolBeliefs:
     """Arrays have `lead` entries before symbol 0, and go on after the last. What they know nothing of has variance 1.
 
     A data symbol is its rotation times a point of the constellation. One that is not data has a rotation of 0.
+    A decision leans towards the noise on its own samples. `hedges` is the part of its variance that remains in spite
+    of that, which the estimators need in order to stay unbiased on a weak signal.
     """
 
     def __init__(self, modulation: Modulation, symbols: SymbolMap, lead: int, size: int) -> None:
@@ -31,13 +33,19 @@ class SymbolBeliefs:
         self.means, self.variances = self.known.copy(), self.is_open.astype(np.float32)
         self.variances[lead:][: len(known)] = is_data
         self.doubts = self.variances.copy()  # the variances before any decision
+        self.hedges = np.zeros(lead + size, np.float32)
         self.heard = self.length  # the samples end before the later ones
         self.are_hints = False  # the means are so weak and so roughly scaled that they serve only the carrier
+        self.is_blind = symbols.is_blind
+        last = rotations[self.places[-2:]]
+        self.step = complex(last[1] / last[0]) if len(last) == 2 else 1 + 0j  # from each rotation to the next
         self.state = object()  # another with each change
+        if len(symbols.hedges):
+            self.hedges[lead:][: len(symbols.hedges)] = symbols.hedges
 
     def copy(self) -> "SymbolBeliefs":
         other = copy.copy(self)
-        other.means, other.variances = self.means.copy(), self.variances.copy()
+        other.means, other.variances, other.hedges = self.means.copy(), self.variances.copy(), self.hedges.copy()
         return other
 
     def settle(self, start: int, stop: int, values: np.ndarray | None) -> None:
@@ -46,6 +54,16 @@ class SymbolBeliefs:
         self.known, self.is_open = self.known.copy(), self.is_open.copy()
         self.known[span] = self.means[span] = 0 if values is None else values
         self.is_open[span] = self.variances[span] = values is None
+
+    def silence(self, start: int, stop: int) -> None:
+        """Nothing was sent here, whatever the block's map says."""
+        self.settle(start, stop, np.zeros(1, np.complex64))
+        self.rotations, self.doubts, span = (
+            self.rotations.copy(),
+            self.doubts.copy(),
+            slice(self.lead + start, self.lead + stop),
+        )
+        self.rotations[span] = self.doubts[span] = self.hedges[span] = 0
 
     def extend_data(self) -> None:
         """Let the equalizer take the symbols before the first as data, rotated as the first ones go on to be."""
@@ -58,8 +76,8 @@ class SymbolBeliefs:
     def data_between(self, start: int, stop: int) -> slice:
         return slice(*np.searchsorted(self.places, (start, stop)))
 
-    def learn(self, llr: np.ndarray, chosen: slice = slice(None)) -> None:
-        """Take these data symbols from their bits' LLRs."""
+    def learn(self, llr: np.ndarray, chosen: slice = slice(None), own_share: float = 1.0) -> None:
+        """Take these data symbols from their bits' LLRs, which hold this share of what their own samples say."""
         modulation, places = self.modulation, self.places[chosen]
         axes = modulation.dimensions if modulation.levels is not None else 1
         points = modulation.points[:: 1 << modulation.bits_per_symbol // 2].real if axes == 2 else modulation.points
@@ -68,12 +86,16 @@ class SymbolBeliefs:
         arrays = self.rotations[self.lead :], self.means[self.lead :], self.variances[self.lead :]
         _moments(signs, axes, table, places, *arrays)
         self.state = object()
-        self.are_hints = bool(len(places)) and self.doubt(places[0], places[-1] + 1) > _HINT_DOUBT
+        self.are_hints = bool(len(places)) and self.are_vague(_HINT_DOUBT, places[0], places[-1] + 1)
+        if len(places):
+            span = slice(self.lead + places[0], self.lead + places[-1] + 1)
+            self.hedges[span] = self.variances[span] * np.float32(own_share)
 
     def assume(self, values: np.ndarray, chosen: slice = slice(None)) -> None:
         """Take these for the data symbols, as if they were known."""
         places = self.lead + self.places[chosen]
-        self.means[places], self.variances[places], self.state, self.are_hints = values, 0, object(), False
+        self.means[places], self.state, self.are_hints = values, object(), False
+        self.variances[places] = self.hedges[places] = 0
 
     def doubt(self, start: int = 0, stop: int | None = None) -> float:
         """The mean variance of the data symbols there that were heard."""
@@ -81,9 +103,14 @@ class SymbolBeliefs:
         data = self.data_between(start, stop)
         return float(self.variances[self.lead + start : self.lead + stop].sum()) / max(data.stop - data.start, 1)
 
+    def are_vague(self, doubt: float, start: int = 0, stop: int | None = None) -> bool:
+        """Whether known symbols say more than decisions with over this doubt. A blind receiver has nothing else."""
+        return not self.is_blind and self.doubt(start, stop) > doubt
+
     def forget(self, start: int) -> None:
         later = slice(self.lead + start, self.lead + self.length)
         self.means[later], self.variances[later], self.state = self.known[later], self.doubts[later], object()
+        self.hedges[later] *= self.rotations[later] == 0
         self.are_hints &= start > 0
 
 
@@ -120,4 +147,4 @@ def _moments(
         for lane in range(count):
             place = np.uint64(places[np.uint64(first + lane)])
             means[place] = complex(moments[0, 0, lane], halves[0, lane]) * rotations[place]
-            variances[place] = halves[1, lane]
+            variances[place] = halves[1, lane] * (rotations[place] != 0)

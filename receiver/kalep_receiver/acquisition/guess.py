@@ -1,0 +1,53 @@
+"""What the blind search looks at, and what it makes of it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from kalep_receiver.acquisition.mixture import Mixture
+from kalep_receiver.conditioning.baseband import Baseband
+from kalep_signal.waveform import Waveform
+
+
+@dataclass(frozen=True)
+class Window:
+    """`length` symbols from the sample `start` on, which may hold a signal of this waveform."""
+
+    baseband: Baseband
+    waveform: Waveform
+    max_offset: float
+    start: int
+    length: int
+    has_tones: bool = False  # the lines in its spectrum are to be taken for interference
+
+    @property
+    def samples(self) -> np.ndarray:
+        return self.baseband.samples.between(self.start, self.start + self.baseband.phases * self.length)
+
+    @property
+    def rotations(self) -> np.ndarray:
+        rotations = self.waveform.rotations
+        return np.resize(1 if rotations is None else rotations, self.length).astype(np.complex64)
+
+    @property
+    def steady_rotations(self) -> np.ndarray:
+        """The same but for signs, which real symbols take up: each is the same step on from the last."""
+        first, second = self.rotations[:2]
+        return np.resize(first * (second / first) ** np.arange(8), self.length).astype(np.complex64)
+
+    @property
+    def is_offset(self) -> bool:
+        return self.waveform.pulse.is_offset
+
+
+class Guess(NamedTuple):
+    """Unique only up to a delay and the constellation's symmetry."""
+
+    start: float  # the sample at which the strongest path has the first symbol
+    clock_offset: float
+    phases: np.ndarray  # of the carrier, at each symbol
+    drift: float  # of its frequency, in a symbol
+    symbols: np.ndarray  # as a linear filter gives them, less the carrier
+    has_tones: bool
+    plain: Mixture | None = None  # how they fit, if the filter is just the one matched to the pulse

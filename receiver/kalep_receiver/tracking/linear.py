@@ -1,0 +1,69 @@
+"""What linear filters make of a block's symbols. No decision goes into it, so no wrong one can flatter it."""
+
+import numpy as np
+from scipy import fft, signal
+
+from kalep_receiver.acquisition import lines
+from kalep_receiver.sums import SUBBLOCK
+from kalep_receiver.tracking.model import BlockModel
+
+_MILD = 0.6
+_MOST_STEP = 0.03  # of the symbol rate, by which a carrier may have left its prediction
+
+
+def is_mild(model: BlockModel) -> bool:
+    """Whether a linear equalizer shows the constellation nearly as well as any."""
+    return model.efficiency() > _MILD
+
+
+def heard_places(model: BlockModel, start: int, stop: int) -> np.ndarray:
+    symbols, places = model.symbols, np.arange(max(start, 0), min(stop, model.symbols.length))
+    is_sent = (symbols.rotations[symbols.lead + places] != 0) | (symbols.known[symbols.lead + places] != 0)
+    return places[is_sent & model.input.is_present[places + model.delay]]
+
+
+def unrotated(model: BlockModel, values: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Less the symbols' rotations, but for their signs."""
+    symbols = model.symbols
+    last = int(np.flatnonzero(symbols.rotations).max(initial=symbols.lead))
+    angles = np.angle(symbols.rotations[last]) + np.angle(symbols.step) * (places + symbols.lead - last)
+    return values * np.exp(-1j * angles).astype(np.complex64)
+
+
+def matched(model: BlockModel, samples: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """The output of the filter that is matched to the channel, without the rotations."""
+    channel, stop = model.channel, places[-1] + model.lags
+    gains = np.ones((1, 1), np.float32) if channel.gains is None else channel.gains[:, :stop].conj()
+    rows = signal.fftconvolve(samples[:, :stop] * gains[:, None], channel.shapes[:, :, ::-1].conj(), "valid", axes=2)
+    return unrotated(model, rows.sum(axis=(0, 1))[places], places)
+
+
+def equalized(model: BlockModel, places: np.ndarray) -> np.ndarray:
+    """Behind the linear equalizer with the least error, and of unit power."""
+    values, snrs = matched(model, model.samples, places), model.snrs()
+    if (gains := model.channel.gains) is not None:
+        values = values / (
+            np.sum(np.abs(model.channel.shapes) ** 2, axis=(1, 2)) @ np.abs(gains[:, places + model.delay]) ** 2
+        )
+    response = np.roll(fft.ifft(1 / (1 + snrs)), len(snrs) // 2)
+    values = np.convolve(values, response)[len(snrs) // 2 :][: len(values)]
+    return (values / (np.sqrt(np.mean(np.abs(values) ** 2)) + 1e-30)).astype(np.complex64)
+
+
+def follow_carrier(model: BlockModel) -> bool:
+    """As a plain receiver does, by a power of the symbols. It looks both ways, and so follows more than any loop.
+
+    False if that cannot be done. The phase is right at the known symbols that open the block.
+    """
+    modulation, places = model.symbols.modulation, heard_places(model, 0, model.symbols.length)
+    if model.input.is_real or not is_mild(model) or np.count_nonzero(places < model.symbols.places[0]) < 4 * SUBBLOCK:
+        return False
+    values, order, counts = equalized(model, places), lines.order_of(modulation), np.arange(len(places))
+    chirp = lines.carrier_chirp(lines.without_data(values, modulation), order, -_MOST_STEP, _MOST_STEP)
+    if chirp.strength < lines.LEAST_LINE:
+        return False
+    phases = chirp.phases(counts) + lines.wander_of(values * chirp.phasors(counts).conj(), modulation)
+    turn = 2 * np.pi / order
+    phases -= turn * np.rint(np.median(phases[places < model.symbols.places[0]]) / turn)
+    model.rotate(np.interp(SUBBLOCK * (np.arange(model.subblocks) + 0.5) - model.delay, places, phases))
+    return True
