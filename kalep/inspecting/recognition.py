@@ -73,7 +73,7 @@ def _sync_words(samples: np.ndarray, found: Findings, rate_hz: float) -> Iterato
 
 
 def _is_taken(found: Findings, carrier: float) -> bool:
-    """By a signal with an open eye. If that repeats itself, a standard's decoder may read it as a weak one of its own."""
+    """By a signal with an open eye. If that repeats itself, a standard's decoder may take it for a weak one."""
     return any(
         each.band.low < carrier < each.band.high and each.readings[0].evidence > _OPEN_EYE for each in found.signals
     )

@@ -68,7 +68,8 @@ class Spectrogram:
         return self._power.reshape(len(self._power), -1, group).mean(axis=2)
 
     def _band(self, low: float, high: float, group: int) -> Band:
-        return Band(*(float((self._first + (edge + 0.5) * group - 0.5) / self._bins - 0.5) for edge in (low, high)))
+        places = (self._first + max((edge + 0.5) * group - 0.5, 0) for edge in (low, high))
+        return Band(*(float(place / self._bins - 0.5) for place in places))
 
     def _peaks(self) -> Iterator[Band]:
         """At each resolution, in the mean spectrum and in the highest that any moment has."""

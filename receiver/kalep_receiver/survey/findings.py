@@ -93,7 +93,7 @@ def _grouped(readings: list[Symbols]) -> list[list[Symbols]]:
 
 
 def _with_comb(reading: Symbols, group: list[Symbols]) -> Symbols:
-    """A byte that repeats, as HDLC's flag does, has a line at each eighth of the rate. Those all speak for that rate."""
+    """A byte that repeats, as HDLC's flag does, has a line at each eighth of the rate. All speak for that rate."""
     eighths = {round(8 * each.rate / reading.rate, 2): each.evidence for each in reversed(group)}
     comb = {count: evidence for count, evidence in eighths.items() if count % 1 == 0}
     is_comb = len(comb) > 1 and any(count % 2 for count in comb)
