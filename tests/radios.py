@@ -26,7 +26,7 @@ POINTS = {  # by label, whose highest bit is sent first
     "qpsk": np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j]) / np.sqrt(2),
     "qam16": np.add.outer(_GRAY_LEVELS, 1j * _GRAY_LEVELS).ravel() / np.sqrt(10),
 }
-_PRBS_TAPS = {9: 5, 11: 9, 15: 14, 23: 18}
+_PRBS_TAPS = {7: 6, 9: 5, 11: 9, 15: 14, 23: 18}
 
 
 def bits_per_symbol(modulation: str) -> int:

@@ -156,8 +156,11 @@ class Acquisition(Protocol):
 class Tracker(Protocol):
     estimates: bool  # the channel, rather than being told it
     snr_db: Mean
-    doubt: str | None  # why the bits may be wrong, however sure their LLRs are
     history: int  # the samples that it reads before those that a block is expected at
+
+    @property
+    def doubt(self) -> str | None:
+        """Why the bits may be wrong, however sure their LLRs are."""
 
     def reset(self) -> None:
         """Forget the channel. `restart` also forgets what was measured."""

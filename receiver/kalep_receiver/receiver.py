@@ -89,7 +89,7 @@ class Receiver:
     def restart(self) -> None:
         """As if newly built."""
         self.reset()
-        self._said: set[str] = set()
+        self.doubts: list[str] = []  # why some bits may be wrong, however sure their LLRs are
         for stage in self._acquisition, self._tracker, self._framer:
             stage.restart()
         if self.audit:
@@ -111,8 +111,8 @@ class Receiver:
 
     @property
     def doubt(self) -> str | None:
-        """Why some bits may be wrong, however sure their LLRs are."""
-        return self._tracker.doubt
+        """The latest."""
+        return self.doubts[-1] if self.doubts else None
 
     def inspect(self) -> Inspection | None:
         return self._tracker.inspect()
@@ -198,9 +198,9 @@ class Receiver:
             self._tracker.close(symbols, None, False, None)
             return None
         block, decoded, misfit = best
-        if self._announces and self.doubt and self.doubt not in self._said:
-            self._said.add(self.doubt)
-            log.warning("%s", self.doubt)
+        if (doubt := self._tracker.doubt) and doubt not in self.doubts:
+            self.doubts.append(doubt)
+            log.log(logging.WARNING if self._announces else logging.DEBUG, "%s", doubt)
         if not lock.trial:
             self._decisions += self._framer.add(decoded, block)
         if self.audit and decoded and not lock.waveform.code:

@@ -11,7 +11,6 @@ from kalep_receiver.acquisition.inversion import equalized_guesses
 from kalep_receiver.acquisition.mixture import margin_of
 from kalep_receiver.acquisition.plain import SHORTEST, plain_guess
 from kalep_receiver.acquisition.power import CELL, Texture, even_until
-from kalep_receiver.conditioning import tones
 from kalep_receiver.conditioning.baseband import Baseband
 from kalep_receiver.conditioning.block_samples import extent, lags_for, periods_for
 from kalep_receiver.interfaces import Detection, Mode, Presence, SymbolMap
@@ -66,23 +65,34 @@ class BlindAcquisition:
         """None asks for more samples."""
         rest = 0.0
         while True:
-            self._oldest, length, has_ended = start, _WINDOW - _HOP, False
-            while length < _LONG_WINDOWS[-1] and not has_ended:
-                latest, length = start + self._phases * (length + _HOP - _WINDOW), length + _HOP
-                yield from self._wait_for(latest, _WINDOW)
-                count = even_until(
-                    self._baseband, latest, min(-((latest - self._baseband.end) // self._phases), _WINDOW)
-                )
-                length, has_ended = length - _WINDOW + count, count < _WINDOW
-                if latest == start or has_ended or length in _LONG_WINDOWS:
-                    yield from self._detections_in(start, length, has_ended, equalizes=True)
-                if latest > start:
-                    yield from self._detections_in(latest, count, has_ended, equalizes=False)
-            if has_ended:
+            self._oldest = start
+            length = yield from self._search_while_even(start)
+            if length < _LONG_WINDOWS[-1]:
                 start += self._phases * length
             else:
                 start = yield from self._rest_after(start, length, rest)
                 rest = min(max(4 * rest, length), self._longest_rest)
+
+    def _search_while_even(self, start: int) -> Generator[Detection | None, None, int]:
+        """Returns the symbols that it has dealt with: those before the input changes, up to the longest window."""
+        baseband = self._baseband
+        for passed in range(0, _LONG_WINDOWS[-1] - _WINDOW + 1, _HOP):
+            latest = start + self._phases * passed
+            yield from self._wait_for(latest, _WINDOW)
+            count = even_until(baseband, latest, min(-((latest - baseband.end) // self._phases), _WINDOW))
+            has_ended = count < _WINDOW
+            if passed >= _WINDOW and not has_ended:
+                if Texture.of(baseband, start, passed // CELL).differs_from(
+                    Texture.of(baseband, latest, _WINDOW // CELL)
+                ):
+                    return passed - CELL
+            if not passed or has_ended or passed + count in _LONG_WINDOWS:
+                yield from self._detections_in(start, passed + count, has_ended, equalizes=True)
+            if passed:
+                yield from self._detections_in(latest, count, has_ended, equalizes=False)
+            if has_ended:
+                break
+        return passed + count
 
     def _wait_for(self, start: int, symbols: int) -> Iterator[None]:
         needed = extent(self._phases, start, periods_for(symbols, self._lags), 0.01)[1]
@@ -111,13 +121,7 @@ class BlindAcquisition:
         baseband = self._baseband.until(start + self._phases * length if has_ended else np.inf)
         window = Window(baseband, self._waveform, self._max_offset, start, length)
         yield from self._detections_by(window, has_ended, equalizes)
-        if (
-            0
-            < len(
-                tones.follow((), window.samples[None, : length // 8 * 8 * self._phases].copy(), tones.Timing(0.0, 1.0))
-            )
-            < tones.MAX_TONES
-        ):
+        if window.may_have_tones():
             yield from self._detections_by(dataclasses.replace(window, has_tones=True), has_ended, equalizes)
 
     def _detections_by(self, window: Window, has_ended: bool, equalizes: bool) -> Iterator[Detection]:

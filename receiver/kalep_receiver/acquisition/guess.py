@@ -6,8 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from kalep_receiver.acquisition.mixture import Mixture
+from kalep_receiver.conditioning import tones
 from kalep_receiver.conditioning.baseband import Baseband
+from kalep_receiver.sums import SUBBLOCK
 from kalep_signal.waveform import Waveform
+
+_ROUNDING = 1e-5
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,18 @@ class Window:
     @property
     def samples(self) -> np.ndarray:
         return self.baseband.samples.between(self.start, self.start + self.baseband.phases * self.length)
+
+    def lines(self) -> list[float]:
+        """The power of each line in its spectrum, over that of all. The strongest comes first."""
+        samples = self.samples[None, : self.length // SUBBLOCK * SUBBLOCK * self.baseband.phases].copy()
+        power = float(np.mean(np.abs(samples.astype(complex)) ** 2)) + 1e-60
+        found = tones.follow((), samples, tones.Timing(0.0, 1.0))
+        return sorted((abs(tone.amplitude) ** 2 / power for tone in found), reverse=True)
+
+    def may_have_tones(self) -> bool:
+        """A comb of lines is a pattern's, and a tone alone leaves nothing to receive."""
+        lines = self.lines()
+        return 0 < len(lines) < tones.MAX_TONES and sum(lines) < 1 - _ROUNDING
 
     @property
     def rotations(self) -> np.ndarray:

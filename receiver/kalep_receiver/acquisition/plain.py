@@ -110,10 +110,8 @@ def _is_one_line(values: np.ndarray, mixture: Mixture, window: Window) -> bool:
     _, counts = np.unique(steps, return_counts=True)
     if len(steps) - counts.max() > 8 + 4 * np.sum(1 - chances.max(axis=0)):
         return False
-    samples = window.samples[None, : window.samples.size // 8 * 8].astype(np.complex64)
-    found = tones.follow((), samples, tones.Timing(0.0, 1.0))
-    sizes = sorted(abs(tone.amplitude) for tone in found)
-    return len(sizes) < 2 or sizes[-2] < 0.4 * sizes[-1] or np.median(steps.real) > 0
+    strongest, second, *_ = *window.lines(), 0.0, 0.0
+    return second <= 0.15 * strongest or np.median(steps.real) > 0
 
 
 def _strobed(window: Window, frequency: float, limits: tuple[float, float]) -> tuple[np.ndarray, Clock]:

@@ -53,6 +53,9 @@ class Texture(NamedTuple):
         deviations = 1.5 * np.median(np.abs(features - usual), axis=0)
         return cls(usual, np.maximum(deviations, 1.1 / CELL**0.5))
 
+    def differs_from(self, other: "Texture") -> bool:
+        return bool((np.abs(other.usual - self.usual) > 0.8 * _CHANGE * self.deviations).any())
+
     def lasts(self, baseband: Baseband, start: int, cells: int) -> int:
         """For how many of these cells."""
         has_changed = (np.abs(_features(baseband, start, cells) - self.usual) > _CHANGE * self.deviations).any(axis=1)

@@ -6,11 +6,11 @@ import numpy as np
 
 from kalep_receiver.conditioning.baseband import Baseband
 from kalep_receiver.conditioning.block_samples import extent, lags_for, periods_for
-from kalep_receiver.interfaces import MARGIN, Detection, Equalizers, SymbolMap
+from kalep_receiver.interfaces import Detection, Equalizers, SymbolMap
 from kalep_receiver.results import Inspection, Mean
-from kalep_receiver.sums import SUBBLOCK
-from kalep_receiver.tracking import bursts, checks, edges, fitting, linear
-from kalep_receiver.tracking.blind_start import LEAD, guessed_model
+from kalep_receiver.tracking import checks, edges, fitting
+from kalep_receiver.tracking.blind_lock import BlindLock
+from kalep_receiver.tracking.blind_start import LEAD
 from kalep_receiver.tracking.block import EstimatedBlock, Start
 from kalep_receiver.tracking.inspection import PathHistory, inspect_model, snr_db_of
 from kalep_receiver.tracking.model import BlockModel
@@ -18,13 +18,10 @@ from kalep_receiver.tracking.sizing import BlockSize
 from kalep_receiver.tracking.starting import Starter
 from kalep_receiver.tracking.state import ChannelState
 from kalep_receiver.tracking.thresholds import THRESHOLDS
-from kalep_receiver.tracking.verdict import Verdict
 from kalep_receiver.tracking.whitening import Whitening
 from kalep_signal.waveform import Waveform
 
 _OTHER_FREQUENCIES = (-1.8, 1.8)  # in deviations; tried where only the decoder can tell which is right
-_MOST_SWEEP = 0.06  # of the symbol rate, by which a carrier may drift within a block and stay in its filter
-_CLEARLY_BETTER = 0.85  # of the noise
 
 
 class AdaptiveTracker:
@@ -38,12 +35,16 @@ class AdaptiveTracker:
     def reset(self) -> None:
         self._memory: ChannelState | None = None  # from the last good frame, for a burst of the same sender
         self._whitening, self._tail = Whitening(), edges.UNKNOWN
+        self._blind = BlindLock(self._baseband, self._lags)
 
     def restart(self) -> None:
         self._latest: BlockModel | None = None
         self._paths, self.snr_db, self._baseband.blanker.pulses = PathHistory(), Mean(), 0
-        self.doubt: str | None = None
         self.reset()
+
+    @property
+    def doubt(self) -> str | None:
+        return self._blind.doubt
 
     def begin(self, detection: Detection, least_symbols: int, most_symbols: int) -> int:
         self._detection, self._waveform = detection, detection.modes[0].waveform
@@ -52,22 +53,16 @@ class AdaptiveTracker:
         self._state: ChannelState | None = None  # for the next block
         self._first = detection.first_symbol  # the symbol that the state, or else the detection, is for
         self._decided = np.empty(0, np.complex64)  # from there on, where no probes tie a block to the last
-        self._hedges, self._calm_blocks = np.empty(0, np.float32), 0
-        self._judged_until = 0  # the symbol from which the modulation is checked again
+        self._hedges = np.empty(0, np.float32)
+        if detection.guesses:
+            self._blind.begin(detection, self._equalizers)
         return detection.first_symbol
 
     def block_symbols(self, position: int, hurries: bool) -> int:
-        if self._state is None and self._detection.guesses:
-            return (
-                LEAD + len(self._detection.guesses[0].symbols) + (bursts.REACH if self._detection.is_burst else -MARGIN)
-            )
         waiting = (self._baseband.end - self.expected(position)[0]) / self._baseband.phases
         room = 0.98 * waiting - 512  # less its margins
         symbols = int(np.clip(room, self._size.least, self._size.symbols)) if hurries else self._size.symbols
-        drift = (
-            abs(self._state.carrier.drift) / (2 * np.pi * SUBBLOCK**2) if self._state and self._detection.guesses else 0
-        )
-        return min(symbols, round(max(_MOST_SWEEP / (drift + 1e-12), 2 * MARGIN)))
+        return self._blind.block_symbols(self._state, symbols) if self._detection.guesses else symbols
 
     def expected(self, symbol: int) -> tuple[float, float]:
         if (state := self._state) is None:
@@ -115,7 +110,7 @@ class AdaptiveTracker:
             if symbols.has_probes or detection.guesses or checks.has_power(model, symbols.own.start):
                 yield model, Start.INFORMED
         elif detection.guesses:
-            if model := self._guessed(symbols):
+            if model := self._blind.first_model(symbols):
                 yield model, Start.GUESSED
         else:
             fresh = None if state else self._fresh(starter, self._whitening.filter)
@@ -123,7 +118,7 @@ class AdaptiveTracker:
                 state = self._memory.aligned(fresh)
             if state:
                 model, fits = starter.informed(state)
-                if fits and (not fresh or _noise_of(model) < 4 * _noise_of(fresh)):
+                if fits and (not fresh or model.input_noise < 4 * fresh.input_noise):
                     yield model, Start.INFORMED
             yield fresh or self._fresh(starter, self._whitening.filter), Start.FRESH
 
@@ -131,72 +126,12 @@ class AdaptiveTracker:
         start, frequency = self.expected(self._first)
         return starter.fresh(self._detection._replace(start=start, frequency=frequency), whitener)
 
-    def _guessed(self, symbols: SymbolMap) -> BlockModel | None:
-        """The first guess is the simplest, so another must be clearly better."""
-        described, guesses = (self._baseband, symbols, self._waveform.modulation, self._lags), self._detection.guesses
-        models = [guessed_model(*described, guess, self._equalizers.beam) for guess in guesses]
-        best = min(models, key=lambda model: _noise_of(model) * (_CLEARLY_BETTER if model is models[0] else 1))
-        verdict, is_plain = Verdict(best), guesses[models.index(best)].plain is not None
-        if verdict.is_too_short or not (is_plain or (verdict.period() or np.inf) > 4):
-            return None
-        return (
-            best
-            if verdict.beats_noise() or (guesses[0].plain and linear.is_mild(best) and verdict.shows_points())
-            else None
-        )
-
     def _fitted(self, model: BlockModel, symbols: SymbolMap, end: int, start: Start) -> EstimatedBlock:
         if symbols.is_blind:
-            return self._fitted_blind(model, symbols, end, start)
+            return self._blind.fitted(model, symbols, start, self._state)
         block = EstimatedBlock(model, symbols, end, self._waveform)
         self._tail = block.fit(start, self._equalizers, self._tail)
         return block
-
-    def _fitted_blind(self, model: BlockModel, symbols: SymbolMap, end: int, start: Start) -> EstimatedBlock:
-        """To the samples before the signal's end. If only the decisions show that, it is fitted again."""
-
-        def fitted(model: BlockModel, edge: int | None) -> EstimatedBlock:
-            block = EstimatedBlock(model, symbols, end, self._waveform)
-            if edge is not None and start is Start.GUESSED:
-                model.stop = min(model.stop, max(model.subblock_of(edge - SUBBLOCK), model.first + 1))
-            elif edge is not None:
-                model.hear_until(max(edge - SUBBLOCK, symbols.own.start))
-            block.fit(start, self._equalizers, self._tail)
-            return block
-
-        guessed = LEAD + len(self._detection.guesses[0].symbols) if self._detection.is_burst else None
-        edge = guessed if start is Start.GUESSED else bursts.silence_from(model)
-        if start is Start.LONG:
-            block = fitted(model, None) if edge is None else EstimatedBlock(model, symbols, end, self._waveform)
-            block.misfit_at = next((each for each in (edge, block.misfit_at) if each is not None), None)
-            block.misfit_at = self._lost_from(block) if block.misfit_at is None else block.misfit_at
-            if block.misfit_at is not None:
-                return block
-        else:
-            block = fitted(model.copy(), edge)
-            if (lost := self._lost_from(block)) is not None and lost < (edge or len(symbols.known)) - 2 * SUBBLOCK:
-                block, edge = fitted(model, lost), lost
-        verdict, heard = Verdict(block.model), block.model.symbols.heard
-        if start is Start.INFORMED and not (verdict.is_too_short or verdict.beats_noise() or verdict.shows_points()):
-            block.lose_from(0)
-            return block
-        if symbols.first >= self._judged_until and len(self._detection.modes) == 1 and not verdict.is_too_short:
-            self.doubt = verdict.doubt(start is Start.GUESSED) or self.doubt
-            self._judged_until = 0 if verdict.period() else 4 * (symbols.first + len(symbols.known))
-        if start is Start.GUESSED:
-            block.begin_near(LEAD, self._equalizers.beam)
-        if edge is not None or heard < len(symbols.known):
-            block.end_near(heard if edge is None else edge, self._equalizers.beam)
-        return block
-
-    def _lost_from(self, block: EstimatedBlock) -> int | None:
-        """A model that had to bend to fit may have slipped, and a new start is surer."""
-        state, model, places = self._state, block.model, [bursts.misfit_from(block.model)]
-        if state and _noise_of(model) > THRESHOLDS.lost_noise * state.noise.density / state.scale**2:
-            places.append(block.misfit_at)
-        if state and not state.channel.spread and self._calm_blocks > 1:
-            places.append(block.stumbled_at)
-        return min((each for each in places if each is not None), default=None)
 
     def _whitened(self, starter: Starter, block: EstimatedBlock) -> EstimatedBlock | None:
         """The block again, if its noise is clearly coloured and a filter mends that."""
@@ -219,11 +154,12 @@ class AdaptiveTracker:
         onward = 2 * symbols.own.stop - len(symbols.known)  # to the next block's margin
         self._first, self._decided = symbols.first + onward, self._decided[:0]
         is_calm = block is not None and block.misfit_at is None and is_good and len(self._detection.modes) == 1
-        self._calm_blocks = self._calm_blocks + 1 if is_calm else 0
         self._size.follow(len(symbols.own), is_calm)
         if block is None:
             self._state = self._state and self._state.skipped(onward)
             return
+        if symbols.is_blind:
+            self._blind.close(block, is_calm)
         model, is_sparse = block.model, not (symbols.has_probes or symbols.frame_symbols)
         if sent is not None:  # the next block gains by the symbols that are now sure
             block.learn_sent(sent)
@@ -240,7 +176,3 @@ class AdaptiveTracker:
 
     def inspect(self) -> Inspection | None:
         return inspect_model(self._latest, self._baseband, self._paths) if self._latest else None
-
-
-def _noise_of(model: BlockModel) -> float:
-    return model.noise.density / model.input.scale**2

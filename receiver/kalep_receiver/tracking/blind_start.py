@@ -1,5 +1,7 @@
 """A block's first model from a blind guess."""
 
+import dataclasses
+
 import numpy as np
 
 from kalep_receiver import sums
@@ -21,9 +23,9 @@ from kalep_receiver.tracking.static import StaticChannel
 from kalep_receiver.tracking.symbols import SymbolBeliefs
 from kalep_signal.modulation import Modulation
 
-LEAD = 16  # symbols before the guess, among which the burst may have begun
+LEAD = 24  # symbols before the guess, among which the burst may have begun, or the last lock ended
 
-_ROUNDS = 30
+_ROUNDS, _NEAR_ROUNDS = 30, 10
 _SURE_LLR = np.float32(18)
 _UNSURE_ENDS = 4  # symbols
 
@@ -38,6 +40,7 @@ def guessed_model(
     unknown = model.channel
     if guess.plain:
         _take_pulse(model, guess.plain)
+        _take_near_echoes(model, beam)
     else:
         _take_least_squares(model)
     # Hard decisions find their way out of a wrong channel sooner, but only soft ones show the noise as it is.
@@ -97,6 +100,27 @@ def _take_pulse(model: BlockModel, fit: Mixture) -> None:
     model.channel = StaticChannel(taps, np.sum(np.abs(taps) ** 2, axis=0) + 0.1 / (1 + lags**2))
     model.noise = Noise(float(axes * fit.noise * input.scale**2 * np.sum(shape**2)))
     model.rotate(float(turn))
+
+
+def _take_near_echoes(model: BlockModel, beam: Equalizer) -> None:
+    """Before the far ones, which could as well explain wrong decisions on a pattern that repeats."""
+    for _ in range(_NEAR_ROUNDS):
+        assert isinstance(model.channel, StaticChannel)
+        model.symbols.learn(decide(model, beam))
+        evidence, density = model.evidence()._replace(least_flatness=np.inf), model.noise.density
+        model.channel = model.channel.fitted(evidence, model.predict(model.stop))
+        fitting.fit_noise(model, evidence, model.predict(model.stop))
+        if model.noise.density > 0.97 * density:
+            break
+
+
+def turn(model: BlockModel, angle: float) -> None:
+    """Give this much of the symbols' phase to the carrier."""
+    model.rotate(angle)
+    model.symbols.assume(model.symbols.means[model.symbols.lead + model.symbols.places] * np.exp(-1j * angle))
+    if isinstance(model.channel, StaticChannel) and (image := model.channel.image):
+        image = StaticChannel(image.taps * np.complex64(np.exp(-2j * angle)), image.priors)
+        model.channel = dataclasses.replace(model.channel, image=image)
 
 
 def _take_least_squares(model: BlockModel) -> None:

@@ -41,7 +41,9 @@ class EstimatedBlock:
         self.llr: np.ndarray | None = None
         self.learns_first, self.is_lost, self.first_heard_bit = False, False, 0
         self.misfit_at: int | None = None  # the symbol from which what was known before the block would not do
+        self.failed_at: int | None = None  # that at which its decisions first misfit
         self.stumbled_at: int | None = None  # and that from which no remedy helped at once
+        self.lost_at: int | None = None
 
     @property
     def misfit(self) -> float:
@@ -106,7 +108,7 @@ class EstimatedBlock:
                 return llr is not None
         if not (self.map.is_blind and stepper.in_plain_step()):
             stepper.advance(is_fresh=start is Start.FRESH)
-        self.stumbled_at = stepper.stumbled_at
+            self.failed_at, self.stumbled_at = stepper.failed_at, stepper.stumbled_at
         return False
 
     def _converge(self, start: Start, equalizers: Equalizers, is_decided: bool, spread: float) -> None:
@@ -143,6 +145,7 @@ class EstimatedBlock:
         if symbol < self.map.own.stop:
             lost = self.model.input.time_of(max(symbol, self.map.own.start) + self.model.channel.powers.argmax() - 0.75)
             self.end, self.is_lost, self.learns = min(self.end, round(lost)), True, False
+            self.lost_at = max(symbol, self.map.own.start)
 
     def learn_sent(self, bits: np.ndarray) -> None:
         symbols = self.model.symbols

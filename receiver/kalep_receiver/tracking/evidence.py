@@ -14,7 +14,7 @@ class Evidence(NamedTuple):
     noise_share: float  # of white noise, what the sampler's filter lets through
     hedged: np.ndarray | None = None  # what the decisions' errors add to X'WX, for each difference of lags
     harmless: float = 0.0  # the power of a change that is not worth following, over the noise
-    may_be_poor: bool = False  # the symbols may be so regular that they sound only a few frequencies
+    least_flatness: float = 0.0  # of the symbols' spectrum; more regular ones only nudge the taps
 
     def counts(self, lags: int, subblocks: int) -> np.ndarray:
         """The weighted energy of the symbols in each run of subblocks, which is the precision that it gives a tap."""

@@ -103,6 +103,11 @@ class BlockModel:
         return self.input.sampler.dimensions * self.noise.density
 
     @property
+    def input_noise(self) -> float:
+        """The noise's density in the input's own scale, in which two models can be compared."""
+        return self.noise.density / self.input.scale**2
+
+    @property
     def needs_learning(self) -> bool:
         """Whether a fading channel's paths are due to be learned again."""
         misfits = int(np.count_nonzero(self.noise.excess))
@@ -194,7 +199,7 @@ class BlockModel:
         evidence = Evidence(samples, self.symbols.means, weights, sampler.dimensions / sampler.phases)
         if self.symbols.is_blind:  # a real sender's distortion would pass for fading, which is costly without probes
             harmless = THRESHOLDS.harmless_change * margin_of(self.symbols.modulation) * self.power * self.efficiency()
-            evidence = evidence._replace(harmless=harmless / density, may_be_poor=True)
+            evidence = evidence._replace(harmless=harmless / density, least_flatness=THRESHOLDS.poor_data)
         return evidence._replace(hedged=self._hedged(weights))
 
     def _hedged(self, weights: np.ndarray) -> np.ndarray | None:

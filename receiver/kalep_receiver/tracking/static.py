@@ -25,7 +25,7 @@ _FRAME = 320  # subblocks, of a usual frame
 _IMAGE_SUBBLOCKS = 1024  # are searched for an image
 _IMAGE_EVIDENCE = 14.0  # a lag's correlation over its variance; chance gives that once in a million lags
 _NEGLIGIBLE = 0.01  # of the noise: an image or a change that costs 0.04 dB
-_POOR = 0.25  # the flatness of a pattern half as long as the channel
+_NUDGE_EVIDENCE = 20.0  # nats
 _NUDGE = 0.1  # the variance of a change at the strongest lag
 _SIGNIFICANT = 2.5  # times its own variance, which a lag's power must pass
 
@@ -93,8 +93,8 @@ class StaticChannel:
         run = _RUN * -(-subblocks // (_RUN * _MOST_RUNS))
         runs = sums.correlate(residual, evidence.weights, evidence.symbols, lags, run)
         gram = sums.gram(evidence.weights, evidence.symbols, lags)
-        if evidence.may_be_poor and self.taps.any() and _flatness(gram) < _POOR:
-            return self._nudged(gram, runs.sum(axis=0))
+        if self.taps.any() and evidence.least_flatness and _flatness(gram) < evidence.least_flatness:
+            return self._nudged(gram, runs.sum(axis=0), SUBBLOCK * subblocks)
         matched = runs.sum(axis=0) + self.taps @ gram.T
         if evidence.hedged is not None:
             gram = gram + linalg.toeplitz(evidence.hedged)
@@ -109,14 +109,19 @@ class StaticChannel:
         total, error, kept = (gram, matched), error * share * len(taps), _MEMORY ** max(subblocks / _FRAME, 1)
         return type(self)(taps.astype(np.complex64), priors, self.past, total, error, change, self.image, kept)
 
-    def _nudged(self, gram: np.ndarray, correlations: np.ndarray) -> Self:
-        """By the shortest change that fits. At the frequencies that the symbols leave out, it holds what it knew."""
-        distances = np.arange(len(self.priors)) - self.powers.argmax()
-        step, _ = _posterior(gram, correlations, _NUDGE / (1 + distances**2) ** 2)
-        taps = self.taps + (step if self.taps.imag.any() or correlations.imag.any() else step.real)
-        return dataclasses.replace(
-            self, taps=taps.astype(np.complex64), total=self.past, change=0.0, kept=1.0, is_held=True
-        )
+    def _nudged(self, gram: np.ndarray, correlations: np.ndarray, count: float) -> Self:
+        """By its level, and by the shortest change that is clearly needed. `count` is that of the symbols.
+
+        At the frequencies that the symbols leave out, it holds what it knew. Its phase is left to the carrier.
+        """
+        heard, distances = self.taps @ gram.T, np.arange(len(self.priors)) - self.powers.argmax()
+        gain = np.vdot(self.taps, correlations) / (np.vdot(self.taps, heard).real + 1e-30)
+        step, _ = _posterior(gram, correlations - gain * heard, _NUDGE / (1 + distances**2) ** 2)
+        is_needed = np.vdot(step, correlations - gain * heard).real > _NUDGE_EVIDENCE + _NEGLIGIBLE * count
+        taps = self.taps * (1 + gain.real) + is_needed * (step if correlations.imag.any() else step.real)
+        priors = np.maximum(self.priors, np.sum(np.abs(taps) ** 2, axis=0))
+        held = {"total": self.past, "change": 0.0, "kept": 1.0, "is_held": True}
+        return dataclasses.replace(self, taps=taps.astype(np.complex64), priors=priors, **held)
 
     def carried(self) -> Self:
         past = self.total and (self.kept * self.total[0], self.kept * self.total[1])

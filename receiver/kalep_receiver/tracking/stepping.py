@@ -28,6 +28,7 @@ class Stepper:
         self.model, self._map, self._beam = model, symbols, beam
         self._has_probes = symbols.has_probes
         self._has_refitted = self._has_drifted = False  # the second: in the last step, with its decisions still right
+        self.failed_at: int | None = None  # the first symbol at which a step misfit
         self.stumbled_at: int | None = None  # the first symbol at which no remedy helped
         self._scouts = False  # the carrier has left its prediction
 
@@ -77,6 +78,8 @@ class Stepper:
                 break
             if llr is None and not self._has_probes:  # an upset that makes all decisions vague would never be mended
                 model.carrier = dataclasses.replace(model.carrier, upsets=model.carrier.upsets[:-1])
+            if lost_at is not None and self.failed_at is None and not self._has_drifted:
+                self.failed_at = lost_at
             if lost_at is None:
                 most, failures = 2 * max(most, stop - done), 0
             elif self._has_drifted:

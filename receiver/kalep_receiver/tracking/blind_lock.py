@@ -1,0 +1,164 @@
+"""What tracking must find out for itself when no symbol is known: whether it has a signal, and where that ends."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kalep_receiver.conditioning.baseband import Baseband
+from kalep_receiver.interfaces import MARGIN, Detection, Equalizers, SymbolMap, frame_pattern
+from kalep_receiver.sums import SUBBLOCK
+from kalep_receiver.tracking import bursts, doubts, edges, linear
+from kalep_receiver.tracking.blind_start import LEAD, guessed_model, turn
+from kalep_receiver.tracking.block import EstimatedBlock, Start
+from kalep_receiver.tracking.model import BlockModel
+from kalep_receiver.tracking.state import ChannelState
+from kalep_receiver.tracking.static import StaticChannel
+from kalep_receiver.tracking.thresholds import THRESHOLDS
+from kalep_receiver.tracking.verdict import Verdict
+
+_MOST_SWEEP = 0.06  # of the symbol rate, by which a carrier may drift within a block and stay in its filter
+_CLEARLY_BETTER = 0.85  # of the noise
+_AMPLE = 2048  # symbols of a start; a shorter one that leaves signal over may be outdone by the next
+_PREAMBLE, _LONGEST_PREAMBLE = 16, 8192  # symbols: the period of a pattern that may only open a signal, and its length
+_SHIFTS = (0, -1, 1, -2, 2)  # symbols between two locks' strongest paths
+
+
+class _Ending(NamedTuple):
+    """Of a lock that was lost while the signal went on."""
+
+    sample: float  # at which the strongest path has the first symbol that it did not give
+    points: np.ndarray  # of the last ones that it gave
+
+
+class BlindLock:
+    def __init__(self, baseband: Baseband, lags: int) -> None:
+        self._baseband, self._lags = baseband, lags
+        self._ending: _Ending | None = None
+        self.doubt: str | None = None
+
+    def begin(self, detection: Detection, equalizers: Equalizers) -> None:
+        self._detection, self._waveform, self._equalizers = detection, detection.modes[0].waveform, equalizers
+        self._guessed, self._calm_blocks = LEAD + len(detection.guesses[0].symbols), 0
+        self._judged_until = 0  # the symbol from which it is checked for doubts again
+
+    def block_symbols(self, state: ChannelState | None, wanted: int) -> int:
+        if state is None:
+            return self._guessed + (bursts.REACH if self._detection.is_burst else -MARGIN)
+        drift = abs(state.carrier.drift) / (2 * np.pi * SUBBLOCK**2)
+        return min(wanted, round(max(_MOST_SWEEP / (drift + 1e-12), 2 * MARGIN)))
+
+    def first_model(self, symbols: SymbolMap) -> BlockModel | None:
+        """None if no guess leads to a signal. The first is the simplest, so another must be clearly better."""
+        described, guesses = (self._baseband, symbols, self._waveform.modulation, self._lags), self._detection.guesses
+        models = [guessed_model(*described, guess, self._equalizers.beam) for guess in guesses]
+        best = min(models, key=lambda model: model.input_noise * (_CLEARLY_BETTER if model is models[0] else 1))
+        verdict, is_plain = Verdict(best), guesses[0].plain is not None and linear.is_mild(best)
+        if verdict.is_too_short or not (is_plain or (verdict.period or np.inf) > 4):
+            return None
+        if not (is_plain or self._detection.is_burst or self._guessed > _AMPLE) and verdict.leaves_signal():
+            return None
+        return best if verdict.beats_noise() or (is_plain and verdict.shows_points()) else None
+
+    def fitted(self, model: BlockModel, symbols: SymbolMap, start: Start, state: ChannelState | None) -> EstimatedBlock:
+        """To the samples before the signal's end. If only the decisions show that, it is fitted again."""
+        guessed_end = self._guessed if self._detection.is_burst else None
+        edge = guessed_end if start is Start.GUESSED else bursts.silence_from(model)
+        if start is Start.LONG:
+            block = self._fitted_until(None, model, symbols, start) if edge is None else self._block(model, symbols)
+            if (misfit_at := block.misfit_at if edge is None else edge) is None:
+                misfit_at = self._lost_from(block, state)
+            if misfit_at is not None:
+                block.misfit_at = misfit_at
+                return block
+        else:
+            block = self._fitted_until(edge, model.copy(), symbols, start)
+            lost = self._lost_from(block, state)
+            if lost is not None and lost < (len(symbols.known) if edge is None else edge) - 2 * SUBBLOCK:
+                block, edge = self._fitted_until(lost, model, symbols, start), lost
+        if not self._judge(block, start):
+            block.lose_from(0)
+            return block
+        if start is Start.GUESSED:
+            self._open(block)
+        if edge is not None or block.model.symbols.heard < len(symbols.known):
+            block.end_near(block.model.symbols.heard if edge is None else edge, self._equalizers.beam)
+        return block
+
+    def close(self, block: EstimatedBlock, is_calm: bool) -> None:
+        model, self._calm_blocks, self._ending = block.model, self._calm_blocks + 1 if is_calm else 0, None
+        if (stop := block.lost_at) is not None and not self._waveform.code:
+            places = linear.heard_places(model, stop - LEAD, stop)
+            self._ending = _Ending(_sample_of(model, stop), self._points(block, places))
+
+    def _block(self, model: BlockModel, symbols: SymbolMap) -> EstimatedBlock:
+        return EstimatedBlock(model, symbols, self._baseband.end, self._waveform)
+
+    def _fitted_until(self, edge: int | None, model: BlockModel, symbols: SymbolMap, start: Start) -> EstimatedBlock:
+        if edge is not None and start is Start.GUESSED:
+            model.stop = min(model.stop, max(model.subblock_of(edge - SUBBLOCK), model.first + 1))
+        elif edge is not None:
+            model.hear_until(max(edge - SUBBLOCK, symbols.own.start))
+        block = self._block(model, symbols)
+        block.fit(start, self._equalizers, edges.UNKNOWN)
+        return block
+
+    def _lost_from(self, block: EstimatedBlock, state: ChannelState | None) -> int | None:
+        """A model that had to bend to fit may have slipped, and a new start is surer."""
+        model, places = block.model, [bursts.misfit_from(block.model)]
+        if state:
+            was_learned = not isinstance(state.channel, StaticChannel) or state.channel.past is not None
+            snr_before = state.channel.powers.sum() / state.noise.density
+            if not was_learned or snr_before > THRESHOLDS.lost_noise * model.power / model.noise.density:
+                places.append(block.failed_at)
+            if not state.channel.spread and self._calm_blocks > 1:
+                places.append(block.stumbled_at)
+        return min((each for each in places if each is not None), default=None)
+
+    def _judge(self, block: EstimatedBlock, start: Start) -> bool:
+        """False if it holds no signal. Doubts are looked for ever more rarely, but after each surprise."""
+        symbols, is_trial = block.map, len(self._detection.modes) > 1
+        is_due = symbols.first >= self._judged_until and not is_trial
+        if (start is Start.LONG and not is_due) or (verdict := Verdict(block.model)).is_too_short:
+            return True
+        if start is Start.INFORMED and not (verdict.beats_noise() or verdict.shows_points()):
+            return False
+        doubt = doubts.about_pattern(verdict) if start is Start.GUESSED else None
+        if is_due and ((verdict.period or np.inf) > _PREAMBLE or symbols.first > _LONGEST_PREAMBLE):
+            doubt, self._judged_until = (
+                doubts.about_modulation(verdict) or doubt,
+                4 * (symbols.first + len(symbols.known)),
+            )
+        if not (doubt or self.doubt) and (is_due or block.failed_at is not None) and verdict.leaves_signal():
+            doubt = doubts.LEFT_OVER
+        self.doubt = doubt or self.doubt
+        return True
+
+    def _open(self, block: EstimatedBlock) -> None:
+        """Where the last lock has just ended, go on with its rotation from its next symbol."""
+        model, ending, modulation = block.model, self._ending, self._waveform.modulation
+        nearest = round((ending.sample - _sample_of(model, 0)) / self._baseband.phases) if ending else -1
+        if ending and len(ending.points) == LEAD and 0 < nearest < 2 * LEAD:
+            for first in (nearest + shift for shift in _SHIFTS):
+                ours = self._points(block, np.arange(max(first - LEAD, 0), first))
+                fit = np.vdot(ending.points[LEAD - len(ours) :], ours)
+                angle = min(modulation.symmetries(), key=lambda each: abs(fit - np.exp(1j * each)))
+                misses = np.abs(ours * np.exp(-1j * angle) - ending.points[LEAD - len(ours) :]) ** 2
+                if len(ours) > LEAD // 2 and np.mean(misses < 0.1) > 0.8:
+                    turn(model, angle)
+                    block.first_heard_bit = modulation.bits_per_symbol * first
+                    return
+        block.begin_near(LEAD, self._equalizers.beam)
+        is_adjacent = (
+            ending and block.first_heard_bit // modulation.bits_per_symbol < nearest + LEAD and nearest > -LEAD
+        )
+        if is_adjacent and not self._waveform.is_differential:
+            self.doubt = self.doubt or doubts.NEW_ROTATION
+
+    def _points(self, block: EstimatedBlock, places: np.ndarray) -> np.ndarray:
+        """The decisions, less their rotations."""
+        rotations = frame_pattern(self._waveform)[1].take(block.map.first + places, mode="wrap")
+        return block.model.symbols.means[block.model.symbols.lead + places] * rotations.conj()
+
+
+def _sample_of(model: BlockModel, symbol: int) -> float:
+    return model.input.time_of(symbol + int(model.channel.powers.argmax()))

@@ -1,0 +1,81 @@
+"""Why the bits of a signal with no known symbols may be wrong, however sure their LLRs are."""
+
+import numpy as np
+
+from kalep_receiver import sums
+from kalep_receiver.acquisition.lines import order_of, without_data
+from kalep_receiver.acquisition.mixture import Mixture, margin_of
+from kalep_receiver.tracking import linear
+from kalep_receiver.tracking.verdict import Verdict
+from kalep_signal.modulation import MODULATIONS, Modulation
+
+NEW_ROTATION = "the lock was lost and found again, so the bits from there on may have another rotation or delay"
+LEFT_OVER = (
+    "more than noise is left of the signal, so more bits may be wrong than estimated; check --modulation and --span"
+)
+
+_COMPARED = 1024  # symbols
+_CONVINCING, _CONVINCING_EACH = 20.0, 0.04  # nats in favour of another modulation, and more for each symbol
+_ECHOES = 0.8  # of the margin: the variance of the channel's gain over frequency from which echoes can flip a symbol
+
+
+def about_pattern(verdict: Verdict) -> str | None:
+    """A short pattern through some channel is also another pattern through another."""
+    model, modulation = verdict.model, verdict.model.symbols.modulation
+    if verdict.period is None:
+        return None
+    snrs, has_rings = model.snrs(), np.ptp(np.abs(modulation.points)) > 0.01
+    may_hide_errors = verdict.period <= 2 * model.lags or len(model.input.tones) > 2
+    if may_hide_errors and snrs.var() > _ECHOES * margin_of(modulation) * snrs.mean() ** 2:
+        return "the data repeats too soon to tell it from the channel's echoes, so the bits may be wrong"
+    if has_rings and verdict.period < len(modulation.points):
+        return "the data repeats too soon to show the constellation's size, so the bits may be wrong"
+    return None
+
+
+def about_modulation(verdict: Verdict) -> str | None:
+    likelier = _likelier(verdict) or ("oqpsk" if _is_offset(verdict) else None)
+    return likelier and f"the signal looks more like --modulation {likelier}, so the bits may be wrong"
+
+
+def _likelier(verdict: Verdict) -> str | None:
+    """A receiver of real symbols has only their axis to compare."""
+    model, places, named = verdict.model, verdict.places[:_COMPARED], verdict.model.symbols.modulation
+    if linear.is_mild(model):
+        values = linear.equalized(model, places)
+    else:
+        left = linear.matched(model, model.samples - model.predict(), places) / np.float32(model.power)
+        values = linear.unrotated(model, verdict.means[:_COMPARED], places) + left
+
+    def fit(modulation: Modulation, eighths: int = 0) -> float:
+        turned = values * np.exp(-0.25j * np.pi * eighths * places).astype(np.complex64)
+        if named.dimensions == 2:
+            turned *= np.exp(-1j * np.angle(without_data(turned, modulation).sum()) / order_of(modulation))
+        points = modulation.points.astype(named.points.dtype)
+        mixture = Mixture.fitted(turned, points)
+        shares = mixture.chances(turned).mean(axis=1)  # a larger constellation must not just mop up outliers
+        return (
+            float(mixture.log_likelihoods(turned).sum())
+            if modulation is named or shares.max() < 3.5 / len(points)
+            else -np.inf
+        )
+
+    fits = {name: fit(each) for name, each in MODULATIONS.items() if each.dimensions <= named.dimensions}
+    fits |= {"pi4-dqpsk": fit(MODULATIONS["qpsk"], eighths=1)} if named.dimensions == 2 else {}
+    best = max(fits, key=lambda name: fits[name])
+    return best if fits[best] > fit(named) + _CONVINCING + _CONVINCING_EACH * len(places) else None
+
+
+def _is_offset(verdict: Verdict) -> bool:
+    """If I and Q peak at different times, the mean of the samples' square changes sign twice in a symbol."""
+    model, pulse, periods = verdict.model, verdict.model.input.pulse, verdict.places + verdict.model.delay
+    if model.symbols.modulation.dimensions == 1 or len(model.samples) == 1 or model.channel.spread:
+        return False
+
+    def ripple(samples: np.ndarray) -> np.ndarray:
+        early, late, following = samples[0, periods], samples[1, periods], samples[0, periods + 1]
+        return np.array([np.mean(early**2 - late**2), np.mean(late * (early - following))])
+
+    aligned = sums.convolve(model.channel.taps_at(0), model.symbols.means, model.input.periods)
+    depth = float(np.linalg.norm(ripple(model.samples) - ripple(aligned))) / model.power
+    return depth > max(0.6 * (0.7 if pulse.is_rectangular else 2 * pulse.rolloff / np.pi), 5 / len(periods) ** 0.5)
