@@ -8,8 +8,7 @@ import numpy as np
 
 from kalep_receiver.acquisition.guess import Guess, Window
 from kalep_receiver.acquisition.inversion import equalized_guesses
-from kalep_receiver.acquisition.mixture import margin_of
-from kalep_receiver.acquisition.plain import SHORTEST, plain_guess
+from kalep_receiver.acquisition.plain import SHORTEST, has_open_eye, plain_guess
 from kalep_receiver.acquisition.power import CELL, Texture, even_until
 from kalep_receiver.conditioning.baseband import Baseband
 from kalep_receiver.conditioning.block_samples import extent, lags_for, periods_for
@@ -20,7 +19,6 @@ from kalep_signal.waveform import Waveform
 _WINDOW, _HOP = 1024, 512  # symbols
 _LONG_WINDOWS = (4096, 9216)  # for a weak signal or a hard channel
 _LONGEST_REST, _LONGEST_REST_S = 1 << 22, 2.0  # symbols and seconds
-_OPEN_EYE = 5.0  # the margin over the noise and the echoes, at which 1 decision in 300 is wrong
 
 
 class BlindAcquisition:
@@ -127,18 +125,13 @@ class BlindAcquisition:
     def _detections_by(self, window: Window, has_ended: bool, equalizes: bool) -> Iterator[Detection]:
         """An equalizer's guesses are for the whole window. They compete with the plain one if that is too."""
         plain, guesses = plain_guess(window), ()
-        if equalizes and not (plain and self._has_open_eye(plain)):
+        if equalizes and not (plain and plain.plain and has_open_eye(plain.plain, self._waveform.modulation)):
             guesses = equalized_guesses(window, self._lags)
         is_whole = plain is not None and len(plain.symbols) > window.length - SHORTEST
         if guesses:
             yield self._detection(((plain,) if plain and is_whole else ()) + guesses, window, has_ended)
         if plain and not (guesses and is_whole):
             yield self._detection((plain,), window, has_ended)
-
-    def _has_open_eye(self, guess: Guess) -> bool:
-        assert guess.plain
-        modulation = self._waveform.modulation
-        return margin_of(modulation) * guess.plain.snr * modulation.dimensions / 2 > _OPEN_EYE
 
     def _detection(self, guesses: tuple[Guess, ...], window: Window, has_ended: bool) -> Detection:
         start, length = guesses[0].start, len(guesses[0].symbols)

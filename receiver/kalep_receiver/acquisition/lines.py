@@ -18,6 +18,7 @@ _MAX_DRIFT = 2.5e-4  # of the symbol rate in a symbol, which is 360 Hz/s at 1200
 _GLANCE = 256  # symbols, in which every drift is tried
 _NEAR = 32  # bins, over which a line may sweep beyond the drift that was expected
 _CLEAR = 0.25  # a line with this share of the power ends the search
+_MOST_LINES = 8
 _SIDE_WINDOW = 48  # symbols; it lets through both lines of an offset modulation, whatever its clock
 _PHASE_WINDOWS = (1025, 513, 257, 129, 65, 33, 17)  # symbols, over which a carrier with phase noise is averaged
 
@@ -128,6 +129,21 @@ def carrier_chirp(powers: np.ndarray, order: int, lowest: float, highest: float)
         drift, count, sweep = short.drift, 4 * count, _NEAR
     swept = _strongest(powers[None], order, lowest, highest, drift, max(sweep, _NEAR))
     return swept if swept.strength > best.strength + 4 else best
+
+
+def others_beside(chirp: Chirp, powers: np.ndarray, order: int, lowest: float, highest: float) -> list[Chirp]:
+    """A short pattern of QAM has a comb of lines, and its carrier's need not be the strongest."""
+    count, size = len(powers), fft.next_fast_len(16 * len(powers))
+    still = powers * Chirp(0.0, chirp.drift, 0.0).phasors(np.arange(count)).conj() ** order
+    strengths = np.abs(fft.fft(still, size)) ** 2 / np.sum(np.abs(powers) ** 2)
+    frequencies, slack = fft.fftfreq(size) / order, abs(chirp.drift) * count
+    is_line = strengths == ndimage.maximum_filter1d(strengths, 8 * size // count, mode="wrap")
+    is_line &= (strengths > max(LEAST_LINE / 4, chirp.strength / 100)) & (
+        abs(frequencies - chirp.frequency) > 1 / count
+    )
+    found = np.flatnonzero(is_line & (frequencies > lowest - slack) & (frequencies < highest + slack))
+    found = found[np.argsort(-strengths[found])][:_MOST_LINES]
+    return [Chirp(float(frequencies[each]), chirp.drift, float(strengths[each])) for each in found]
 
 
 @functools.lru_cache(8)

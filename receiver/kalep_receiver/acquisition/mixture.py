@@ -23,6 +23,10 @@ def margin_of(modulation: Modulation) -> float:
     return float(distances[distances > 0].min()) ** 2 / 4
 
 
+def has_rings(points: np.ndarray) -> bool:
+    return bool(np.ptp(np.abs(points)) > 0.01)
+
+
 class Mixture(NamedTuple):
     """The points times `gain`. Real points have only the values' real parts, and `noise` is then those parts'."""
 
@@ -40,7 +44,7 @@ class Mixture(NamedTuple):
             chances = mixture.chances(values)
             energy = float(np.mean(np.abs(points) ** 2 @ chances))
             gain = np.vdot(points @ chances, values) / (energy * len(values))
-            mixture = cls(points, gain, max(power - abs(gain) ** 2 * energy, 1e-5 * power))
+            mixture = cls(points, gain, max(power - abs(gain) ** 2 * energy, 1e-5 * power + 1e-20))
         return mixture
 
     @classmethod
@@ -51,7 +55,7 @@ class Mixture(NamedTuple):
         excess = (np.mean((powers / power) ** 2) - gaussian) / (np.mean(np.abs(points) ** 4) - gaussian)
         share = float(np.clip(excess, 0.05, 0.98) ** 0.5)
         by_moments = cls(points, (share * power) ** 0.5, (1 - share) * power)
-        if np.ptp(np.abs(points)) < 0.01:
+        if not has_rings(points):
             return by_moments
         some = _spread_over(values, _GLANCED)
         gains = np.outer(power**0.5 * _GAINS, np.exp(1j * _PHASES) if np.iscomplexobj(points) else 1).ravel()

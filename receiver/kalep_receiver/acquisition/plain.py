@@ -5,6 +5,8 @@ It needs no random data, works on weak signals, and shows where a burst lies eve
 
 import dataclasses
 import functools
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
@@ -12,8 +14,9 @@ from scipy import fft, ndimage
 from kalep_receiver.acquisition import lines
 from kalep_receiver.acquisition.guess import Guess, Window
 from kalep_receiver.acquisition.lines import LEAST_LINE, Clock
-from kalep_receiver.acquisition.mixture import Mixture
+from kalep_receiver.acquisition.mixture import Mixture, has_rings, margin_of
 from kalep_receiver.conditioning import tones
+from kalep_signal.modulation import Modulation
 from kalep_signal.pulse import Pulse
 
 SHORTEST = 96  # symbols
@@ -24,6 +27,16 @@ _MISTUNED = 0.03  # of the symbol rate; the filter is tuned again if the carrier
 _LEAST_EVIDENCE = 20.0  # nats
 _FLAT_NOISE = 0.2  # nats a symbol; real noise that was clipped, or left an FM discriminator, can gain 0.18
 _SMOOTHED = 96  # symbols
+_CLOCK_LINE = 14.0  # the strength at which it shows that real samples are more than such noise
+_OPEN_EYE = 5.0  # the margin over the noise and the echoes, at which 1 decision in 300 is wrong
+
+
+class _Fit(NamedTuple):
+    phases: np.ndarray
+    drift: float
+    mixture: Mixture
+    part: slice
+    evidence: float
 
 
 def plain_guess(window: Window) -> Guess | None:
@@ -62,34 +75,59 @@ def _centre_of(window: Window) -> float:
 
 def _received(window: Window, frequency: float) -> tuple[Guess, slice] | None:
     """With the filter tuned to this frequency; and the symbols that fit."""
-    modulation, phases = window.waveform.modulation, window.baseband.phases
-    order, limits = lines.order_of(modulation), (-window.max_offset - frequency, window.max_offset - frequency)
+    modulation, limits = window.waveform.modulation, (-window.max_offset - frequency, window.max_offset - frequency)
     values, (first, offset, clock_line) = _strobed(window, frequency, limits)
     if not (size := float(np.sqrt(np.mean(np.abs(values.astype(complex)) ** 2)))):
         return None
     values, counts = values * window.rotations.conj() / np.float32(size), np.arange(window.length)
-    carrier = 2 * np.pi * frequency * (first + counts * (1 + offset))
-    chirp, wander = lines.STILL, np.zeros(window.length)
-    if values.imag.any():
-        chirp = lines.carrier_chirp(lines.without_data(values, modulation), order, *limits)
-        if chirp.strength < LEAST_LINE:
-            return None
-        values = values * chirp.phasors(counts).conj()
-        wander = lines.wander_of(values, modulation)
-        values = values * np.exp(-1j * wander).astype(np.complex64)
-    clearness = ndimage.uniform_filter1d(lines.without_data(values, modulation).real, max(_SMOOTHED, len(values) // 4))
-    mixture = Mixture.fitted(
-        values[clearness >= min(0.6 * clearness.max(), np.median(clearness) * 9)], modulation.points
-    )
-    shows_no_line = chirp is lines.STILL and clock_line < 0.7 * LEAST_LINE
-    part, evidence = _richest(mixture.evidence(values) - _FLAT_NOISE * shows_no_line)
-    if evidence < _LEAST_EVIDENCE or part.stop - part.start < SHORTEST or _is_one_line(values[part], mixture, window):
+    best: _Fit | None = None
+    for phases, drift in _carriers(values, modulation, limits):
+        fit = _fitted(values, phases, drift, modulation, is_lineless=not values.imag.any() and clock_line < _CLOCK_LINE)
+        best = fit if best is None or fit.evidence > best.evidence else best
+        if has_open_eye(best.mixture, modulation):
+            break
+    if best is None or best.evidence < _LEAST_EVIDENCE or best.part.stop - best.part.start < SHORTEST:
         return None
-    turn, gain = np.angle(mixture.gain), abs(mixture.gain)
-    symbols = values * window.rotations * np.complex64(np.exp(-1j * turn) / gain)
-    plain = Mixture(mixture.points, size * gain, size**2 * mixture.noise)
-    carrier += chirp.phases(counts) + wander + turn
-    return Guess(window.start + phases * first, offset, carrier, chirp.drift, symbols, window.has_tones, plain), part
+    values, gain = values * np.exp(-1j * best.phases).astype(np.complex64), best.mixture.gain
+    if _is_one_line(values[best.part], best.mixture, window):
+        return None
+    carrier = 2 * np.pi * frequency * (first + counts * (1 + offset)) + best.phases + np.angle(gain)
+    plain = Mixture(best.mixture.points, size * abs(gain), size**2 * best.mixture.noise)
+    start, symbols = window.start + window.baseband.phases * first, values * window.rotations / np.complex64(gain)
+    return Guess(start, offset, carrier, best.drift, symbols, window.has_tones, plain), best.part
+
+
+def has_open_eye(mixture: Mixture, modulation: Modulation) -> bool:
+    return margin_of(modulation) * mixture.snr * modulation.dimensions / 2 > _OPEN_EYE
+
+
+def _carriers(
+    values: np.ndarray, modulation: Modulation, limits: tuple[float, float]
+) -> Iterator[tuple[np.ndarray, float]]:
+    """Each one's phases and drift, the likeliest first."""
+    counts, powers, order = np.arange(len(values)), lines.without_data(values, modulation), lines.order_of(modulation)
+    if not values.imag.any():
+        yield np.zeros(len(values)), 0.0
+    elif (chirp := lines.carrier_chirp(powers, order, *limits)).strength >= LEAST_LINE:
+        yield chirp.phases(counts) + lines.wander_of(values * chirp.phasors(counts).conj(), modulation), chirp.drift
+        if has_rings(modulation.points) and _repeats(values):
+            for each in chirp, *lines.others_beside(chirp, powers, order, *limits):
+                yield each.phases(counts), each.drift
+
+
+def _repeats(values: np.ndarray) -> bool:
+    sizes = np.abs(values) - np.abs(values).mean()
+    fits = fft.irfft(np.abs(fft.rfft(sizes, 2 * len(sizes))) ** 2)[: len(sizes) // 3]
+    return bool(fits[2:].max() > 0.4 * fits[0])
+
+
+def _fitted(values: np.ndarray, phases: np.ndarray, drift: float, modulation: Modulation, is_lineless: bool) -> _Fit:
+    """The constellation is fitted to the part that shows it most clearly."""
+    values = values * np.exp(-1j * phases).astype(np.complex64)
+    powers = lines.without_data(values, modulation)
+    clearness = np.abs(ndimage.uniform_filter1d(powers, max(_SMOOTHED, len(values) // 4)))
+    mixture = Mixture.fitted(values[clearness >= 0.6 * clearness.max()], modulation.points)
+    return _Fit(phases, drift, mixture, *_richest(mixture.evidence(values) - _FLAT_NOISE * is_lineless))
 
 
 def _richest(scores: np.ndarray) -> tuple[slice, float]:

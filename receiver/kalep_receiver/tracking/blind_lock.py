@@ -55,9 +55,11 @@ class BlindLock:
         verdict, is_plain = Verdict(best), guesses[0].plain is not None and linear.is_mild(best)
         if verdict.is_too_short or not (is_plain or (verdict.period or np.inf) > 4):
             return None
-        if not (is_plain or self._detection.is_burst or self._guessed > _AMPLE) and verdict.leaves_signal():
+        beats_noise = verdict.beats_noise()
+        can_wait = not self._detection.is_burst and self._guessed < _AMPLE
+        if can_wait and not (is_plain and beats_noise) and verdict.leaves_signal():
             return None
-        return best if verdict.beats_noise() or (is_plain and verdict.shows_points()) else None
+        return best if beats_noise or (is_plain and verdict.shows_points()) else None
 
     def fitted(self, model: BlockModel, symbols: SymbolMap, start: Start, state: ChannelState | None) -> EstimatedBlock:
         """To the samples before the signal's end. If only the decisions show that, it is fitted again."""

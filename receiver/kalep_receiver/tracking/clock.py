@@ -9,7 +9,6 @@ import numpy as np
 # How far off the rate may be, and the log-probability of that before any evidence.
 _DEVIATIONS, _SCORES = np.array([0.0, 5e-5, 4e-4, 5e-3]), np.array([0.0, -2.0, -3.0, -4.0])
 _FIRST_VARIANCE = 5e-5**2
-_STEADINESS = 25.0  # the precision of the time as it is, which holds it while the symbols do not change
 _WANDER = 2e-7  # of the rate, from one block to the next
 
 
@@ -30,7 +29,7 @@ class SymbolClock:
         if not total > 0:
             return self
         centre = float(times @ information) / total
-        offsets, mean = times - centre, float(scores.sum()) / (total + _STEADINESS)
+        offsets, mean = times - centre, float(scores.sum()) / total
         precision = float(offsets**2 @ information)
         score = float(offsets @ scores) + precision * (self.offset - self.expected)
         priors = self.expected_variance + _DEVIATIONS**2

@@ -4,7 +4,7 @@ import numpy as np
 
 from kalep_receiver import sums
 from kalep_receiver.acquisition.lines import order_of, without_data
-from kalep_receiver.acquisition.mixture import Mixture, margin_of
+from kalep_receiver.acquisition.mixture import Mixture, has_rings, margin_of
 from kalep_receiver.tracking import linear
 from kalep_receiver.tracking.verdict import Verdict
 from kalep_signal.modulation import MODULATIONS, Modulation
@@ -12,6 +12,10 @@ from kalep_signal.modulation import MODULATIONS, Modulation
 NEW_ROTATION = "the lock was lost and found again, so the bits from there on may have another rotation or delay"
 LEFT_OVER = (
     "more than noise is left of the signal, so more bits may be wrong than estimated; check --modulation and --span"
+)
+
+_FEW_POINTS = (
+    "the signal uses few of the points of --modulation, so it may have a smaller one, and the bits may be wrong"
 )
 
 _COMPARED = 1024  # symbols
@@ -24,18 +28,27 @@ def about_pattern(verdict: Verdict) -> str | None:
     model, modulation = verdict.model, verdict.model.symbols.modulation
     if verdict.period is None:
         return None
-    snrs, has_rings = model.snrs(), np.ptp(np.abs(modulation.points)) > 0.01
+    snrs = model.snrs()
     may_hide_errors = verdict.period <= 2 * model.lags or len(model.input.tones) > 2
     if may_hide_errors and snrs.var() > _ECHOES * margin_of(modulation) * snrs.mean() ** 2:
         return "the data repeats too soon to tell it from the channel's echoes, so the bits may be wrong"
-    if has_rings and verdict.period < len(modulation.points):
+    if has_rings(modulation.points) and verdict.period <= 4:
         return "the data repeats too soon to show the constellation's size, so the bits may be wrong"
     return None
 
 
 def about_modulation(verdict: Verdict) -> str | None:
-    likelier = _likelier(verdict) or ("oqpsk" if _is_offset(verdict) else None)
-    return likelier and f"the signal looks more like --modulation {likelier}, so the bits may be wrong"
+    if likelier := _likelier(verdict) or ("oqpsk" if _is_offset(verdict) else None):
+        return f"the signal looks more like --modulation {likelier}, so the bits may be wrong"
+    return _FEW_POINTS if _uses_few_points(verdict) else None
+
+
+def _uses_few_points(verdict: Verdict) -> bool:
+    """A smaller constellation through an echo can pass for a part of a larger one."""
+    points = verdict.model.symbols.modulation.points
+    decided = linear.unrotated(verdict.model, verdict.means, verdict.places)
+    counts = np.bincount(np.abs(decided[:, None] - points).argmin(axis=1), minlength=len(points))
+    return verdict.period is None and np.mean(counts > 0.01 * counts.mean()) <= 0.3
 
 
 def _likelier(verdict: Verdict) -> str | None:

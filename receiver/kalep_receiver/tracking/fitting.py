@@ -19,6 +19,7 @@ from kalep_receiver.tracking.thresholds import THRESHOLDS
 
 FITTED_SUBBLOCKS = 1024  # of a long block, from which taps and noise are sure
 
+_LEAST_TIMING = 200.0  # the precision of the symbols' time; under it, the clock runs on as it did
 _GLANCE = 512  # subblocks, in which a new tone shows
 
 
@@ -127,7 +128,12 @@ def _fit_steps(model: BlockModel, products: np.ndarray, energies: np.ndarray) ->
 def fit_clock(model: BlockModel, evidence: Evidence, prediction: np.ndarray) -> None:
     if len(prediction) == 2:
         along, energies = sums.timing_sums(prediction, evidence.samples)
-        scores, information = -2 * along[: model.stop] * evidence.weights, 2 * energies[: model.stop] * evidence.weights
+        weights = evidence.weights
+        if model.symbols.is_blind:  # in idle data, the only slope is where the decisions end
+            weights = weights * (model.undecided(model.stop) < model.noise.density / SUBBLOCK)
+        scores, information = -2 * along[: model.stop] * weights, 2 * energies[: model.stop] * weights
+        if model.symbols.is_blind and information.sum() < _LEAST_TIMING:
+            return
         _set_clock(model, (np.arange(model.stop) + 0.5) * SUBBLOCK, scores, information)
 
 
