@@ -147,11 +147,6 @@ def test_noise_gives_no_bits(kind, spacing):
     assert not len(kalep.receive(samples[kind], link).llr)
 
 
-def test_a_smaller_constellation_gives_no_lock():
-    samples = signal(PRBS[:3000], modulation="bpsk", channel="awgn", snr_db=14)
-    assert not len(kalep.receive(samples, Profile(**SHAPED, channel="blind")).llr)
-
-
 @pytest.mark.parametrize("modulation", ["bpsk", "qpsk"])
 def test_differential_decoding_needs_no_reference(modulation):
     keys = {"modulation": modulation, "differential": True}

@@ -124,8 +124,8 @@ class BlindAcquisition:
 
     def _detections_by(self, window: Window, has_ended: bool, equalizes: bool) -> Iterator[Detection]:
         """An equalizer's guesses are for the whole window. They compete with the plain one if that is too."""
-        plain, guesses = plain_guess(window), ()
-        if equalizes and not (plain and plain.plain and has_open_eye(plain.plain, self._waveform.modulation)):
+        plain, guesses = plain_guess(window, is_bold=equalizes), ()
+        if equalizes and not has_open_eye(plain, self._waveform.modulation):
             guesses = equalized_guesses(window, self._lags)
         is_whole = plain is not None and len(plain.symbols) > window.length - SHORTEST
         if guesses:

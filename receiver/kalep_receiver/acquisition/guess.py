@@ -67,3 +67,4 @@ class Guess(NamedTuple):
     symbols: np.ndarray  # as a linear filter gives them, less the carrier
     has_tones: bool
     plain: Mixture | None = None  # how they fit, if the filter is just the one matched to the pulse
+    is_proven: bool = False  # that fit is too good for noise

@@ -21,7 +21,7 @@ _BANDS = 16
 def equalized_guesses(window: Window, lags: int) -> tuple[Guess, ...]:
     baseband, samples, length = window.baseband, window.samples, window.length
     level = float(np.sqrt(baseband.phases * np.mean(np.abs(samples.astype(complex)) ** 2)))
-    if length < _SHORTEST or not level:
+    if length < _SHORTEST or not level or (not window.has_tones and max(window.lines(), default=0) > 0.9):
         return ()
 
     def taken(offset: float) -> BlockSamples:

@@ -39,11 +39,11 @@ class _Fit(NamedTuple):
     evidence: float
 
 
-def plain_guess(window: Window) -> Guess | None:
-    """For the part of the window that holds a signal."""
+def plain_guess(window: Window, is_bold: bool) -> Guess | None:
+    """For the part of the window that holds a signal. If it `is_bold`, a carrier is enough, since echoes may blur the rest."""
     frequency = _centre_of(window)
     for is_last in False, False, True:
-        if (found := _received(window, frequency)) is None:
+        if (found := _received(window, frequency, is_bold)) is None:
             return None
         guess, part = found
         middle = _frequency_of(guess.phases[part])
@@ -73,7 +73,7 @@ def _centre_of(window: Window) -> float:
     return float(np.clip(np.angle(np.vdot(samples[:-1], samples[1:])) / np.pi, -window.max_offset, window.max_offset))
 
 
-def _received(window: Window, frequency: float) -> tuple[Guess, slice] | None:
+def _received(window: Window, frequency: float, is_bold: bool) -> tuple[Guess, slice] | None:
     """With the filter tuned to this frequency; and the symbols that fit."""
     modulation, limits = window.waveform.modulation, (-window.max_offset - frequency, window.max_offset - frequency)
     values, (first, offset, clock_line) = _strobed(window, frequency, limits)
@@ -84,20 +84,26 @@ def _received(window: Window, frequency: float) -> tuple[Guess, slice] | None:
     for phases, drift in _carriers(values, modulation, limits):
         fit = _fitted(values, phases, drift, modulation, is_lineless=not values.imag.any() and clock_line < _CLOCK_LINE)
         best = fit if best is None or fit.evidence > best.evidence else best
-        if has_open_eye(best.mixture, modulation):
+        if _is_open(best.mixture, modulation):
             break
-    if best is None or best.evidence < _LEAST_EVIDENCE or best.part.stop - best.part.start < SHORTEST:
+    is_proven = bool(best and best.evidence > _LEAST_EVIDENCE and best.part.stop - best.part.start >= SHORTEST)
+    if best is None or not (is_proven or (is_bold and has_rings(modulation.points) and values.imag.any())):
         return None
+    best = best if is_proven else best._replace(part=slice(0, window.length))
     values, gain = values * np.exp(-1j * best.phases).astype(np.complex64), best.mixture.gain
     if _is_one_line(values[best.part], best.mixture, window):
         return None
     carrier = 2 * np.pi * frequency * (first + counts * (1 + offset)) + best.phases + np.angle(gain)
     plain = Mixture(best.mixture.points, size * abs(gain), size**2 * best.mixture.noise)
     start, symbols = window.start + window.baseband.phases * first, values * window.rotations / np.complex64(gain)
-    return Guess(start, offset, carrier, best.drift, symbols, window.has_tones, plain), best.part
+    return Guess(start, offset, carrier, best.drift, symbols, window.has_tones, plain, is_proven), best.part
 
 
-def has_open_eye(mixture: Mixture, modulation: Modulation) -> bool:
+def has_open_eye(guess: Guess | None, modulation: Modulation) -> bool:
+    return bool(guess and guess.plain and _is_open(guess.plain, modulation))
+
+
+def _is_open(mixture: Mixture, modulation: Modulation) -> bool:
     return margin_of(modulation) * mixture.snr * modulation.dimensions / 2 > _OPEN_EYE
 
 

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kalep_receiver.acquisition.mixture import has_rings
+from kalep_receiver.acquisition.plain import has_open_eye
 from kalep_receiver.conditioning.baseband import Baseband
 from kalep_receiver.interfaces import MARGIN, Detection, Equalizers, SymbolMap, frame_pattern
 from kalep_receiver.sums import SUBBLOCK
@@ -20,6 +22,7 @@ _MOST_SWEEP = 0.06  # of the symbol rate, by which a carrier may drift within a 
 _CLEARLY_BETTER = 0.85  # of the noise
 _AMPLE = 2048  # symbols of a start; a shorter one that leaves signal over may be outdone by the next
 _PREAMBLE, _LONGEST_PREAMBLE = 16, 8192  # symbols: the period of a pattern that may only open a signal, and its length
+_WILD_SPREAD = 3e-3  # of the symbol rate; gains that change so fast can follow wrong decisions anywhere
 _SHIFTS = (0, -1, 1, -2, 2)  # symbols between two locks' strongest paths
 
 
@@ -52,14 +55,18 @@ class BlindLock:
         described, guesses = (self._baseband, symbols, self._waveform.modulation, self._lags), self._detection.guesses
         models = [guessed_model(*described, guess, self._equalizers.beam) for guess in guesses]
         best = min(models, key=lambda model: model.input_noise * (_CLEARLY_BETTER if model is models[0] else 1))
-        verdict, is_plain = Verdict(best), guesses[0].plain is not None and linear.is_mild(best)
-        if verdict.is_too_short or not (is_plain or (verdict.period or np.inf) > 4):
+        if (verdict := Verdict(best)).is_too_short:
             return None
-        beats_noise = verdict.beats_noise()
-        can_wait = not self._detection.is_burst and self._guessed < _AMPLE
-        if can_wait and not (is_plain and beats_noise) and verdict.leaves_signal():
+        is_plain, is_steady = guesses[0].is_proven and linear.is_mild(best), (verdict.period or np.inf) <= 4
+        beats_noise, leaves_signal = verdict.beats_noise(), verdict.leaves_signal()
+        if not (is_plain and verdict.shows_points() if is_steady or not beats_noise else True):
             return None
-        return best if beats_noise or (is_plain and verdict.shows_points()) else None
+        is_poor = (leaves_signal and not (is_plain and beats_noise)) or (is_steady and has_rings(described[2].points))
+        if is_poor and not self._detection.is_burst and self._guessed < _AMPLE:
+            return None
+        # Tones and an image will be fitted next, and on regular data they can take up wrong decisions.
+        self._is_suspect = leaves_signal and not (verdict.is_random or has_open_eye(guesses[0], described[2]))
+        return best
 
     def fitted(self, model: BlockModel, symbols: SymbolMap, start: Start, state: ChannelState | None) -> EstimatedBlock:
         """To the samples before the signal's end. If only the decisions show that, it is fitted again."""
@@ -110,7 +117,8 @@ class BlindLock:
         if state:
             was_learned = not isinstance(state.channel, StaticChannel) or state.channel.past is not None
             snr_before = state.channel.powers.sum() / state.noise.density
-            if not was_learned or snr_before > THRESHOLDS.lost_noise * model.power / model.noise.density:
+            has_bent = model.channel.spread > _WILD_SPREAD > state.channel.spread
+            if has_bent or not was_learned or snr_before > THRESHOLDS.lost_noise * model.power / model.noise.density:
                 places.append(block.failed_at)
             if not state.channel.spread and self._calm_blocks > 1:
                 places.append(block.stumbled_at)
@@ -124,14 +132,11 @@ class BlindLock:
             return True
         if start is Start.INFORMED and not (verdict.beats_noise() or verdict.shows_points()):
             return False
-        doubt = doubts.about_pattern(verdict) if start is Start.GUESSED else None
+        doubt = doubts.about_pattern(verdict, self._is_suspect) if start is Start.GUESSED else None
         if is_due and ((verdict.period or np.inf) > _PREAMBLE or symbols.first > _LONGEST_PREAMBLE):
-            doubt, self._judged_until = (
-                doubts.about_modulation(verdict) or doubt,
-                4 * (symbols.first + len(symbols.known)),
-            )
-        if not (doubt or self.doubt) and (is_due or block.failed_at is not None) and verdict.leaves_signal():
-            doubt = doubts.LEFT_OVER
+            doubt, self._judged_until = doubts.about_modulation(verdict) or doubt, 4 * symbols.first + _AMPLE
+        if not (doubt or self.doubt) and (is_due or block.failed_at is not None):
+            doubt = doubts.about_fit(verdict)
         self.doubt = doubt or self.doubt
         return True
 

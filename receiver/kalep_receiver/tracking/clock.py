@@ -8,6 +8,7 @@ import numpy as np
 
 # How far off the rate may be, and the log-probability of that before any evidence.
 _DEVIATIONS, _SCORES = np.array([0.0, 5e-5, 4e-4, 5e-3]), np.array([0.0, -2.0, -3.0, -4.0])
+_WARY_SCORES = np.array([0.0, -4.0, -8.0, -np.inf])
 _FIRST_VARIANCE = 5e-5**2
 _WANDER = 2e-7  # of the rate, from one block to the next
 
@@ -23,8 +24,11 @@ class SymbolClock:
     variance: float = _FIRST_VARIANCE  # of the offset
     centre: float = 0.0  # the period at which the time is surest
 
-    def updated(self, times: np.ndarray, scores: np.ndarray, information: np.ndarray) -> Self:
-        """At each time, the symbols seem `scores / information` later than they are taken."""
+    def updated(self, times: np.ndarray, scores: np.ndarray, information: np.ndarray, is_wary: bool = False) -> Self:
+        """At each time, the symbols seem `scores / information` later than they are taken.
+
+        It `is_wary` of a new rate if wrong decisions could feign one.
+        """
         total = float(information.sum())
         if not total > 0:
             return self
@@ -34,7 +38,11 @@ class SymbolClock:
         score = float(offsets @ scores) + precision * (self.offset - self.expected)
         priors = self.expected_variance + _DEVIATIONS**2
         variances = priors / (1 + precision * priors)
-        best = int((_SCORES + 0.5 * score**2 * variances + 0.5 * np.log(variances / priors)).argmax())
+        best = int(
+            (
+                (_WARY_SCORES if is_wary else _SCORES) + 0.5 * score**2 * variances + 0.5 * np.log(variances / priors)
+            ).argmax()
+        )
         offset = float(np.clip(self.expected + score * variances[best], -0.011, 0.011))
         lateness = self.lateness + float(np.clip(mean, -0.3, 0.3)) - (offset - self.offset) * centre
         variance = float(variances[best])

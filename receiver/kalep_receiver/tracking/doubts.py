@@ -10,31 +10,39 @@ from kalep_receiver.tracking.verdict import Verdict
 from kalep_signal.modulation import MODULATIONS, Modulation
 
 NEW_ROTATION = "the lock was lost and found again, so the bits from there on may have another rotation or delay"
-LEFT_OVER = (
-    "more than noise is left of the signal, so more bits may be wrong than estimated; check --modulation and --span"
+_LEFT_OVER = (
+    "more than noise is left of the signal, so the bits may be worse than estimated; check --modulation and --span"
 )
-
+_FADING = "the channel fades, and with no known symbols the bits may change their rotation in a fade"
+_REGULAR = "the data is too regular to tell it from the channel's echoes, so the bits may be wrong"
 _FEW_POINTS = (
     "the signal uses few of the points of --modulation, so it may have a smaller one, and the bits may be wrong"
 )
 
-_COMPARED = 1024  # symbols
 _CONVINCING, _CONVINCING_EACH = 20.0, 0.04  # nats in favour of another modulation, and more for each symbol
+_NEAR_SLIP = 0.02  # of the margin: the decisions' variance when about 1 in 200 is wrong
 _ECHOES = 0.8  # of the margin: the variance of the channel's gain over frequency from which echoes can flip a symbol
 
 
-def about_pattern(verdict: Verdict) -> str | None:
-    """A short pattern through some channel is also another pattern through another."""
-    model, modulation = verdict.model, verdict.model.symbols.modulation
-    if verdict.period is None:
-        return None
-    snrs = model.snrs()
-    may_hide_errors = verdict.period <= 2 * model.lags or len(model.input.tones) > 2
-    if may_hide_errors and snrs.var() > _ECHOES * margin_of(modulation) * snrs.mean() ** 2:
-        return "the data repeats too soon to tell it from the channel's echoes, so the bits may be wrong"
-    if has_rings(modulation.points) and verdict.period <= 4:
-        return "the data repeats too soon to show the constellation's size, so the bits may be wrong"
+def about_pattern(verdict: Verdict, is_suspect: bool) -> str | None:
+    """A short pattern through some channel is also another pattern through another. A start that `is_suspect` fitted badly."""
+    model, modulation, snrs = verdict.model, verdict.model.symbols.modulation, verdict.model.snrs()
+    has_echoes = snrs.var() > _ECHOES * margin_of(modulation) * snrs.mean() ** 2
+    lines = (tone for tone in model.input.tones if abs(tone.frequency - model.input.dc) * model.input.periods > 0.25)
+    taken_out = len(model.samples) * sum(abs(tone.amplitude) ** 2 for tone in lines)
+    is_suspect |= not verdict.is_random and taken_out > 0.3 * margin_of(modulation) * model.power
+    if is_suspect or (has_echoes and (verdict.period or np.inf) <= 2 * model.lags):
+        return _REGULAR
+    if has_rings(modulation.points) and (verdict.period or np.inf) <= 4:
+        return "the data is too regular to show the constellation's size, so the bits may be wrong"
     return None
+
+
+def about_fit(verdict: Verdict) -> str | None:
+    model = verdict.model
+    if model.channel.spread and model.symbols.doubt() > _NEAR_SLIP * margin_of(model.symbols.modulation):
+        return _FADING
+    return _LEFT_OVER if verdict.leaves_signal() else None
 
 
 def about_modulation(verdict: Verdict) -> str | None:
@@ -53,12 +61,12 @@ def _uses_few_points(verdict: Verdict) -> bool:
 
 def _likelier(verdict: Verdict) -> str | None:
     """A receiver of real symbols has only their axis to compare."""
-    model, places, named = verdict.model, verdict.places[:_COMPARED], verdict.model.symbols.modulation
+    model, places, named = verdict.model, verdict.places, verdict.model.symbols.modulation
     if linear.is_mild(model):
         values = linear.equalized(model, places)
     else:
         left = linear.matched(model, model.samples - model.predict(), places) / np.float32(model.power)
-        values = linear.unrotated(model, verdict.means[:_COMPARED], places) + left
+        values = linear.unrotated(model, verdict.means, places) + left
 
     def fit(modulation: Modulation, eighths: int = 0) -> float:
         turned = values * np.exp(-0.25j * np.pi * eighths * places).astype(np.complex64)
@@ -69,7 +77,7 @@ def _likelier(verdict: Verdict) -> str | None:
         shares = mixture.chances(turned).mean(axis=1)  # a larger constellation must not just mop up outliers
         return (
             float(mixture.log_likelihoods(turned).sum())
-            if modulation is named or shares.max() < 3.5 / len(points)
+            if modulation is named or shares.max() < min(3.5 / len(points), 0.8)
             else -np.inf
         )
 

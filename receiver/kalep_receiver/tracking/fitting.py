@@ -141,7 +141,7 @@ def _set_clock(model: BlockModel, times: np.ndarray, scores: np.ndarray, informa
     """The samples are taken again only if that makes a difference."""
     taken = model.taken_at
     clock = dataclasses.replace(model.clock, lateness=taken.lateness, offset=taken.offset)
-    model.clock = clock = clock.updated(times, scores, information)
+    model.clock = clock = clock.updated(times, scores, information, is_wary=model.symbols.is_blind)
     moved = abs(clock.lateness - taken.lateness) + abs(clock.offset - taken.offset) * model.input.periods
     if TIMING_SENSITIVITY * model.power * moved**2 >= THRESHOLDS.negligible * model.noise.density:
         model.take()
@@ -150,19 +150,22 @@ def _set_clock(model: BlockModel, times: np.ndarray, scores: np.ndarray, informa
 def fit_interference(model: BlockModel) -> bool:
     """The tones and the receiver's I/Q imbalance, from all that the model leaves. True if one of them is new."""
     input, count, prediction = model.input, len(model.input.tones), model.predict()
-    if isinstance(model.channel, StaticChannel) and model.channel.is_held and not count:
-        return False  # whatever the model misses of regular data has lines too
+    is_held = isinstance(model.channel, StaticChannel) and model.channel.is_held
     residual = model.samples - prediction
     residual[:, : model.delay + 2] = residual[:, model.symbols.length + model.delay - 2 :] = 0  # others' symbols
     if model.symbols.is_blind:  # and what lies beside a burst
         residual[:, : SUBBLOCK * model.first] = residual[:, SUBBLOCK * model.stop :] = 0
-    is_new = input.has_image and not model.symbols.are_hints and _fit_imbalance(model, prediction, residual)
+    shows_image = input.has_image and not (model.symbols.are_hints or is_held)
+    is_new = shows_image and _fit_imbalance(model, prediction, residual)
     phases, allowed = model.carrier.phases, THRESHOLDS.negligible * model.noise.density / input.sampler.phases
     # Unless there are tones to follow, the block's end is enough to show a new one.
     taken = input.as_taken(residual, phases, 0 if count else max(model.subblocks - _GLANCE, 0))
     trimmed = tones.trimmed(input.tones, taken, input.timing, allowed)
     if trimmed is None or tones.strongest(taken[:, -SUBBLOCK * _GLANCE :].copy(), input.timing):
-        input.set_tones(tones.follow(input.tones, input.as_taken(residual, phases), input.timing))
+        found = tones.follow(input.tones, input.as_taken(residual, phases), input.timing)
+        # Whatever the model misses of regular data has lines too, so only DC is believed then.
+        new = (each for each in found[count:] if not is_held or abs(each.frequency - input.dc) * input.periods < 0.25)
+        input.set_tones((*found[:count], *new))
         model.rotate()
     else:
         input.tones = trimmed

@@ -27,11 +27,21 @@ class Verdict:
         self.is_too_short = len(self.places) < 2 * _BINS
 
     @functools.cached_property
-    def period(self) -> int | None:
-        """After which the decisions mostly repeat, up to a rotation."""
+    def _likeness(self) -> np.ndarray:
+        """Of the decisions to those 1, 2, ... symbols later, up to a rotation."""
         count, lags = len(self.means), np.arange(min(_LONGEST_PERIOD, len(self.means) // 3) + 1)
         fits = np.abs(fft.ifft(np.abs(fft.fft(self.means, 2 * count)) ** 2))[lags] / (count - lags)
-        return int(np.argmax(fits[1:] > 0.95 * fits[1:].max())) + 1 if fits[1:].max() > 0.75 * fits[0] else None
+        return fits[1:] / (fits[0] + 1e-30)
+
+    @property
+    def period(self) -> int | None:
+        """After which the decisions mostly repeat."""
+        most = self._likeness.max()
+        return int(np.argmax(self._likeness > 0.95 * most)) + 1 if most > 0.75 else None
+
+    @property
+    def is_random(self) -> bool:
+        return bool(self._likeness.max() < 0.15 + 3 / len(self.means) ** 0.5)
 
     def beats_noise(self) -> bool:
         """Whether the decisions remove more of the samples than so many bits could remove of noise."""
