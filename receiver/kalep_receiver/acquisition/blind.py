@@ -152,5 +152,6 @@ def _modes_of(waveform: Waveform) -> tuple[Mode, ...]:
         angles = [angle for angle in angles if angle < 3]  # the complement of a code word is one too
     group = code.sent_bits // math.gcd(code.sent_bits, code.steps)
     rotations = np.ones(1) if waveform.rotations is None else waveform.rotations
-    rotated = (dataclasses.replace(waveform, rotations=rotations * np.exp(1j * angle)) for angle in angles)
+    patterns = (rotations, rotations.conj())[: waveform.pulse.rails]  # a quarter turn inverts one of OQPSK's rails
+    rotated = (dataclasses.replace(waveform, rotations=each * np.exp(1j * a)) for each in patterns for a in angles)
     return tuple(Mode(each, skipped) for each in rotated for skipped in range(group))

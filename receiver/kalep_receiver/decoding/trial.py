@@ -38,7 +38,9 @@ class Trial:
         observation = block.observe()
         if waveform.rotations is not None and tracked.rotations is not None:
             rotation = np.complex64(waveform.rotations[0] / tracked.rotations[0])
-            observation = observation._replace(rotations=observation.rotations * rotation)
+            is_mirrored = waveform.pulse.rails > 1 and not np.allclose(waveform.rotations, tracked.rotations * rotation)
+            rotations = observation.rotations.conj() if is_mirrored else observation.rotations
+            observation = observation._replace(rotations=rotations * rotation)
         [llr] = self._equalizers(waveform).own.equalize(observation, block.starts, block.length, None)
         return llr[block.own_bits.start // tracked_width * width :][: bits // tracked_width * width]
 
