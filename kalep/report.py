@@ -63,7 +63,7 @@ class Reporter:
         counter, snr_db = meter.counters[algorithm], inspection and inspection.snr_db
         is_locked = is_locked and symbols > 0 and not counter.is_astray and counter.doubt < _MOST_DOUBT
         is_locked = is_locked and (counter.locked or not self._needs_prbs)
-        if final and (mean_db := meter.receiver.snr_db) is not None:
+        if final and (mean_db := meter.snr_db) is not None:
             snr_db = mean_db
         return status | {
             "algorithm": algorithm,

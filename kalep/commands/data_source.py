@@ -23,7 +23,7 @@ _PUSH_SYMBOLS = 2048  # more than a receiver holds back beyond a unit
 def prbs_bits(order: int, waveform: Waveform, symbols: int | None, chunk_symbols: int) -> Iterator[np.ndarray]:
     """Whole units, without end unless `symbols` is given."""
     prbs, size = Prbs.standard(order), waveform.unit_bits
-    units = -(-(symbols or 2**62) // waveform.unit_symbols)
+    units = -(-waveform.information_bits(symbols or 2**62) // size)
     at_once = max(chunk_symbols // waveform.unit_symbols, 1)
     for first in range(0, units, at_once):
         yield prbs.bits(first * size, min(at_once, units - first) * size)

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from kalep_receiver.acquisition.blind import BlindAcquisition
 from kalep_receiver.acquisition.given import GivenAcquisition
 from kalep_receiver.acquisition.preamble import PreambleAcquisition
 from kalep_receiver.conditioning.baseband import Baseband, MatchedBaseband
+from kalep_receiver.conditioning.real_channel import RealChannel
 from kalep_receiver.decoding.blocks import BlockDecoder, NoDecoder
 from kalep_receiver.decoding.running import RunningDecoder
 from kalep_receiver.equalization.estimated import EstimatedChannelEqualizer
@@ -47,8 +48,11 @@ class Assembly:
 
     def for_known_channel(self, channel: Channel, noise: NoiseLevel, gain: float) -> Receiver:
         waveform, modulation, rotations = self.waveform, self.waveform.modulation, self.waveform.rotations
-        is_complex = is_complex_link(channel, modulation) or bool(waveform.pulse.carrier) or rotations is not None
-        baseband = MatchedBaseband(waveform.pulse, gain, is_complex)
+        is_complex, after = is_complex_link(channel, modulation) or bool(waveform.pulse.carrier), []
+        if waveform.pulse.is_offset and rotations is not None:
+            channel, noise, rotations, real_part = RealChannel.of(channel, noise, waveform.pulse, rotations)
+            waveform, is_complex, after = replace(waveform, rotations=rotations), False, [real_part]
+        baseband = MatchedBaseband(waveform.pulse, gain, is_complex or rotations is not None, *after)
         tunings = self.tuning.for_turbo() if waveform.code else self.tuning, Tuning("beam", threads=self.tuning.threads)
         own, beam = (KnownChannelEqualizer(channel, modulation, each, rotations) for each in tunings)
         equalizers = Equalizers(own, beam, own_may_track=False)

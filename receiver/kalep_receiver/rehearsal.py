@@ -30,7 +30,7 @@ def _rehearsal(like: Waveform) -> tuple[Waveform, np.ndarray]:
     """A small waveform that needs the same kernels, and its samples: with phase noise, a step, fading and a tone."""
     rng = np.random.default_rng(0)
     modulation = like.modulation
-    phases = 1 + (like.pulse.samples_per_symbol > 1)
+    phases = 1 + like.pulse.is_shaped
     code = like.code and BlockCode.filling(like.code.encoder, _DATA * modulation.bits_per_symbol)
     waveform = Waveform(modulation, code, FrameFormat.with_probes(generated_symbols(96), _DATA), Pulse(phases))
     assert waveform.frame
