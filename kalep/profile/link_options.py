@@ -109,7 +109,7 @@ class ReceiverOptions:
         "Count these equalizers on the same samples.",
         demo="Count these equalizers on the same samples. Default: lmmse,ep,beam.")
     span: int = option(20, integer(2, 64), "N", _RECEIVER, "The most symbols over which echoes may be spread.")
-    max_frequency_offset: float = option(0.02, number(0, 0.2), "X", _RECEIVER,
+    max_frequency_offset: float = option(0.02, number(0, 0.5), "X", _RECEIVER,
         "How far to search for the carrier, as a fraction of the symbol rate.")
     swap_iq: bool = option(False, switch, "", "rx", "Exchange I and Q first, which inverts the spectrum.")
     blind: bool = option(False, switch, "", "demo sweep",
