@@ -3,8 +3,10 @@
 The recordings lie in `../shared/data`, or in the folder that KALEP_RECORDINGS names.
 """
 
+import functools
 import json
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -77,13 +79,13 @@ class Contest:
         _, baud, modulation, framing = self._recording
         downlink = {"frequency": 435e6, "modulation": modulation, "baudrate": baud, "framing": framing, "data": ["all"]}
         satellite = {"name": "test", "norad": 0, "data": {"all": "unknown"}, "transmitters": {"downlink": downlink}}
-        description, wav, kiss = (self._scratch / name for name in ("test.yml", "test.wav", "test.kiss"))
+        description, wav = self._scratch / "test.yml", self._scratch / "test.wav"
         description.write_text(json.dumps(satellite))
         wavfile.write(wav, self._rate_hz, (audio / np.abs(audio).max() * 32767).astype(np.int16))
-        flags = [f"--wavfile={wav}", f"--samp_rate={self._rate_hz}", f"--kiss_out={kiss}"]
+        flags = [f"--wavfile={wav}", f"--samp_rate={self._rate_hz}", "--hexdump"]  # Debian 12's --kiss_out fails
         flags += [f"--f_offset={self._profile.carrier_hz}"] if self._profile.carrier_hz else []
-        _run(["gr_satellites", str(description), *flags])
-        return from_kiss(kiss.read_bytes())
+        dumps = _run(["gr_satellites", str(description), *flags]).decode().split("pdu vector contents")[1:]
+        return [bytes.fromhex("".join(re.findall(r"^[0-9a-f]{4}: (.*)", dump, re.MULTILINE))) for dump in dumps]
 
 
 def _run(command: list[str]) -> bytes:
@@ -100,10 +102,15 @@ def _ao40_blocks(bits: np.ndarray) -> list[bytes]:
 
 def _as_recorded(contest: Contest) -> list[object]:
     ways = contest.by_kalep, contest.by_plain, contest.by_gr_satellites
-    runs = [timed(lambda way=way: way(contest.audio)) for way in ways]  # type: ignore[misc]
-    own, plain, peer, command = race(*runs, timed(contest.by_command), rounds=3)
-    counts = [len(frames) for frames, _ in (own, plain, peer)]
-    return [contest.name, *counts, *(f"{seconds:.2f}" for _, seconds in (own, plain, command, peer))]
+    *runs, peer = (timed(functools.partial(way, contest.audio)) for way in ways)
+    own, plain, command = race(*runs, timed(contest.by_command), rounds=3)
+    try:
+        ((frames, seconds),) = race(peer, rounds=3)
+        peer_frames, peer_s = str(len(frames)), f"{seconds:.2f}"
+    except subprocess.CalledProcessError:  # as Debian 12's decoder for AO-40 does
+        peer_frames, peer_s = "crashes", "-"
+    times = (f"{seconds:.2f}" for _, seconds in (own, plain, command))
+    return [contest.name, len(own[0]), len(plain[0]), peer_frames, *times, peer_s]
 
 
 def _with_noise(contest: Contest) -> list[object]:

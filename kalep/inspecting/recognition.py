@@ -64,8 +64,7 @@ def _sync_words(samples: np.ndarray, found: Findings, rate_hz: float) -> Iterato
             continue
         usual = _usual_carrier_hz(name, np.isrealobj(samples)) / rate_hz
         measured = [each.carrier for each in _at_rate(found, rate)][:4] or [found.band.centre]
-        # Of two stations, the one that the radio was tuned to comes first.
-        for place in [*measured, usual] if abs(measured[0] - usual) < rate else [usual, *measured]:
+        for place in [usual, *measured]:  # of two stations, the one that the radio was tuned to comes first
             sync_word = family_of(profile, described(profile)).sync_word
             if words := find_sync_words(sync_word, profile.rolloff, searched, rate, place):
                 yield name, [(first + sample, carrier) for sample, carrier in words]

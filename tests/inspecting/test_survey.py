@@ -29,6 +29,15 @@ def test_rate_carrier_and_modulation(name, snr_db, echo, count):
     assert not reading.may_be_fsk
 
 
+@pytest.mark.parametrize("name", ["bpsk", "qpsk", "pi4-dqpsk"])
+@pytest.mark.parametrize("echo", [0, 0.3j, -0.3])
+def test_a_lopsided_band_does_not_shift_the_carrier_to_another_modulations(name, echo):
+    """BPSK is MSK a quarter of the rate away, and QPSK is pi/4-DQPSK an eighth away."""
+    sent = signal.lfilter([1, 0, 0, echo], 1, air.modulated(name, 8000))
+    (only,) = measure(radios.heard(sent, 25, frequency_offset=0.3, sps=4)).signals
+    assert [each.modulations[0] for each in only.readings if each.evidence > 100] == [name]
+
+
 def test_a_preamble_of_bpsk_does_not_hide_qpsk():
     samples = transmit(air.random_bits(20_000), Profile(modulation="qpsk", preamble=256, samples_per_symbol=4))
     assert reading_of(radios.with_noise(samples, 17)).modulations[0] == "qpsk"

@@ -61,9 +61,14 @@ def strongest_pair(values: np.ndarray, within: Band, least_spacing: float, least
     return best
 
 
+def without_mean(values: np.ndarray) -> np.ndarray:
+    """An envelope's mean would leak into its lines. That of complex values may be the very line that is sought."""
+    return values - values.mean(axis=-1, keepdims=True) if np.isrealobj(values) else values
+
+
 def refined(values: np.ndarray, frequency: float) -> float:
     """Of a line that lasts through these values, and is known to a fraction of a bin."""
-    turned = (values - values.mean()) * np.exp(-2j * np.pi * frequency * np.arange(len(values)))
+    turned = without_mean(values) * np.exp(-2j * np.pi * frequency * np.arange(len(values)))
     sums, offsets = np.array([part.sum() for part in np.array_split(turned, 32)]), np.linspace(-0.6, 0.6, 61)
     return frequency + offsets[
         np.abs(np.exp(-2j * np.pi * np.outer(offsets, np.arange(32) / 32)) @ sums).argmax()
@@ -75,9 +80,8 @@ def _spectra(values: np.ndarray, within: Band) -> Iterator[_Spectra]:
     for length in {min(_SHORTEST << shift, len(values), _LONGEST) for shift in (0, 2, 4, 7)}:
         starts = np.unique(np.r_[np.arange(0, len(values) - length, length // 2), len(values) - length])
         rows = np.lib.stride_tricks.sliding_window_view(values, length)[starts]
-        rows = rows - rows.mean(axis=1, keepdims=True) if np.isrealobj(rows) else rows
         spans = [slice(start, start + length) for start in starts.tolist()]
-        yield _Spectra(*_strengths(rows, 2 * length, within), spans)
+        yield _Spectra(*_strengths(without_mean(rows), 2 * length, within), spans)
 
 
 def _strengths(rows: np.ndarray, size: int, within: Band) -> tuple[np.ndarray, np.ndarray]:

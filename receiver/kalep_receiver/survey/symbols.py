@@ -15,6 +15,7 @@ from kalep_receiver.survey.lines import (
     refined,
     strongest_lines,
     strongest_pair,
+    without_mean,
 )
 from kalep_receiver.survey.spectrum import Band, Narrow, density, weighted
 from kalep_signal.pulse import root_raised_cosine
@@ -95,6 +96,8 @@ def _linear(narrow: Narrow, flat: np.ndarray, peaked: np.ndarray, line: Line) ->
     if is_real and not _reaches_baseband(samples, rate):
         return
     carrier = 0.0 if is_real else _middle_of_edges(flat, rate)
+    if not is_real:  # again, since the band that was cut out may lack a part of one edge
+        carrier += _middle_of_edges(weighted(_mixed(samples, carrier), 1.6 * rate)[0], rate)
     clock = _phase_of(np.abs(flat) ** 2, rate)
     matched = _matched(samples, carrier, rate)
     matched -= np.quantile(matched, [0.07, 0.93]).mean() if is_real else 0  # flags are seven eighths on one side
@@ -132,7 +135,7 @@ def _offset(narrow: Narrow, peaked: np.ndarray, pair: Pair) -> Iterator[Symbols]
     smooth = ("msk", "gmsk") if _level(samples, carrier, rate, 0.42, 0.55) > 0.09 else ("gmsk", "msk")
     guess = Guess((*smooth, "oqpsk") if contrast < _EVEN_ENVELOPE else ("oqpsk", *smooth), 0.0, 2, 0.5)
     # Read as BPSK beside its carrier, it has as many symbols, and should lose.
-    evidence = 1.5 * len(symbols) * max(opening(symbols), 0) ** 3 + np.log(pair.strength)
+    evidence = 1.15 * len(symbols) * max(opening(symbols), 0) ** 3 + np.log(pair.strength)
     found = _in_input(narrow, peaked, rate, carrier, guess, rolloff, span, evidence)
     # Wider FSK passes for MSK at a higher rate, whose bits then come in long runs.
     yield found._replace(may_be_fsk=abs(np.mean(np.sign(symbols[:-2] * symbols[2:]))) > 0.3)
@@ -192,7 +195,7 @@ def _mixed(samples: np.ndarray, carrier: float) -> np.ndarray:
 
 def _phase_of(values: np.ndarray, frequency: float) -> float:
     """In cycles."""
-    return float(np.angle(_mixed(values - values.mean(), frequency).sum()) / (2 * np.pi))
+    return float(np.angle(_mixed(without_mean(values), frequency).sum()) / (2 * np.pi))
 
 
 def _matched(samples: np.ndarray, carrier: float, rate: float) -> np.ndarray:
