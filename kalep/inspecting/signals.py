@@ -117,8 +117,8 @@ def _doubts(choice: Choice) -> list[str]:
     elif not trial.ax25_frames:
         if trial.ber > _WEAK_BER:
             doubts.append(f"the receiver expects a BER of {trial.ber:.1g}; the signal is weak, or of another kind")
-        if trial.misfit:
-            doubts.append(trial.misfit)
+        if trial.doubt:
+            doubts.append(trial.doubt)
         if rival_rates:
             doubts.append(f"it locks about as well at {', '.join(f'{rate:.5g}' for rate in rival_rates)} Bd")
         if reading.is_offset:
@@ -126,6 +126,8 @@ def _doubts(choice: Choice) -> list[str]:
             doubts.append(f"{other} as well, with other bits; only the envelope speaks for {modulation}")
     if reading.may_be_fsk and not trial.ax25_frames:
         doubts.append("it may be FSK, which kalep takes only as MSK or from an FM discriminator")
-    if reading.wander > WIDEST_OFFSET * reading.rate:
-        doubts.append("the carrier strays further than the receiver can search; correct the Doppler shift first")
+    if reading.wander > 0.9 * WIDEST_OFFSET * reading.rate:
+        doubts.append(
+            "the carrier may stray beyond the receiver's search; correct the Doppler shift first"
+        )
     return doubts

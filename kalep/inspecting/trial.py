@@ -21,7 +21,7 @@ _RIVAL = 0.2  # of the best evidence, from which a reading is tried although ano
 _BETTER_MODULATION, _BETTER_READING = 1.05, 1.5
 _LEAST_BITS, _MOST_BER = 200, 0.1  # of a lock
 _OFFSET_MARGIN = 0.02  # of the symbol rate, beyond the carrier's measured range
-WIDEST_OFFSET, MOST_SAMPLES_PER_SYMBOL = 0.2, 10_000  # that the receiver takes
+WIDEST_OFFSET, MOST_SAMPLES_PER_SYMBOL = 0.5, 10_000  # that the receiver takes
 
 
 class Trial(NamedTuple):
@@ -31,7 +31,7 @@ class Trial(NamedTuple):
     snr_db: float | None = None
     merit: float = 0.0  # the bits by which the lock describes the samples more briefly than noise would
     ax25_frames: int = 0
-    misfit: str | None = None  # the receiver's own doubt
+    doubt: str | None = None  # the receiver's own
 
     @property
     def is_locked(self) -> bool:
@@ -54,10 +54,10 @@ def attempt(keys: dict[str, Any], samples: np.ndarray) -> Trial:
     llr = np.concatenate([np.empty(0), *(each.llr for each in decisions)])
     if not len(llr) or receiver.snr_db is None:
         return Trial(keys)
-    wrong, seen = expit(-np.abs(llr)), receiver.inspect()
+    wrong = expit(-np.abs(llr))
     capacity = math.log2(1 + 10 ** (receiver.snr_db / 10)) / waveform.modulation.bits_per_symbol
     merit = len(llr) * (capacity - 1) + np.sum(entr(wrong) + entr(1 - wrong)) / math.log(2)
-    return Trial(keys, len(llr), float(wrong.mean()), receiver.snr_db, float(merit), reader.good, seen and seen.misfit)
+    return Trial(keys, len(llr), float(wrong.mean()), receiver.snr_db, float(merit), reader.good, receiver.doubt)
 
 
 def choose(signal: Signal, samples: np.ndarray, rate_hz: float) -> Choice:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage, optimize, signal
+from scipy import ndimage
 
 from kalep_receiver.survey.constellation import Guess, guess_modulation, opening
 from kalep_receiver.survey.lines import (
@@ -15,18 +15,17 @@ from kalep_receiver.survey.lines import (
     refined,
     strongest_lines,
     strongest_pair,
-    without_mean,
 )
-from kalep_receiver.survey.spectrum import Band, Narrow, density, weighted
-from kalep_signal.pulse import root_raised_cosine
+from kalep_receiver.survey.shape import level_between, middle_of_edges, rolloff_of
+from kalep_receiver.survey.spectrum import Band, Narrow, weighted
+from kalep_receiver.survey.strobes import matched_filtered, mixed_down, phase_of, strobed
 
 _LEAST_SYMBOLS = 128
 _RATES_TRIED = 8  # repeated data has lines of its own, and AX.25's flags have one at each eighth of the rate
 _FAINT = 12.0  # a line that counts in the few bins of a burst that is known to be there
 _RATES_OF_WIDTH = Band(0.3, 1.25)
 _REAL_RATES_OF_WIDTH = Band(0.48, 1.08)  # an octave, and a little
-_ROLLOFFS = (0.35, 0.5, 0.75, 1.0)
-_MOST_WANDER = 0.35  # of the symbol rate
+_MOST_WANDER = 0.5  # of the symbol rate
 _EVEN_ENVELOPE = 0.15  # the contrast below which offset symbols are MSK; OQPSK has 0.35 or more
 
 
@@ -95,22 +94,22 @@ def _linear(narrow: Narrow, flat: np.ndarray, peaked: np.ndarray, line: Line) ->
     samples, is_real = narrow.samples[span], np.isrealobj(narrow.samples)
     if is_real and not _reaches_baseband(samples, rate):
         return
-    carrier = 0.0 if is_real else _middle_of_edges(flat, rate)
+    carrier = 0.0 if is_real else middle_of_edges(flat, rate)
     if not is_real:  # again, since the band that was cut out may lack a part of one edge
-        carrier += _middle_of_edges(weighted(_mixed(samples, carrier), 1.6 * rate)[0], rate)
-    clock = _phase_of(np.abs(flat) ** 2, rate)
-    matched = _matched(samples, carrier, rate)
+        carrier += middle_of_edges(weighted(mixed_down(samples, carrier), 1.6 * rate)[0], rate)
+    clock = phase_of(np.abs(flat) ** 2, rate)
+    matched = matched_filtered(samples, carrier, rate)
     matched -= np.quantile(matched, [0.07, 0.93]).mean() if is_real else 0  # flags are seven eighths on one side
-    guess = guess_modulation(_strobed(matched, rate, clock))
+    guess = guess_modulation(strobed(matched, rate, clock))
     carrier += guess.offset * rate
-    matched = _matched(samples, carrier, rate) if abs(guess.offset) > 0.03 else matched
-    at_strobes, between = (opening(_strobed(matched, rate, clock + shift)) for shift in (0, 0.5))
+    matched = matched_filtered(samples, carrier, rate) if abs(guess.offset) > 0.03 else matched
+    at_strobes, between = (opening(strobed(matched, rate, clock + shift)) for shift in (0, 0.5))
     # At a wrong rate a steady envelope looks clean too, but no cleaner at the strobes than between them.
     quality = max(at_strobes, 0) ** 3 * np.clip((at_strobes - between) / 0.25, 0, 1)
     if strength < SIGNIFICANT and quality < 0.08:
         return
     evidence = len(samples) * rate * quality + np.log(strength)
-    found = _in_input(narrow, peaked, rate, carrier, guess, _rolloff(samples, carrier, rate), span, evidence)
+    found = _in_input(narrow, peaked, rate, carrier, guess, rolloff_of(samples, carrier, rate), span, evidence)
     yield found._replace(may_be_fsk=not is_real and _is_steady(samples))
 
 
@@ -122,17 +121,17 @@ def _offset(narrow: Narrow, peaked: np.ndarray, pair: Pair) -> Iterator[Symbols]
     rate, carrier = pair.high - pair.low, (pair.low + pair.high) / 4
     if len(samples) * rate < _LEAST_SYMBOLS + 2 or not _is_alone(pair, samples**2):
         return
-    clock = _phase_of(squared, pair.high) - _phase_of(squared, pair.low)
-    turned = _strobed(_matched(samples, carrier, rate / 2), rate, clock)
+    clock = phase_of(squared, pair.high) - phase_of(squared, pair.low)
+    turned = strobed(matched_filtered(samples, carrier, rate / 2), rate, clock)
     turned = turned * (-1j) ** (np.arange(len(turned)) % 4)
     symbols = (turned * np.exp(-0.5j * np.unwrap(np.angle(ndimage.uniform_filter1d(turned**2, 512))))).real
     if pair.strength < SIGNIFICANT and opening(symbols) < 0.6:
         return
     # Between two equal neighbours, OQPSK's other rail stays high. MSK's envelope takes no notice.
-    power = _strobed(np.abs(samples) ** 2, rate, clock)[1:-1]
+    power = strobed(np.abs(samples) ** 2, rate, clock)[1:-1]
     contrast = -2 * np.mean((power / power.mean() - 1) * np.sign(symbols[:-2] * symbols[2:]))
-    rolloff = _rolloff(samples, carrier, rate / 2)
-    smooth = ("msk", "gmsk") if _level(samples, carrier, rate, 0.42, 0.55) > 0.09 else ("gmsk", "msk")
+    rolloff = rolloff_of(samples, carrier, rate / 2)
+    smooth = ("msk", "gmsk") if level_between(samples, carrier, rate, 0.42, 0.55) > 0.09 else ("gmsk", "msk")
     guess = Guess((*smooth, "oqpsk") if contrast < _EVEN_ENVELOPE else ("oqpsk", *smooth), 0.0, 2, 0.5)
     # Read as BPSK beside its carrier, it has as many symbols, and should lose.
     evidence = 1.15 * len(symbols) * max(opening(symbols), 0) ** 3 + np.log(pair.strength)
@@ -167,7 +166,7 @@ def _track(samples: np.ndarray, rate: float, carrier: float, guess: Guess) -> Ba
     """The carrier's range over all the samples, as far as its line shows."""
     if guess.order not in (2, 4) or (guess.order == 4 and guess.line):
         return Band(carrier, carrier)
-    raised, length = _mixed(samples, carrier + guess.line * rate / 2) ** guess.order, round(64 * guess.order / rate)
+    raised, length = mixed_down(samples, carrier + guess.line * rate / 2) ** guess.order, round(64 * guess.order / rate)
     reach = guess.order * rate * (_MOST_WANDER if guess.order == 2 and not guess.line else 0.12)
     frequencies, strengths = lines_by_piece(raised, min(length, len(raised)), Band(-reach, reach))
     # A line counts if the next piece has it too.
@@ -189,67 +188,14 @@ def _loud_part(samples: np.ndarray, span: slice) -> slice:
     return slice(span.start + int(loud[0]), span.start + int(loud[-1]) + 1) if len(loud) else span
 
 
-def _mixed(samples: np.ndarray, carrier: float) -> np.ndarray:
-    return samples * np.exp(-2j * np.pi * carrier * np.arange(len(samples))) if carrier else samples
-
-
-def _phase_of(values: np.ndarray, frequency: float) -> float:
-    """In cycles."""
-    return float(np.angle(_mixed(without_mean(values), frequency).sum()) / (2 * np.pi))
-
-
-def _matched(samples: np.ndarray, carrier: float, rate: float) -> np.ndarray:
-    pulse = root_raised_cosine(np.arange(-int(6 / rate), int(6 / rate) + 1) * rate, 0.4)
-    return signal.fftconvolve(_mixed(samples, carrier), pulse, "same")
-
-
-def _strobed(samples: np.ndarray, rate: float, clock: float) -> np.ndarray:
-    times = (np.arange(1, int(len(samples) * rate) - 1) - clock) / rate
-    return ndimage.map_coordinates(samples, [times], mode="nearest")
-
-
-def _middle_of_edges(samples: np.ndarray, rate: float) -> float:
-    """The band's two edges carry the same values a symbol rate apart, whatever the channel does to their levels."""
-    shared = fft.fft(_mixed(samples, rate / 2)) * fft.fft(_mixed(samples, -rate / 2)).conj()
-    shared = np.abs(ndimage.uniform_filter1d(shared, round(0.1 * rate * len(samples)), mode="wrap"))
-    frequencies = fft.fftfreq(len(samples))
-    weights = np.maximum(shared - 0.35 * shared.max(), 0) * (np.abs(frequencies - frequencies[shared.argmax()]) < rate)
-    return float(weights @ frequencies / (weights.sum() + 1e-30))
-
-
-def _shape(samples: np.ndarray, carrier: float, rate: float) -> tuple[np.ndarray, np.ndarray]:
-    """Offsets from the carrier in symbol rates, and the density there."""
-    return ((np.arange(256) / 256 - 0.5) - carrier) / rate, density(samples, 256)
-
-
-def _level(samples: np.ndarray, carrier: float, rate: float, near: float, far: float) -> float:
-    """The density at these offsets, over that within 0.2 symbol rates of the carrier."""
-    offsets, power = _shape(samples, carrier, rate)
-    return float(
-        power[(abs(offsets) > near) & (abs(offsets) < far)].mean() / (power[abs(offsets) < 0.2].mean() + 1e-30)
-    )
-
-
 def _reaches_baseband(samples: np.ndarray, rate: float) -> bool:
     """The square of a signal on a carrier has a line too, at twice that carrier."""
-    return _level(samples - samples.mean(), 0, rate, 0.35, 0.6) < 2
+    return level_between(samples - samples.mean(), 0, rate, 0.35, 0.6) < 2
 
 
 def _is_alone(pair: Pair, squared: np.ndarray) -> bool:
     """Otherwise its stronger line is BPSK's, with a weaker one to each side."""
     places = pair.low + (pair.high - pair.low) * np.arange(-1, 3)
-    below, low, high, above = (abs(_mixed(squared, place).sum()) for place in places)
+    below, low, high, above = (abs(mixed_down(squared, place).sum()) for place in places)
     stronger, weaker, third = (low, high, below) if low > high else (high, low, above)
     return bool(stronger < 1.7 * weaker or (stronger < 6 * weaker and third < 0.3 * weaker))
-
-
-def _rolloff(samples: np.ndarray, carrier: float, rate: float) -> float:
-    """Of the raised cosine that, over a floor, fits the density best."""
-    offsets, power = _shape(samples, carrier, rate)
-    inside = (np.abs(offsets) < 1) & (power > 1e-4 * power.max())
-
-    def misfit(rolloff: float) -> float:
-        shape = np.cos(np.pi / 2 * ((np.abs(offsets[inside]) - 0.5) / rolloff + 0.5).clip(0, 1)) ** 2
-        return float(optimize.nnls(np.c_[shape, np.ones(len(shape))], power[inside] / power.max())[1])
-
-    return min(_ROLLOFFS, key=misfit) if inside.any() else _ROLLOFFS[0]
