@@ -127,7 +127,5 @@ def _doubts(choice: Choice) -> list[str]:
     if reading.may_be_fsk and not trial.ax25_frames:
         doubts.append("it may be FSK, which kalep takes only as MSK or from an FM discriminator")
     if reading.wander > 0.9 * WIDEST_OFFSET * reading.rate:
-        doubts.append(
-            "the carrier may stray beyond the receiver's search; correct the Doppler shift first"
-        )
+        doubts.append("the carrier may stray beyond the receiver's search; correct the Doppler shift first")
     return doubts
