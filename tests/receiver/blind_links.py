@@ -38,7 +38,9 @@ def data_of(kind, count, rng):
         "message": lambda: bits_of(" ".join(rng.choice(_WORDS, rng.integers(2, 12))).encode()),
         "text": lambda: bits_of(" ".join(rng.choice(_WORDS, count // 16)).encode()),
         "pattern": lambda: np.append([0, 1, 1, 0, 0, 0, 1, 1], rng.integers(0, 2, 8 * rng.integers(1, 8))),
-        "flags": lambda: np.append(np.resize([0, 1, 1, 1, 1, 1, 1, 0], count // 24 * 8), between([0, 1, 1, 1, 1, 1, 1, 0])),
+        "flags": lambda: np.append(
+            np.resize([0, 1, 1, 1, 1, 1, 1, 0], count // 24 * 8), between([0, 1, 1, 1, 1, 1, 1, 0])
+        ),
         "idle": lambda: between([0]),
         "preamble": lambda: np.append(np.resize([0, 0, 1, 1], count // 24 * 8), rng.integers(0, 2, count)),
     }

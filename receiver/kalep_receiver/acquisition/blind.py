@@ -117,26 +117,26 @@ class BlindAcquisition:
         if length < SHORTEST:
             return
         baseband = self._baseband.until(start + self._phases * length if has_ended else np.inf)
-        window = Window(baseband, self._waveform, self._max_offset, start, length)
-        yield from self._detections_by(window, has_ended, equalizes)
+        window = Window(baseband, self._waveform, self._max_offset, start, length, has_ended)
+        yield from self._detections_by(window, equalizes)
         if window.may_have_tones():
-            yield from self._detections_by(dataclasses.replace(window, has_tones=True), has_ended, equalizes)
+            yield from self._detections_by(dataclasses.replace(window, has_tones=True), equalizes)
 
-    def _detections_by(self, window: Window, has_ended: bool, equalizes: bool) -> Iterator[Detection]:
+    def _detections_by(self, window: Window, equalizes: bool) -> Iterator[Detection]:
         """An equalizer's guesses are for the whole window. They compete with the plain one if that is too."""
         plain, guesses = plain_guess(window, is_bold=equalizes), ()
         if equalizes and not has_open_eye(plain, self._waveform.modulation):
             guesses = equalized_guesses(window, self._lags)
         is_whole = plain is not None and len(plain.symbols) > window.length - SHORTEST
         if guesses:
-            yield self._detection(((plain,) if plain and is_whole else ()) + guesses, window, has_ended)
+            yield self._detection(((plain,) if plain and is_whole else ()) + guesses, window)
         if plain and not (guesses and is_whole):
-            yield self._detection((plain,), window, has_ended)
+            yield self._detection((plain,), window)
 
-    def _detection(self, guesses: tuple[Guess, ...], window: Window, has_ended: bool) -> Detection:
+    def _detection(self, guesses: tuple[Guess, ...], window: Window) -> Detection:
         start, length = guesses[0].start, len(guesses[0].symbols)
         stop = start + self._phases * length * (1 + guesses[0].clock_offset)
-        has_ended |= stop < window.start + self._phases * (window.length - 16)
+        has_ended = window.is_all or stop < window.start + self._phases * (window.length - 16)
         self._began = round(start)
         return Detection(start, 0.0, modes=self._modes, guesses=guesses, is_burst=has_ended)
 

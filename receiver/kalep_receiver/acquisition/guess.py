@@ -23,6 +23,7 @@ class Window:
     max_offset: float
     start: int
     length: int
+    is_all: bool  # the signal's power ends with it
     has_tones: bool = False  # the lines in its spectrum are to be taken for interference
 
     @property

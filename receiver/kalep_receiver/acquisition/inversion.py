@@ -13,7 +13,7 @@ from kalep_receiver.conditioning.block_samples import BlockSamples, periods_for
 _SHORTEST = 400  # symbols
 _STEPS = 30
 _FEW_TAPS = 10  # a second try, too short for the parity checks of a PRBS to mislead it
-_SEARCHED = 2048, 4096  # symbols over which each clock is tried, and the window that is worth it
+_SEARCHED = 2048  # symbols over which each clock is tried; in fewer, a wrong one may fit as well
 _ROUNDING = 1e-9
 _BANDS = 16
 
@@ -54,8 +54,10 @@ def _clock_offset(window: Window, input: BlockSamples) -> float | None:
         line = lines.offset_clock_line(samples.reshape(-1, 2), -window.max_offset, window.max_offset)
         return None if line is None else lines.clock_of(line).offset
     offset = lines.clock_offset_of(samples, window.baseband.pulse.rolloff)
-    is_worth_searching = offset is None and _SEARCHED[1] // 8 < window.length <= _SEARCHED[1] and _has_band(samples)
-    return _searched_clock(window, input, min(window.length, _SEARCHED[0])) if is_worth_searching else offset
+    is_worth_searching = window.length <= 2 * _SEARCHED and (window.length >= _SEARCHED or window.is_all)
+    if offset is None and is_worth_searching and _has_band(samples):
+        return _searched_clock(window, input, min(window.length, _SEARCHED))
+    return offset
 
 
 def _may_be_signal(samples: np.ndarray) -> bool:

@@ -57,7 +57,7 @@ class BlindLock:
         best = min(models, key=lambda model: model.input_noise * (_CLEARLY_BETTER if model is models[0] else 1))
         if (verdict := Verdict(best)).is_too_short:
             return None
-        is_plain, is_steady = guesses[0].is_proven and linear.is_mild(best), (verdict.period or np.inf) <= 4
+        is_plain, is_steady = guesses[0].is_proven and best.is_mild, (verdict.period or np.inf) <= 4
         beats_noise, leaves_signal = verdict.beats_noise(), verdict.leaves_signal()
         if not (is_plain and verdict.shows_points() if is_steady or not beats_noise else True):
             return None
@@ -117,8 +117,9 @@ class BlindLock:
         if state:
             was_learned = not isinstance(state.channel, StaticChannel) or state.channel.past is not None
             snr_before = state.channel.powers.sum() / state.noise.density
-            has_bent = model.channel.spread > _WILD_SPREAD > state.channel.spread
-            if has_bent or not was_learned or snr_before > THRESHOLDS.lost_noise * model.power / model.noise.density:
+            if model.channel.spread > _WILD_SPREAD > state.channel.spread:
+                places.append(block.failed_at or block.map.own.start)
+            if not was_learned or snr_before > THRESHOLDS.lost_noise * model.power / model.noise.density:
                 places.append(block.failed_at)
             if not state.channel.spread and self._calm_blocks > 1:
                 places.append(block.stumbled_at)

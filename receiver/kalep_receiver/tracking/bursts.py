@@ -65,9 +65,9 @@ def edge_near(model: BlockModel, beam: Equalizer, rough: int, is_end: bool) -> i
     beyond = symbols.means.copy()
     beyond[slice(chosen.start, None) if is_end else slice(chosen.stop)] = 0
     rest = (model.samples - model.channel.predict(beyond, model.input.periods))[:, periods]
-    distortion = _DISTORTION * margin_of(symbols.modulation) * model.power * model.efficiency()
+    distortion = _DISTORTION * margin_of(symbols.modulation) * model.power * model.efficiency
     is_present, unit = model.input.is_present[periods], max(model.noise.density, distortion) * (1 + model.input.is_real)
-    naming += model.efficiency() * model.power * symbols.hedges[chosen] / unit * is_present
+    naming += model.efficiency * model.power * symbols.hedges[chosen] / unit * is_present
     if not is_end:  # backwards, a start is an end
         heard, rest, naming, is_present = heard[::-1, :, ::-1], rest[:, ::-1], naming[::-1], is_present[::-1]
 

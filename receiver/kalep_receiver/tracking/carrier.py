@@ -63,8 +63,11 @@ class Carrier:
         growth = jitter + times * (self.frequency_variance + times * wander)
         return dataclasses.replace(self, variances=times * growth)
 
-    def updated(self, products: np.ndarray, energies: np.ndarray) -> Self:
-        """From each subblock's weighted sums of conj(prediction) * sample, and of |prediction|^2, under `phases`."""
+    def updated(self, products: np.ndarray, energies: np.ndarray, may_step: bool = False) -> Self:
+        """From each subblock's weighted sums of conj(prediction) * sample, and of |prediction|^2, under `phases`.
+
+        Only if it `may_step` do the most agile hypotheses count. Behind deep nulls, they would follow wrong decisions.
+        """
         measured, information = _measure(self.phases, products, energies)
         first = self.phases[0], self.frequency, self.drift, self.frequency_variance, self.drift_variance
         upset = np.zeros(len(measured))
@@ -72,6 +75,7 @@ class Carrier:
             upset[subblock] = max(size, upset[subblock])
         observed = measured, information, upset
         evidence = _likelihoods(observed, first, _STEPS, _FIRST_DRIFT)
+        evidence[_AGILITY > 3] -= 0 if may_step else 1e9
         best = int((self.scores + evidence).argmax())
         phases, variances, last = _smooth(observed, first, tuple(_STEPS[:, best]), _FIRST_DRIFT[best])
         return dataclasses.replace(self, phases=phases, variances=variances, evidence=evidence, last=last)

@@ -62,7 +62,7 @@ def _uses_few_points(verdict: Verdict) -> bool:
 def _likelier(verdict: Verdict) -> str | None:
     """A receiver of real symbols has only their axis to compare."""
     model, places, named = verdict.model, verdict.places, verdict.model.symbols.modulation
-    if linear.is_mild(model):
+    if model.is_mild:
         values = linear.equalized(model, places)
     else:
         left = linear.matched(model, model.samples - model.predict(), places) / np.float32(model.power)

@@ -97,7 +97,7 @@ def fit_noise(model: BlockModel, evidence: Evidence, prediction: np.ndarray) -> 
     stop = len(evidence.weights)
     left = sums.subblock_distances(prediction, model.samples_until(stop))[:stop]
     doubts, hedged = model.unexplained(stop, model.symbols.doubts), model.hedged(stop)
-    efficiency = model.efficiency() if hedged.mean() > THRESHOLDS.negligible * model.noise.density else 0.0
+    efficiency = model.efficiency if hedged.mean() > THRESHOLDS.negligible * model.noise.density else 0.0
     errors, is_used = model.channel.errors(stop), evidence.weights > 0
     residual = Residual(left, model.undecided(stop), hedged, efficiency, doubts, errors, is_used)
     model.noise = model.noise.updated(residual, model.input.sampler.dimensions, model.power)
@@ -110,7 +110,7 @@ def fit_carrier(model: BlockModel, evidence: Evidence, prediction: np.ndarray) -
     if model.input.steps:
         _fit_steps(model, products.real, energies)
     if not model.input.is_real:
-        model.carrier = model.carrier.updated(products, energies)
+        model.carrier = model.carrier.updated(products, energies, may_step=not model.channel.spread and model.is_mild)
         if model.channel.spread:
             model.carrier = model.carrier.along_trend(model.first, model.stop, model.channel.spread)
     model.rotate()

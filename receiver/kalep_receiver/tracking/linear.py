@@ -7,13 +7,7 @@ from kalep_receiver.acquisition import lines
 from kalep_receiver.sums import SUBBLOCK
 from kalep_receiver.tracking.model import BlockModel
 
-_MILD = 0.6
 _MOST_STEP = 0.03  # of the symbol rate, by which a carrier may have left its prediction
-
-
-def is_mild(model: BlockModel) -> bool:
-    """Whether a linear equalizer shows the constellation nearly as well as any."""
-    return model.efficiency() > _MILD
 
 
 def heard_places(model: BlockModel, start: int, stop: int) -> np.ndarray:
@@ -56,7 +50,7 @@ def follow_carrier(model: BlockModel) -> bool:
     False if that cannot be done. The phase is right at the known symbols that open the block.
     """
     modulation, places = model.symbols.modulation, heard_places(model, 0, model.symbols.length)
-    if model.input.is_real or not is_mild(model) or np.count_nonzero(places < model.symbols.places[0]) < 4 * SUBBLOCK:
+    if model.input.is_real or not model.is_mild or np.count_nonzero(places < model.symbols.places[0]) < 4 * SUBBLOCK:
         return False
     values, order, counts = equalized(model, places), lines.order_of(modulation), np.arange(len(places))
     chirp = lines.carrier_chirp(lines.without_data(values, modulation), order, -_MOST_STEP, _MOST_STEP)

@@ -29,6 +29,7 @@ from kalep_receiver.tracking.whitened_filter import WhitenedFilter
 TIMING_SENSITIVITY = 3.5  # the power of a signal's derivative, a symbol, over its own
 
 _NEGLIGIBLE_HEDGE = 1e-3  # of a symbol's energy; it makes the taps 0.01 dB too strong
+_MILD = 0.6
 _DISTRUST = 2.5  # a subblock that fits badly may hold a noise pulse, but may as well show what the model lacks
 
 
@@ -84,6 +85,7 @@ class BlockModel:
         self.power = float(powers.sum()) + 1e-20
         self.delay = round(float(powers @ np.arange(len(powers))) / self.power) if powers.any() else len(powers) // 2
         self._predicted: tuple[object, np.ndarray] | None = None
+        self._efficiency: tuple[float, float] | None = None  # with the noise for which it holds
 
     @property
     def samples(self) -> np.ndarray:
@@ -160,9 +162,10 @@ class BlockModel:
         """The same for their hedges."""
         return self.unexplained(subblocks, self.symbols.hedges)
 
-    def undecided(self, subblocks: int) -> np.ndarray:
-        """The same for the symbols whose own samples have had no say."""
-        return self.unexplained(subblocks, np.maximum(self.symbols.variances - self.symbols.hedges, 0))
+    def undecided(self, subblocks: int, with_hedges: float = 0.0) -> np.ndarray:
+        """The same for the symbols whose own samples have had no say, and for this share of the others' hedges."""
+        variances = self.symbols.variances - np.float32(1 - with_hedges) * self.symbols.hedges
+        return self.unexplained(subblocks, np.maximum(variances, 0, out=variances))
 
     def snrs(self) -> np.ndarray:
         """At each frequency of the symbols, from 0 to the symbol rate. Real symbols hear a frequency and its mirror."""
@@ -172,10 +175,21 @@ class BlockModel:
         is_real = symbols.modulation.dimensions == 1 and not self.input.is_real
         return snrs + np.roll(snrs[::-1], 1) if is_real else snrs
 
+    @property
     def efficiency(self) -> float:
         """The SNR behind a linear equalizer over that without echoes. Errors leave this share of their power."""
-        snrs = self.snrs()
-        return float((1 / np.mean(1 / (1 + snrs)) - 1 + 1e-9) / (snrs.mean() + 1e-9))
+        if self._efficiency is None or not 0.8 < self._efficiency[0] / self.noise.density < 1.25:
+            snrs = self.snrs()
+            self._efficiency = (
+                self.noise.density,
+                float((1 / np.mean(1 / (1 + snrs)) - 1 + 1e-9) / (snrs.mean() + 1e-9)),
+            )
+        return self._efficiency[1]
+
+    @property
+    def is_mild(self) -> bool:
+        """Whether a linear equalizer shows the constellation nearly as well as any."""
+        return self.efficiency > _MILD
 
     def errors(self, with_carrier: bool = True) -> np.ndarray:
         """The power of the model's own error in each subblock."""
@@ -189,7 +203,9 @@ class BlockModel:
 
     def evidence(self) -> Evidence:
         density = self.noise.density
-        variances = np.minimum(self.noise.by_subblock(self.stop), _DISTRUST * density) + self.undecided(self.stop)
+        variances = np.minimum(self.noise.by_subblock(self.stop), _DISTRUST * density) + self.undecided(
+            self.stop, 1 - self.efficiency
+        )
         # Weights in steps of 3 dB lose under 0.1 dB of the estimate, and rarely change, which makes their sums cheap.
         weights = np.exp2(-np.rint(np.log2(variances / density, dtype=np.float32))) / np.float32(density)
         weights *= self.input.whole_subblocks()[: self.stop]
@@ -198,7 +214,7 @@ class BlockModel:
         samples = self.samples_until(self.stop) if self.channel.gains is None else self.samples
         evidence = Evidence(samples, self.symbols.means, weights, sampler.dimensions / sampler.phases)
         if self.symbols.is_blind:  # a real sender's distortion would pass for fading, which is costly without probes
-            harmless = THRESHOLDS.harmless_change * margin_of(self.symbols.modulation) * self.power * self.efficiency()
+            harmless = THRESHOLDS.harmless_change * margin_of(self.symbols.modulation) * self.power * self.efficiency
             evidence = evidence._replace(harmless=harmless / density, least_flatness=THRESHOLDS.poor_data)
         return evidence._replace(hedged=self._hedged(weights))
 

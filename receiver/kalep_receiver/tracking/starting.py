@@ -91,7 +91,7 @@ def _fits_known(model: BlockModel) -> bool:
         model.channel, prediction = channel.fitted(evidence, tries_spreads=False)
     else:
         prediction = model.predict(model.stop)
-        powers = sums.subblock_powers(prediction) + model.efficiency() * model.hedged(model.stop)
+        powers = sums.subblock_powers(prediction) + model.efficiency * model.hedged(model.stop)
         energy = float(SUBBLOCK * powers @ evidence.weights) + 1e-30
         gain = complex(sums.subblock_products(prediction, evidence.samples) @ evidence.weights) / energy
         if (abs(gain) - 1) ** 2 > 8 / energy and abs(gain) > 1e-6:  # the level has changed, by four deviations

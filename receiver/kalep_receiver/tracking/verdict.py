@@ -71,7 +71,7 @@ class Verdict:
             np.abs(np.sum(response.conj() * left, axis=0)) ** 2 / (np.sum(np.abs(response) ** 2, axis=0) + 1e-20)
         )
         noise = (np.mean(np.sum(np.abs(left) ** 2, axis=0)) - along) / spare
-        harmful = _HARMFUL * margin_of(model.symbols.modulation) * model.power * model.efficiency() ** 0.5
+        harmful = _HARMFUL * margin_of(model.symbols.modulation) * model.power * model.efficiency**0.5
         chance = 4 / (spare * len(self.places)) ** 0.5
         return bool(along - noise > max((_MORE_THAN_NOISE + chance) * noise, harmful))
 
