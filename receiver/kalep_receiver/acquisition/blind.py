@@ -9,10 +9,11 @@ import numpy as np
 from kalep_receiver.acquisition.guess import Guess, Window
 from kalep_receiver.acquisition.inversion import equalized_guesses
 from kalep_receiver.acquisition.plain import SHORTEST, has_open_eye, plain_guess
-from kalep_receiver.acquisition.power import CELL, Texture, even_until
+from kalep_receiver.acquisition.power import CELL, Texture, even_until, has_changed
 from kalep_receiver.conditioning.baseband import Baseband
 from kalep_receiver.conditioning.block_samples import extent, lags_for, periods_for
 from kalep_receiver.interfaces import Detection, Mode, Presence, SymbolMap
+from kalep_receiver.sums import SUBBLOCK
 from kalep_signal.code import RunningCode
 from kalep_signal.waveform import Waveform
 
@@ -38,13 +39,13 @@ class BlindAcquisition:
         self.reset()
 
     def reset(self) -> None:
-        self._oldest = self._began = 0
+        self._oldest = self._began = self._heard_until = 0
         self._detections = self._search_from(0)
 
     restart = reset
 
     def oldest_needed(self) -> float:
-        return self._oldest
+        return self._oldest - self._phases * _HOP
 
     def search(self) -> Detection | None:
         return next(self._detections)
@@ -56,7 +57,7 @@ class BlindAcquisition:
 
     def resume(self, last_heard: float | None) -> None:
         if last_heard is not None:  # it moves on in any case, so that a bad start is not made again
-            self._oldest = max(round(last_heard), self._began + self._phases * SHORTEST)
+            self._oldest = self._heard_until = max(round(last_heard), self._began + self._phases * SHORTEST)
             self._detections = self._search_from(self._oldest)
 
     def _search_from(self, start: int) -> Iterator[Detection | None]:
@@ -79,11 +80,8 @@ class BlindAcquisition:
             yield from self._wait_for(latest, _WINDOW)
             count = even_until(baseband, latest, min(-((latest - baseband.end) // self._phases), _WINDOW))
             has_ended = count < _WINDOW
-            if passed >= _WINDOW and not has_ended:
-                if Texture.of(baseband, start, passed // CELL).differs_from(
-                    Texture.of(baseband, latest, _WINDOW // CELL)
-                ):
-                    return passed - CELL
+            if passed >= _WINDOW and not has_ended and has_changed(baseband, start, passed, _WINDOW):
+                return passed - CELL
             if not passed or has_ended or passed + count in _LONG_WINDOWS:
                 yield from self._detections_in(start, passed + count, has_ended, equalizes=True)
             if passed:
@@ -124,14 +122,25 @@ class BlindAcquisition:
 
     def _detections_by(self, window: Window, equalizes: bool) -> Iterator[Detection]:
         """An equalizer's guesses are for the whole window. They compete with the plain one if that is too."""
-        plain, guesses = plain_guess(window, is_bold=equalizes), ()
-        if equalizes and not has_open_eye(plain, self._waveform.modulation):
-            guesses = equalized_guesses(window, self._lags)
+        plain = plain_guess(window, is_bold=equalizes)
+        is_open = has_open_eye(plain, self._waveform.modulation)
+        plain = self._from_its_start(plain, window) if plain and is_open else plain
+        guesses = equalized_guesses(window, self._lags) if equalizes and not is_open else ()
         is_whole = plain is not None and len(plain.symbols) > window.length - SHORTEST
         if guesses:
             yield self._detection(((plain,) if plain and is_whole else ()) + guesses, window)
         if plain and not (guesses and is_whole):
             yield self._detection((plain,), window)
+
+    def _from_its_start(self, plain: Guess, window: Window) -> Guess:
+        """A burst in loud noise may have begun before the window, with too few symbols there to be found."""
+        back = min((window.start - self._heard_until) // self._phases, _HOP)
+        if plain.start > window.start + self._phases * SUBBLOCK or back < 2 * SUBBLOCK:
+            return plain
+        wider = dataclasses.replace(window, start=window.start - self._phases * back, length=window.length + back)
+        longer = plain_guess(wider, is_bold=False)
+        is_longer = longer and len(longer.symbols) > len(plain.symbols) + 2 * SUBBLOCK and longer.start < plain.start
+        return longer if longer and is_longer else plain
 
     def _detection(self, guesses: tuple[Guess, ...], window: Window) -> Detection:
         start, length = guesses[0].start, len(guesses[0].symbols)

@@ -83,7 +83,7 @@ def offset_clock_line(rows: np.ndarray, lowest: float, highest: float) -> np.nda
 
     `rows` has each symbol's samples. The carrier lies between the two frequencies.
     """
-    squares, signs = (rows / (np.abs(rows).mean() + 1e-20)) ** 2, np.resize(np.float32([1, -1]), len(rows))
+    squares, signs = (rows / (np.abs(rows).mean() + 1e-20)) ** 2, np.resize([1, -1], len(rows)).astype(np.float32)
     sides = [squares @ turning(side, rows.shape[1]) * signs for side in (0.5, -0.5)]
     chirp = max((carrier_chirp(each, 2, lowest, highest) for each in sides), key=lambda each: each.strength)
     back = chirp.phasors(np.arange(len(rows))).conj() ** 2

@@ -9,13 +9,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
 from kalep_receiver.acquisition import lines
 from kalep_receiver.acquisition.guess import Guess, Window
 from kalep_receiver.acquisition.lines import LEAST_LINE, Clock
 from kalep_receiver.acquisition.mixture import Mixture, has_rings, margin_of
 from kalep_receiver.conditioning import tones
+from kalep_receiver.sums import SUBBLOCK
 from kalep_signal.modulation import Modulation
 from kalep_signal.pulse import Pulse
 
@@ -26,7 +27,6 @@ _PADDING = 16  # symbols
 _MISTUNED = 0.03  # of the symbol rate; the filter is tuned again if the carrier is further off
 _LEAST_EVIDENCE = 20.0  # nats
 _FLAT_NOISE = 0.2  # nats a symbol; real noise that was clipped, or left an FM discriminator, can gain 0.18
-_SMOOTHED = 96  # symbols
 _CLOCK_LINE = 14.0  # the strength at which it shows that real samples are more than such noise
 _OPEN_EYE = 5.0  # the margin over the noise and the echoes, at which 1 decision in 300 is wrong
 
@@ -40,7 +40,10 @@ class _Fit(NamedTuple):
 
 
 def plain_guess(window: Window, is_bold: bool) -> Guess | None:
-    """For the part of the window that holds a signal. If it `is_bold`, a carrier is enough, since echoes may blur the rest."""
+    """For the part of the window that holds a signal.
+
+    If it `is_bold`, QAM need show only its carrier, since even weak echoes blur its points.
+    """
     frequency = _centre_of(window)
     for is_last in False, False, True:
         if (found := _received(window, frequency, is_bold)) is None:
@@ -128,12 +131,18 @@ def _repeats(values: np.ndarray) -> bool:
 
 
 def _fitted(values: np.ndarray, phases: np.ndarray, drift: float, modulation: Modulation, is_lineless: bool) -> _Fit:
-    """The constellation is fitted to the part that shows it most clearly."""
-    values = values * np.exp(-1j * phases).astype(np.complex64)
-    powers = lines.without_data(values, modulation)
-    clearness = np.abs(ndimage.uniform_filter1d(powers, max(_SMOOTHED, len(values) // 4)))
-    mixture = Mixture.fitted(values[clearness >= 0.6 * clearness.max()], modulation.points)
-    return _Fit(phases, drift, mixture, *_richest(mixture.evidence(values) - _FLAT_NOISE * is_lineless))
+    """The constellation is fitted to all values, and to the part that shows it most clearly, which may be a burst."""
+    values, count = values * np.exp(-1j * phases).astype(np.complex64), max(SHORTEST, len(values) // 5)
+    units = (
+        np.abs(values) if not values.imag.any() else lines.without_data(values / (np.abs(values) + 1e-9), modulation)
+    )
+    means, powers = (np.convolve(each, np.ones(count), "valid") for each in (units, np.abs(units) ** 2))
+    first = int(np.argmax(np.abs(means) ** 2 / (powers + 1e-9)))
+    mixtures = (Mixture.fitted(each, modulation.points) for each in (values, values[first : first + count]))
+    fits = (
+        _Fit(phases, drift, each, *_richest(each.evidence(values) - _FLAT_NOISE * is_lineless)) for each in mixtures
+    )
+    return max(fits, key=lambda fit: fit.evidence)
 
 
 def _richest(scores: np.ndarray) -> tuple[slice, float]:
@@ -161,10 +170,10 @@ def _is_one_line(values: np.ndarray, mixture: Mixture, window: Window) -> bool:
 def _strobed(window: Window, frequency: float, limits: tuple[float, float]) -> tuple[np.ndarray, Clock]:
     """The matched filter's output at each symbol."""
     baseband, phases, length = window.baseband, window.baseband.phases, window.length
-    count = 8 * fft.next_fast_len(-(-(round(length * (1 + lines.MAX_CLOCK_OFFSET)) + 2 * _PADDING) // 8))
-    first = window.start - phases * _PADDING
+    first, needed = window.start - phases * _PADDING, round(length * (1 + lines.MAX_CLOCK_OFFSET)) + 2 * _PADDING
+    count = SUBBLOCK * fft.next_fast_len(-(-needed // SUBBLOCK))
     samples = baseband.samples.between(first, first + phases * count).copy()
-    samples[max(baseband.end - first, 0) :] = 0
+    samples[max(min(baseband.end - first, phases * needed), 0) :] = 0
     if window.has_tones:
         tones.follow((), samples[None], tones.Timing(0.0, 1.0))
     if phases == 1:

@@ -41,7 +41,7 @@ def _in_band(baseband: Baseband, start: int, symbols: int) -> np.ndarray:
 
 
 class Texture(NamedTuple):
-    """The usual power and kurtosis in a cell of some input, and how much they vary. A new signal changes one of them."""
+    """The usual power and kurtosis in a cell of some input, and how much they vary. A new signal changes one."""
 
     usual: np.ndarray
     deviations: np.ndarray
@@ -53,13 +53,17 @@ class Texture(NamedTuple):
         deviations = 1.5 * np.median(np.abs(features - usual), axis=0)
         return cls(usual, np.maximum(deviations, 1.1 / CELL**0.5))
 
-    def differs_from(self, other: "Texture") -> bool:
-        return bool((np.abs(other.usual - self.usual) > 0.8 * _CHANGE * self.deviations).any())
-
     def lasts(self, baseband: Baseband, start: int, cells: int) -> int:
         """For how many of these cells."""
         has_changed = (np.abs(_features(baseband, start, cells) - self.usual) > _CHANGE * self.deviations).any(axis=1)
         return int(np.argmax(np.append(has_changed, True)))
+
+
+def has_changed(baseband: Baseband, start: int, earlier: int, later: int) -> bool:
+    """Whether the texture of the `later` symbols differs from that of the `earlier` ones, which begin at `start`."""
+    before = Texture.of(baseband, start, earlier // CELL)
+    after = Texture.of(baseband, start + baseband.phases * earlier, later // CELL)
+    return bool((np.abs(after.usual - before.usual) > 0.8 * _CHANGE * before.deviations).any())
 
 
 def _features(baseband: Baseband, start: int, cells: int) -> np.ndarray:

@@ -66,8 +66,8 @@ class AdaptiveTracker:
 
     def expected(self, symbol: int) -> tuple[float, float]:
         if (state := self._state) is None:
-            symbols = symbol - self._first - LEAD * bool(self._detection.guesses)
-            return self._detection.start + self._baseband.phases * symbols, self._detection.frequency
+            ahead = symbol - self._first - LEAD * bool(self._detection.guesses)
+            return self._detection.start + self._baseband.phases * ahead, self._detection.frequency
         symbols = (symbol - self._first) * (1 + state.clock.offset) + int(state.channel.powers.argmax())
         return state.start + self._baseband.phases * symbols, state.frequency
 
@@ -110,8 +110,8 @@ class AdaptiveTracker:
             if symbols.has_probes or detection.guesses or checks.has_power(model, symbols.own.start):
                 yield model, Start.INFORMED
         elif detection.guesses:
-            if model := self._blind.first_model(symbols):
-                yield model, Start.GUESSED
+            if guessed := self._blind.first_model(symbols):
+                yield guessed, Start.GUESSED
         else:
             fresh = None if state else self._fresh(starter, self._whitening.filter)
             if fresh and self._memory and detection.is_sure and symbols.frame_symbols:

@@ -25,7 +25,10 @@ _ECHOES = 0.8  # of the margin: the variance of the channel's gain over frequenc
 
 
 def about_pattern(verdict: Verdict, is_suspect: bool) -> str | None:
-    """A short pattern through some channel is also another pattern through another. A start that `is_suspect` fitted badly."""
+    """A short pattern through some channel is also another pattern through another.
+
+    It `is_suspect` if the start fitted badly, on data that is not random.
+    """
     model, modulation, snrs = verdict.model, verdict.model.symbols.modulation, verdict.model.snrs()
     has_echoes = snrs.var() > _ECHOES * margin_of(modulation) * snrs.mean() ** 2
     lines = (tone for tone in model.input.tones if abs(tone.frequency - model.input.dc) * model.input.periods > 0.25)

@@ -51,7 +51,7 @@ def is_reliable(model: BlockModel) -> bool:
 
 
 def _gain(model: BlockModel) -> float:
-    """The best against a random walk of the phase or the frequency. Near the threshold, wrong decisions call for a narrower loop."""
+    """The best against random walks. Near the threshold, wrong decisions call for a narrower loop."""
     sharpness = (2 * model.power / model.noise.density) ** 0.5
     gain = max(max(model.carrier.jitter, _LEAST_JITTER) * sharpness, (2 * model.carrier.agility * sharpness) ** 0.5)
     return min(gain, _MOST_GAIN) * min(max(_reliability(model) / THRESHOLDS.scout_snr - 0.7, 0.3), 1)

@@ -120,8 +120,8 @@ class StaticChannel:
         is_needed = np.vdot(step, correlations - gain * heard).real > _NUDGE_EVIDENCE + _NEGLIGIBLE * count
         taps = self.taps * (1 + gain.real) + is_needed * (step if correlations.imag.any() else step.real)
         priors = np.maximum(self.priors, np.sum(np.abs(taps) ** 2, axis=0))
-        held = {"total": self.past, "change": 0.0, "kept": 1.0, "is_held": True}
-        return dataclasses.replace(self, taps=taps.astype(np.complex64), priors=priors, **held)
+        taps = taps.astype(np.complex64)
+        return type(self)(taps, priors, self.past, self.past, self.error, image=self.image, kept=1.0, is_held=True)
 
     def carried(self) -> Self:
         past = self.total and (self.kept * self.total[0], self.kept * self.total[1])

@@ -41,7 +41,8 @@ class SymbolBeliefs:
         self.step = complex(last[1] / last[0]) if len(last) == 2 else 1 + 0j  # from each rotation to the next
         self.state = object()  # another with each change
         if len(symbols.hedges):
-            self.hedges[lead:][: len(symbols.hedges)] = symbols.hedges
+            overlap = slice(lead, lead + len(symbols.hedges))
+            self.hedges[overlap] = self.variances[overlap] = symbols.hedges
 
     def copy(self) -> "SymbolBeliefs":
         other = copy.copy(self)
@@ -109,8 +110,9 @@ class SymbolBeliefs:
 
     def forget(self, start: int) -> None:
         later = slice(self.lead + start, self.lead + self.length)
-        self.means[later], self.variances[later], self.state = self.known[later], self.doubts[later], object()
         self.hedges[later] *= self.rotations[later] == 0
+        self.means[later], self.variances[later] = self.known[later], self.doubts[later] + self.hedges[later]
+        self.state = object()
         self.are_hints &= start > 0
 
 

@@ -5,6 +5,7 @@ import functools
 import numpy as np
 from scipy import fft
 
+from kalep_receiver.acquisition.lines import without_data
 from kalep_receiver.acquisition.mixture import Mixture, margin_of
 from kalep_receiver.tracking import linear
 from kalep_receiver.tracking.model import BlockModel
@@ -14,6 +15,7 @@ _BINS, _MOST_SYMBOLS = 32, 4096
 _WINDOW = np.hanning(_BINS + 2)[1:-1]
 _LONGEST_PERIOD = 128  # symbols; a longer pattern says enough about any channel that the model can hold
 _MORE_THAN_NOISE = 0.3  # of the noise, beyond chance
+_STILL = 2.5  # deviations by which the points must keep their phase
 _HARMFUL = 0.1  # of the margin
 
 
@@ -54,8 +56,10 @@ class Verdict:
 
     def shows_points(self) -> bool:
         """A weak signal does not beat noise, but behind a linear filter noise would be Gaussian, and it is not."""
-        values = linear.equalized(self.model, self.places)
-        return bool(Mixture.fitted(values, self.model.symbols.modulation.points).evidence(values).sum() > 0)
+        values, modulation = linear.equalized(self.model, self.places), self.model.symbols.modulation
+        powers = without_data(values, modulation)
+        stands_still = powers.real.sum() > _STILL * np.linalg.norm(powers.imag)
+        return bool(stands_still and Mixture.fitted(values, modulation.points).evidence(values).sum() > 0)
 
     def leaves_signal(self) -> bool:
         """Wrong decisions leave their errors where the signal lies, and a fit takes those for noise.
