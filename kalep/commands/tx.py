@@ -16,6 +16,7 @@ from kalep.commands.data_source import PayloadSource, prbs_bits
 from kalep.commands.wiring import open_sink
 from kalep.display import Throughput, print_totals
 from kalep.profile import Profile
+from kalep_io.radios.radio import is_radio
 from kalep_io.streams.sockets import is_endpoint
 from kalep_io.streams.wire import Chunk
 from kalep_transmitter.transmitter import CHUNK_SAMPLES
@@ -73,7 +74,7 @@ def main(invocation: Invocation) -> int:
                 if stop.is_due() or not sink.write(Chunk(stream, sent.count, samples, prbs=prbs)):
                     break
                 sent.add(len(samples))
-                if pace_hz:
+                if pace_hz and not is_radio(where):  # a sound card keeps its own time
                     due = max(due + len(samples) / pace_hz, time.monotonic() - _MAX_CATCH_UP_S)
                     while (wait_s := due - time.monotonic()) > 0 and not stop.is_due():
                         time.sleep(min(wait_s, 0.05))
@@ -85,9 +86,9 @@ def main(invocation: Invocation) -> int:
 
 
 def _is_file(where: str) -> bool:
-    return (
-        not is_endpoint(where) and where != "-" and (not os.path.exists(where) or stat.S_ISREG(os.stat(where).st_mode))
-    )
+    if is_endpoint(where) or is_radio(where) or where == "-":
+        return False
+    return not os.path.exists(where) or stat.S_ISREG(os.stat(where).st_mode)
 
 
 def _chunk_samples(pace_hz: float | None) -> int:

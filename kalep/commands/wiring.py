@@ -1,9 +1,13 @@
 """Opens a command's input and outputs as its profile says."""
 
 import logging
+import math
 from collections.abc import Callable
 
 from kalep.profile import Profile
+from kalep_io.radios.opening import open_radio
+from kalep_io.radios.radio import RadioSettings, is_radio
+from kalep_io.radios.source import RadioSource
 from kalep_io.streams import sink, source
 from kalep_io.streams.faults import Faults
 from kalep_io.streams.sockets import SocketSettings
@@ -12,8 +16,18 @@ log = logging.getLogger(__name__)
 
 
 def open_source(profile: Profile, default: str, faults: Faults) -> source.Source:
+    where, sample_format = profile.input or default, profile.input_format or profile.format
+    if is_radio(where):
+        return RadioSource(where, open_radio(where, sample_format, _radio_settings(profile), faults), faults)
     socket = SocketSettings(profile.input_socket, profile.bind_input, profile.key, profile.tags, profile.sample_rate)
-    return source.open_source(profile.input or default, profile.input_format or profile.format, socket, faults)
+    return source.open_source(where, sample_format, socket, faults)
+
+
+def _radio_settings(profile: Profile) -> RadioSettings:
+    rate_hz = profile.sample_rate
+    if profile.symbol_rate and profile.samples_per_symbol:
+        rate_hz = profile.symbol_rate * profile.samples_per_symbol
+    return RadioSettings(rate_hz, profile.center_hz, profile.rf_gain_db, profile.udp_header == "sequence")
 
 
 def open_sink(
@@ -25,9 +39,13 @@ def open_sink(
 
 
 def with_stated_rate(profile: Profile, stated_hz: float | None) -> Profile:
-    """The profile with the sample rate that a file states. Without a symbol rate to relate it to, it is of no use."""
+    """The profile with the sample rate that its input states. Without a symbol rate, that is of no use."""
     if stated_hz is None or profile.symbol_rate is None:
         return profile
+    if is_radio(profile.input):  # a file's header may be wrong, but a radio knows best
+        if (asked_hz := _radio_settings(profile).rate_hz) and not math.isclose(asked_hz, stated_hz, rel_tol=1e-6):
+            log.warning("the radio gives %.10g samples a second, not %.10g; going by the radio", stated_hz, asked_hz)
+        return profile.replace(sample_rate=stated_hz)
     if profile.sample_rate not in (None, stated_hz):
         log.warning("the input states %g samples a second; going by --sample-rate %g", stated_hz, profile.sample_rate)
     return profile.replace(sample_rate=profile.sample_rate or stated_hz)

@@ -13,11 +13,13 @@ from kalep.profile.link_options import (
     TuningOptions,
 )
 from kalep.profile.process_options import DataOptions, RunOptions, SocketOptions
+from kalep.profile.radio_options import RadioOptions
 
 
 @dataclasses.dataclass(frozen=True)
 class Options(
     DataOptions,
+    RadioOptions,
     StandardOptions,
     SymbolOptions,
     RateOptions,

@@ -11,6 +11,8 @@ from typing import Protocol
 import numpy as np
 
 from kalep_io import gnuradio
+from kalep_io.radios.radio import AUDIO, is_radio
+from kalep_io.radios.sound_card import SoundCardSink
 from kalep_io.recordings import RAW_FORMATS, encode, format_of, open_writer
 from kalep_io.recordings.formats import SIGMF_DATA, SIGMF_META
 from kalep_io.streams import wire
@@ -38,6 +40,10 @@ def open_sink(
     rate_hz: float | None = None,
 ) -> Sink:
     """`raw` writes an array's own bytes."""
+    if is_radio(where):
+        if not where.startswith(AUDIO) or sample_format in ("kalep", "raw"):
+            raise ValueError(f"cannot write to {where}; of the radios, only audio: is an output, and only for samples")
+        return SoundCardSink(where, rate_hz)
     if is_endpoint(where):
         if sample_format not in (None, "kalep", "raw", *RAW_FORMATS):
             raise ValueError(f"a socket's format must be kalep or one of {', '.join(RAW_FORMATS)}, not {sample_format}")

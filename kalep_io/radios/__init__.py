@@ -1,0 +1,1 @@
+"""Live radios: SoapySDR, rtl_tcp, UDP and sound cards."""

@@ -1,0 +1,77 @@
+"""The real PortAudio and ALSA, whose only card is ALSA's file plugin."""
+
+import ctypes.util
+import importlib.util
+import os
+import sys
+
+import numpy as np
+import pytest
+
+from kalep.commands.wiring import open_sink
+from kalep.profile import Profile
+from tests.inputs import live
+from tests.requirements import require
+
+AUDIO = "--sample-rate", "48k", "--symbol-rate", 2400, "--carrier-hz", 1800
+SYMBOLS = live.FRAMES * live.FRAME_BITS // 2
+
+
+@pytest.fixture
+def run(kalep, tmp_path):
+    """The card named bench plays into played.raw, and records from air.raw."""
+    is_there = importlib.util.find_spec("sounddevice") and ctypes.util.find_library("portaudio")
+    require(is_there and sys.platform == "linux", "sounddevice, PortAudio or ALSA is not installed")
+
+    def start(*arguments):
+        files = 'file "played.raw"' if arguments[0] == "tx" else 'file "/dev/null" infile "air.raw"'
+        card = f"pcm.bench {{ type file slave.pcm {{ type null }} format raw {files} }}"
+        (tmp_path / "alsa.conf").write_text(f"{card}\npcm.default bench")  # PortAudio aborts with no default
+        return kalep(*arguments, env=os.environ | {"ALSA_CONFIG_PATH": str(tmp_path / "alsa.conf")}, cwd=tmp_path)
+
+    return start
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("flags", [AUDIO, AUDIO[:4]], ids=["mono", "I and Q"])
+def test_tx_plays_exactly_what_it_writes_to_a_file(run, tmp_path, flags):
+    for output in "audio:bench", "sent.npy":
+        assert run("tx", "--symbols", 4800, *live.FRAME, *flags, "--gain-db", -12, "--output", output).wait() == 0
+    sent, played = np.load(tmp_path / "sent.npy").view(np.float32), np.fromfile(tmp_path / "played.raw", np.float32)
+    assert np.array_equal(np.trim_zeros(played), np.trim_zeros(sent))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_stereo", [False, True])
+def test_rx_receives_what_the_card_records(run, tmp_path, is_stereo):
+    if is_stereo:
+        live.frames_of_prbs().tofile(tmp_path / "air.raw")
+        flags = "--format", "cf32", "--sample-rate", "48k", "--symbol-rate", "24k"
+    else:
+        assert (
+            run("tx", "--symbols", SYMBOLS, *live.FRAME, *AUDIO, "--output", "air.raw", "--format", "f32").wait() == 0
+        )
+        flags = AUDIO[2:]
+    total = run("rx", "--input", "audio:bench", "--symbols", SYMBOLS, "--json", *live.FRAME, *flags).total()
+    assert (total["bits"], total["errors"]) == (2 * SYMBOLS, 0)
+
+
+@pytest.mark.slow
+def test_a_wrong_name_gets_the_list_of_cards(run):
+    tx = run("tx", *AUDIO, "--output", "audio:absent")
+    assert tx.wait() == 1 and "this machine has 0 (bench)" in tx.log
+
+
+def test_without_sounddevice_one_line_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "sounddevice", None)
+    with pytest.raises(ValueError, match=r'pip install "\.\[audio\]"'):
+        live.connected("audio:")
+
+
+@pytest.mark.parametrize(
+    ("where", "sample_format", "reason"),
+    [("audio:", None, "needs a rate"), ("audio:", "raw", "only for samples"), ("soapy:driver=x", None, "only audio:")],
+)
+def test_what_cannot_be_played_is_refused(where, sample_format, reason):
+    with pytest.raises(ValueError, match=reason):
+        open_sink(Profile(), where, sample_format, lambda: False)
