@@ -1,41 +1,57 @@
-"""`kalep inspect`: measures a recording, and prints the `kalep rx` command to try."""
+"""`kalep inspect`: measures a recording or a moment of a radio, and prints the `kalep rx` command to try."""
 
 import contextlib
 import json
+import sys
 from pathlib import Path
 
 from kalep.commands import Invocation
+from kalep.commands.wiring import open_source
 from kalep.inspecting.plot import draw
 from kalep.inspecting.summary import as_text, summarize
+from kalep.link import AUDIO_RATE
+from kalep.profile import Profile
 from kalep.sweep.plot import check_plot
+from kalep_io.radios.radio import is_radio
 from kalep_io.streams.faults import Faults
 from kalep_io.streams.sockets import is_endpoint
-from kalep_io.streams.source import FileSource
 from kalep_receiver.survey.excerpt import Excerpt
 from kalep_receiver.survey.findings import LEAST_SAMPLES
 from kalep_receiver.survey.overview import Overview
 
 _EXCERPT_SAMPLES = 1 << 24
+_LIVE_SAMPLES, _LIVE_S = 1 << 22, 10.0  # of a radio, whichever is less
 
 
 def main(invocation: Invocation) -> int:
     profile = invocation.profile
-    if not profile.input or is_endpoint(profile.input):
-        raise ValueError("give a recording, as in: kalep inspect capture.wav")
+    if not profile.input or (is_endpoint(profile.input) and not is_radio(profile.input)):
+        raise ValueError("give a recording or a radio, as in: kalep inspect capture.wav")
     if profile.plot:
         check_plot(Path(profile.plot))
     overview, excerpt = Overview(), Excerpt(_EXCERPT_SAMPLES)
-    with contextlib.closing(FileSource(profile.input, profile.format, Faults())) as source:
-        has_ended = False
-        while not has_ended:
+    with contextlib.closing(open_source(profile, profile.input, Faults())) as source:
+        stated_hz, has_ended = source.sample_rate_hz, False
+        if is_radio(profile.input):  # its command must ask for the rate that it gives now
+            profile, stated_hz = profile.replace(sample_rate=stated_hz or profile.sample_rate), None
+        wanted = _samples_wanted(profile, profile.sample_rate or stated_hz or AUDIO_RATE)
+        source.connect()
+        while not has_ended and overview.samples < wanted:
             for chunk in source.read():
-                overview.add(chunk.samples)
-                excerpt.add(chunk.samples)
+                samples = chunk.samples[: wanted - overview.samples]
+                overview.add(samples)
+                excerpt.add(samples)
                 has_ended |= chunk.end
     if overview.samples < LEAST_SAMPLES:
         raise ValueError(f"{profile.input} has {overview.samples} samples; measuring needs {LEAST_SAMPLES} or more")
-    summary = summarize(profile, overview, excerpt, source.sample_rate_hz)
+    summary = summarize(profile, overview, excerpt, stated_hz)
     print(json.dumps(summary) if profile.json else as_text(summary), flush=True)
     if profile.plot:
         draw(Path(profile.plot), overview, summary)
     return 0
+
+
+def _samples_wanted(profile: Profile, rate_hz: float) -> int:
+    if profile.seconds:
+        return round(profile.seconds * rate_hz)
+    return min(round(_LIVE_S * rate_hz), _LIVE_SAMPLES) if is_radio(profile.input) else sys.maxsize

@@ -5,12 +5,13 @@ from typing import Any
 
 from kalep.inspecting.signals import NO_SIGNAL, Describer
 from kalep.link import AUDIO_RATE
-from kalep.profile import Profile
+from kalep.profile import Profile, flag_for
 from kalep_receiver.survey.excerpt import Excerpt
 from kalep_receiver.survey.findings import measure
 from kalep_receiver.survey.overview import Overview
 
 _SHOWN_STRETCHES = 6
+_INPUT_KEYS = "format", "center_hz", "rf_gain_db", "udp_header"
 
 Summary = dict[str, Any]
 
@@ -19,7 +20,9 @@ def summarize(profile: Profile, overview: Overview, excerpt: Excerpt, stated_hz:
     """The keys of the first signal stand at the top level too."""
     rate_hz = profile.sample_rate or stated_hz or AUDIO_RATE
     words = ["kalep", "rx", "--input", str(profile.input)]
-    words += ["--format", profile.format] if profile.format else []
+    for key in _INPUT_KEYS:
+        if (value := getattr(profile, key)) != getattr(Profile, key):
+            words += [flag_for(key), f"{value:.12g}" if isinstance(value, float) else value]
     words += ["--sample-rate", f"{rate_hz:.10g}"] if rate_hz != stated_hz else []
     samples = excerpt.samples.real if overview.is_real else excerpt.samples
     found, describer = measure(samples), Describer(overview, excerpt.first_sample, rate_hz, words)

@@ -102,3 +102,17 @@ def test_rx_receives_until_the_server_closes(kalep):
     rx = kalep("rx", "--input", server.where, "--sample-rate", live.RATE_HZ, *live.LINK)
     live.assert_all_frames(rx.total())
     assert "the server closed the connection" in rx.log
+
+
+@pytest.mark.slow
+def test_inspect_takes_a_moment_of_an_endless_radio_and_its_command_tunes_alike(kalep):
+    data = radios.as_cu8(live.frames_of_prbs(), 1)
+
+    def endlessly(client):
+        while True:
+            client.sendall(data)
+
+    where = RtlTcpServer(endlessly).where
+    found = kalep("inspect", where, "--sample-rate", live.RATE_HZ, "--center-hz", "1.2965G", "--json").total()
+    assert (found["seconds"], found["symbol_rate"]) == (10, pytest.approx(live.RATE_HZ / 2, rel=1e-3))
+    assert f"--input {where} --center-hz 1296500000 --sample-rate 250000 " in found["command"]
