@@ -154,7 +154,7 @@ def test_the_carrier_smoother_is_gaussian_regression_under_the_likeliest_hypothe
     misses = np.zeros(blocks)
     misses[seen] = 0.2 + 0.002 * np.flatnonzero(seen) + rng.normal(0, np.sqrt(noise))
     belief = carrier.Carrier(frequency, drift, *variances, scores=1e3 * np.eye(LANES)[favoured]).predicted(1.0, blocks)
-    got = belief.updated(energies * (1 + 1j * np.tan(misses)), energies)
+    got = belief.updated(energies * (1 + 1j * np.tan(misses)), energies, may_step=True)
 
     priors = [
         phase_covariance((3, variances[0], variances[1] + first_drift), steps, blocks)

@@ -134,13 +134,16 @@ class BlindAcquisition:
 
     def _from_its_start(self, plain: Guess, window: Window) -> Guess:
         """A burst in loud noise may have begun before the window, with too few symbols there to be found."""
-        back = min((window.start - self._heard_until) // self._phases, _HOP)
-        if plain.start > window.start + self._phases * SUBBLOCK or back < 2 * SUBBLOCK:
+        room = (window.start - self._heard_until) // self._phases
+        if plain.start > window.start + self._phases * SUBBLOCK or room < 2 * SUBBLOCK:
             return plain
-        wider = dataclasses.replace(window, start=window.start - self._phases * back, length=window.length + back)
-        longer = plain_guess(wider, is_bold=False)
-        is_longer = longer and len(longer.symbols) > len(plain.symbols) + 2 * SUBBLOCK and longer.start < plain.start
-        return longer if longer and is_longer else plain
+        for back in sorted({min(room, _HOP // 4), min(room, _HOP)}):
+            wider = dataclasses.replace(window, start=window.start - self._phases * back, length=window.length + back)
+            longer = plain_guess(wider, is_bold=False)
+            if not longer or longer.start > plain.start or len(longer.symbols) < len(plain.symbols) + 2 * SUBBLOCK:
+                break
+            plain = longer
+        return plain
 
     def _detection(self, guesses: tuple[Guess, ...], window: Window) -> Detection:
         start, length = guesses[0].start, len(guesses[0].symbols)

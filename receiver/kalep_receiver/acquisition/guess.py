@@ -69,3 +69,4 @@ class Guess(NamedTuple):
     has_tones: bool
     plain: Mixture | None = None  # how they fit, if the filter is just the one matched to the pulse
     is_proven: bool = False  # that fit is too good for noise
+    has_clock: bool = True  # a line or a search has shown it; else it is only the likeliest

@@ -27,7 +27,7 @@ _PADDING = 16  # symbols
 _MISTUNED = 0.03  # of the symbol rate; the filter is tuned again if the carrier is further off
 _LEAST_EVIDENCE = 20.0  # nats
 _FLAT_NOISE = 0.2  # nats a symbol; real noise that was clipped, or left an FM discriminator, can gain 0.18
-_CLOCK_LINE = 14.0  # the strength at which it shows that real samples are more than such noise
+_CLOCK_LINE = 14.0  # the strength from which it is no chance
 _OPEN_EYE = 5.0  # the margin over the noise and the echoes, at which 1 decision in 300 is wrong
 
 
@@ -99,7 +99,9 @@ def _received(window: Window, frequency: float, is_bold: bool) -> tuple[Guess, s
     carrier = 2 * np.pi * frequency * (first + counts * (1 + offset)) + best.phases + np.angle(gain)
     plain = Mixture(best.mixture.points, size * abs(gain), size**2 * best.mixture.noise)
     start, symbols = window.start + window.baseband.phases * first, values * window.rotations / np.complex64(gain)
-    return Guess(start, offset, carrier, best.drift, symbols, window.has_tones, plain, is_proven), best.part
+    return Guess(
+        start, offset, carrier, best.drift, symbols, window.has_tones, plain, is_proven, clock_line > _CLOCK_LINE
+    ), best.part
 
 
 def has_open_eye(guess: Guess | None, modulation: Modulation) -> bool:

@@ -54,6 +54,11 @@ class BlindLock:
         """None if no guess leads to a signal. The first is the simplest, so another must be clearly better."""
         described, guesses = (self._baseband, symbols, self._waveform.modulation, self._lags), self._detection.guesses
         models = [guessed_model(*described, guess, self._equalizers.beam) for guess in guesses]
+        # Through a null, other symbols at a slightly wrong rate fit nearly as well as the right ones.
+        if not (
+            models := [each for each, guess in zip(models, guesses, strict=True) if guess.has_clock or each.is_mild]
+        ):
+            return None
         best = min(models, key=lambda model: model.input_noise * (_CLEARLY_BETTER if model is models[0] else 1))
         if (verdict := Verdict(best)).is_too_short:
             return None

@@ -66,7 +66,8 @@ class Carrier:
     def updated(self, products: np.ndarray, energies: np.ndarray, may_step: bool = False) -> Self:
         """From each subblock's weighted sums of conj(prediction) * sample, and of |prediction|^2, under `phases`.
 
-        Only if it `may_step` do the most agile hypotheses count. Behind deep nulls, they would follow wrong decisions.
+        Only if it `may_step` do the most agile hypotheses count. They would follow wrong decisions behind a deep
+        null, and make a carrier slip after a short sync word.
         """
         measured, information = _measure(self.phases, products, energies)
         first = self.phases[0], self.frequency, self.drift, self.frequency_variance, self.drift_variance

@@ -110,7 +110,8 @@ def fit_carrier(model: BlockModel, evidence: Evidence, prediction: np.ndarray) -
     if model.input.steps:
         _fit_steps(model, products.real, energies)
     if not model.input.is_real:
-        model.carrier = model.carrier.updated(products, energies, may_step=not model.channel.spread and model.is_mild)
+        may_step = model.symbols.is_blind and not model.channel.spread and model.is_mild
+        model.carrier = model.carrier.updated(products, energies, may_step)
         if model.channel.spread:
             model.carrier = model.carrier.along_trend(model.first, model.stop, model.channel.spread)
     model.rotate()
