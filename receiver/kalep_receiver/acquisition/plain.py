@@ -121,8 +121,9 @@ def _carriers(
         yield np.zeros(len(values)), 0.0
     elif (chirp := lines.carrier_chirp(powers, order, *limits)).strength >= LEAST_LINE:
         yield chirp.phases(counts) + lines.wander_of(values * chirp.phasors(counts).conj(), modulation), chirp.drift
-        if has_rings(modulation.points) and _repeats(values):
-            for each in chirp, *lines.others_beside(chirp, powers, order, *limits):
+        if has_rings(modulation.points):  # the power of QAM has its phase and its lines only if the data is random
+            others = lines.others_beside(chirp, powers, order, *limits) if _repeats(values) else []
+            for each in chirp, *others:
                 yield each.phases(counts), each.drift
 
 

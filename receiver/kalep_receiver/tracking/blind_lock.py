@@ -27,10 +27,11 @@ _SHIFTS = (0, -1, 1, -2, 2)  # symbols between two locks' strongest paths
 
 
 class _Ending(NamedTuple):
-    """Of a lock that was lost while the signal went on."""
+    """Of a lock."""
 
     sample: float  # at which the strongest path has the first symbol that it did not give
     points: np.ndarray  # of the last ones that it gave
+    is_silent: bool
 
 
 class BlindLock:
@@ -77,6 +78,7 @@ class BlindLock:
         """To the samples before the signal's end. If only the decisions show that, it is fitted again."""
         guessed_end = self._guessed if self._detection.is_burst else None
         edge = guessed_end if start is Start.GUESSED else bursts.silence_from(model)
+        self._met_silence = edge is not None
         if start is Start.LONG:
             block = self._fitted_until(None, model, symbols, start) if edge is None else self._block(model, symbols)
             if (misfit_at := block.misfit_at if edge is None else edge) is None:
@@ -88,7 +90,7 @@ class BlindLock:
             block = self._fitted_until(edge, model.copy(), symbols, start)
             lost = self._lost_from(block, state)
             if lost is not None and lost < (len(symbols.known) if edge is None else edge) - 2 * SUBBLOCK:
-                block, edge = self._fitted_until(lost, model, symbols, start), lost
+                block, edge, self._met_silence = self._fitted_until(lost, model, symbols, start), lost, False
         if not self._judge(block, start):
             block.lose_from(0)
             return block
@@ -102,7 +104,7 @@ class BlindLock:
         model, self._calm_blocks, self._ending = block.model, self._calm_blocks + 1 if is_calm else 0, None
         if (stop := block.lost_at) is not None and not self._waveform.code:
             places = linear.heard_places(model, stop - LEAD, stop)
-            self._ending = _Ending(_sample_of(model, stop), self._points(block, places))
+            self._ending = _Ending(_sample_of(model, stop), self._points(block, places), self._met_silence)
 
     def _block(self, model: BlockModel, symbols: SymbolMap) -> EstimatedBlock:
         return EstimatedBlock(model, symbols, self._baseband.end, self._waveform)
@@ -161,10 +163,8 @@ class BlindLock:
                     block.first_heard_bit = modulation.bits_per_symbol * first
                     return
         block.begin_near(LEAD, self._equalizers.beam)
-        is_adjacent = (
-            ending and block.first_heard_bit // modulation.bits_per_symbol < nearest + LEAD and nearest > -LEAD
-        )
-        if is_adjacent and not self._waveform.is_differential:
+        gap = block.first_heard_bit // modulation.bits_per_symbol - nearest
+        if ending and gap < (LEAD if ending.is_silent else 2 * _AMPLE) and not self._waveform.is_differential:
             self.doubt = self.doubt or doubts.NEW_ROTATION
 
     def _points(self, block: EstimatedBlock, places: np.ndarray) -> np.ndarray:

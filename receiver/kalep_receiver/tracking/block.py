@@ -15,6 +15,7 @@ from kalep_receiver.tracking.stepping import Stepper
 from kalep_receiver.tracking.thresholds import THRESHOLDS
 from kalep_signal.waveform import Waveform
 
+_SHORT_SYNC_WORD = 64  # symbols
 _EDGE = 8  # symbols; a decoder that has little else to go on would believe what the filters make of a signal's end
 
 
@@ -106,7 +107,8 @@ class EstimatedBlock:
             if self.misfit_at is None or start is Start.LONG:
                 self.llr = llr if leads else None
                 return llr is not None
-        if not (self.map.is_blind and stepper.in_plain_step()):
+        shows_frequency = self.map.has_probes or len(self.map.sync_word) >= _SHORT_SYNC_WORD or start is not Start.FRESH
+        if (shows_frequency and not self.map.is_blind) or not stepper.in_plain_step():
             stepper.advance(is_fresh=start is Start.FRESH)
             self.failed_at, self.stumbled_at = stepper.failed_at, stepper.stumbled_at
         return False

@@ -15,9 +15,7 @@ _LEFT_OVER = (
 )
 _FADING = "the channel fades, and with no known symbols the bits may change their rotation in a fade"
 _REGULAR = "the data is too regular to tell it from the channel's echoes, so the bits may be wrong"
-_FEW_POINTS = (
-    "the signal uses few of the points of --modulation, so it may have a smaller one, and the bits may be wrong"
-)
+_FEW_POINTS = "the signal may have a smaller --modulation and an echo, so the bits may be wrong"
 
 _CONVINCING, _CONVINCING_EACH = 20.0, 0.04  # nats in favour of another modulation, and more for each symbol
 _NEAR_SLIP = 0.02  # of the margin: the decisions' variance when about 1 in 200 is wrong
@@ -55,11 +53,13 @@ def about_modulation(verdict: Verdict) -> str | None:
 
 
 def _uses_few_points(verdict: Verdict) -> bool:
-    """A smaller constellation through an echo can pass for a part of a larger one."""
+    """A smaller constellation through an echo can pass for a part of a larger one, or for all of it in few orders."""
     points = verdict.model.symbols.modulation.points
     decided = linear.unrotated(verdict.model, verdict.means, verdict.places)
     counts = np.bincount(np.abs(decided[:, None] - points).argmin(axis=1), minlength=len(points))
-    return verdict.period is None and np.mean(counts > 0.01 * counts.mean()) <= 0.3
+    has_echo = max(abs(np.vdot(decided[lag:], decided[:-lag])) for lag in range(1, 9)) > 0.3 * len(decided)
+    is_even = len(points) > 2 and counts.min() > 0.5 * counts.mean()
+    return bool(is_even and has_echo) or (verdict.period is None and np.mean(counts > 0.01 * counts.mean()) <= 0.3)
 
 
 def _likelier(verdict: Verdict) -> str | None:

@@ -6,6 +6,7 @@ import itertools
 import numpy as np
 
 from kalep_receiver import sums
+from kalep_receiver.acquisition.mixture import has_rings
 from kalep_receiver.conditioning import tones
 from kalep_receiver.interfaces import SymbolMap
 from kalep_receiver.sums import SUBBLOCK
@@ -98,8 +99,9 @@ def fit_noise(model: BlockModel, evidence: Evidence, prediction: np.ndarray) -> 
     left = sums.subblock_distances(prediction, model.samples_until(stop))[:stop]
     doubts, hedged = model.unexplained(stop, model.symbols.doubts), model.hedged(stop)
     efficiency = model.efficiency if hedged.mean() > THRESHOLDS.negligible * model.noise.density else 0.0
+    caution = 9 - 8 * efficiency * model.symbols.is_blind  # known symbols are the better witness, where there are any
     errors, is_used = model.channel.errors(stop), evidence.weights > 0
-    residual = Residual(left, model.undecided(stop), hedged, efficiency, doubts, errors, is_used)
+    residual = Residual(left, model.undecided(stop), hedged, efficiency, caution, doubts, errors, is_used)
     model.noise = model.noise.updated(residual, model.input.sampler.dimensions, model.power)
 
 
@@ -151,12 +153,15 @@ def _set_clock(model: BlockModel, times: np.ndarray, scores: np.ndarray, informa
 def fit_interference(model: BlockModel) -> bool:
     """The tones and the receiver's I/Q imbalance, from all that the model leaves. True if one of them is new."""
     input, count, prediction = model.input, len(model.input.tones), model.predict()
-    is_held = isinstance(model.channel, StaticChannel) and model.channel.is_held
+    flatness = model.channel.flatness if isinstance(model.channel, StaticChannel) else 1.0
+    is_regular = flatness < (
+        THRESHOLDS.random_data if has_rings(model.symbols.modulation.points) else THRESHOLDS.poor_data
+    )
     residual = model.samples - prediction
     residual[:, : model.delay + 2] = residual[:, model.symbols.length + model.delay - 2 :] = 0  # others' symbols
     if model.symbols.is_blind:  # and what lies beside a burst
         residual[:, : SUBBLOCK * model.first] = residual[:, SUBBLOCK * model.stop :] = 0
-    shows_image = input.has_image and not (model.symbols.are_hints or is_held)
+    shows_image = input.has_image and not (model.symbols.are_hints or flatness < THRESHOLDS.poor_data)
     is_new = shows_image and _fit_imbalance(model, prediction, residual)
     phases, allowed = model.carrier.phases, THRESHOLDS.negligible * model.noise.density / input.sampler.phases
     # Unless there are tones to follow, the block's end is enough to show a new one.
@@ -165,7 +170,9 @@ def fit_interference(model: BlockModel) -> bool:
     if trimmed is None or tones.strongest(taken[:, -SUBBLOCK * _GLANCE :].copy(), input.timing):
         found = tones.follow(input.tones, input.as_taken(residual, phases), input.timing)
         # Whatever the model misses of regular data has lines too, so only DC is believed then.
-        new = (each for each in found[count:] if not is_held or abs(each.frequency - input.dc) * input.periods < 0.25)
+        new = (
+            each for each in found[count:] if not is_regular or abs(each.frequency - input.dc) * input.periods < 0.25
+        )
         input.set_tones((*found[:count], *new))
         model.rotate()
     else:

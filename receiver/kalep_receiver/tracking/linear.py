@@ -7,6 +7,7 @@ from kalep_receiver.acquisition import lines
 from kalep_receiver.sums import SUBBLOCK
 from kalep_receiver.tracking.model import BlockModel
 
+_LEAST_KNOWN = 12  # symbols
 _MOST_STEP = 0.03  # of the symbol rate, by which a carrier may have left its prediction
 
 
@@ -47,17 +48,21 @@ def equalized(model: BlockModel, places: np.ndarray) -> np.ndarray:
 def follow_carrier(model: BlockModel) -> bool:
     """As a plain receiver does, by a power of the symbols. It looks both ways, and so follows more than any loop.
 
-    False if that cannot be done. The phase is right at the known symbols that open the block.
+    False if that cannot be done. The phase is right at the known symbols.
     """
-    modulation, places = model.symbols.modulation, heard_places(model, 0, model.symbols.length)
-    if model.input.is_real or not model.is_mild or np.count_nonzero(places < model.symbols.places[0]) < 4 * SUBBLOCK:
+    symbols, modulation, places = model.symbols, model.symbols.modulation, heard_places(model, 0, model.symbols.length)
+    is_known = symbols.rotations[symbols.lead + places] == 0
+    if model.input.is_real or not model.is_mild or np.count_nonzero(is_known) < _LEAST_KNOWN:
         return False
     values, order, counts = equalized(model, places), lines.order_of(modulation), np.arange(len(places))
+    if not symbols.is_blind:  # a sync word need not lie on the constellation
+        known = unrotated(model, symbols.known[symbols.lead + places], places)[is_known]
+        values[is_known] *= modulation.points[0] / known
     chirp = lines.carrier_chirp(lines.without_data(values, modulation), order, -_MOST_STEP, _MOST_STEP)
     if chirp.strength < lines.LEAST_LINE:
         return False
     phases = chirp.phases(counts) + lines.wander_of(values * chirp.phasors(counts).conj(), modulation)
     turn = 2 * np.pi / order
-    phases -= turn * np.rint(np.median(phases[places < model.symbols.places[0]]) / turn)
+    phases -= turn * np.rint(np.median(phases[is_known]) / turn)
     model.rotate(np.interp(SUBBLOCK * (np.arange(model.subblocks) + 0.5) - model.delay, places, phases))
     return True

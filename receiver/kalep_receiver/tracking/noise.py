@@ -11,7 +11,6 @@ from kalep_receiver.lanes.compiler import kernel
 MAX_SNR = 10**4.5
 
 _OUTLIER = 3.0  # times the power that a subblock should have
-_CAUTION = 9.0  # with which hedges count against a subblock where echoes make their share unsure
 _INERTIA = 0.3  # subblocks; evidence that counts for less than this, being mostly undecided symbols, moves little
 _MAX_PAST = 200.0  # subblocks
 
@@ -23,6 +22,7 @@ class Residual(NamedTuple):
     undecided: np.ndarray  # the part of it that is due to symbols without a decision
     hedged: np.ndarray  # what the decisions' variances would leave, were they independent
     efficiency: float  # the share of that which they have taken from the noise
+    caution: float  # with which they count against their subblocks
     doubts: np.ndarray  # what the symbols would leave with no decisions
     errors: np.ndarray  # of the model itself
     is_used: np.ndarray
@@ -57,15 +57,13 @@ def _estimate(
     residual: Residual, dimensions: float, density: float, past: tuple[float, float]
 ) -> tuple[float, float, np.ndarray]:
     """Decisions fit the noise too, unless they are sure, so their subblocks count by how sure they are on the whole."""
-    left, undecided, hedged, efficiency, doubts, errors, used = residual
+    left, undecided, hedged, efficiency, caution, doubts, errors, used = residual
     unexplained = undecided + hedged
     decided = used & (unexplained < 0.7 * doubts)
     unsure = np.sum(unexplained[decided]) / max(np.sum(decided), 1)
     weights, estimates = np.zeros(len(left)), np.empty(len(left))
     for subblock in range(len(left)):
-        doubt = undecided[subblock] + _CAUTION * (1 - 0.9 * efficiency) * min(
-            unsure, doubts[subblock] + 8 * hedged[subblock]
-        )
+        doubt = undecided[subblock] + caution * min(unsure, doubts[subblock] + 8 * hedged[subblock])
         absorbed = min(errors[subblock], 0.3 * density) + efficiency * hedged[subblock]  # by the fit and the decisions
         estimates[subblock] = (left[subblock] - undecided[subblock] + absorbed) / dimensions
         weights[subblock] = used[subblock] / (1 + doubt / density) ** 2

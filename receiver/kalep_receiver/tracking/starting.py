@@ -74,7 +74,8 @@ class Starter:
         model = BlockModel(input, beliefs, channel, state.carrier, state.clock, state.noise)
         model.past_imbalance, model.imbalance, model.filter = state.imbalance, state.imbalance, state.filter
         # Beside the signal, only a large change of a tone can be seen. A long block comes only once they are steady.
-        if lines and not is_long and not tones.trimmed(lines, input.taken, input.timing, 8 * model.power / periods):
+        is_seen = lines and not is_long and not self._map.is_blind  # regular data has lines of its own
+        if is_seen and not tones.trimmed(lines, input.taken, input.timing, 8 * model.power / periods):
             input.set_tones(tones.follow(lines, input.taken.copy(), input.timing)[: len(lines)])
         if isinstance(channel, FadingChannel) and channel.is_mature and self._map.has_probes:
             model.admit(0, len(self._map.known))  # the gains take up what the carrier does within a block

@@ -40,7 +40,7 @@ class StaticChannel:
     change: float = 0.0  # how many deviations the residual's correlations lie above those of a static channel
     image: "StaticChannel | None" = None
     kept: float = _MEMORY  # how much of `total` it hands on
-    is_held: bool = False  # the last symbols were too regular to fit it to
+    flatness: float = 1.0  # of the last symbols' spectrum, where they were not known
 
     spread = 0.0
     gains = None
@@ -72,7 +72,7 @@ class StaticChannel:
         """`prediction` is that of this channel. The taps and their image are fitted in turn."""
         residual = evidence.samples[:, : prediction.shape[1]] - prediction
         direct = self._solved(evidence, residual, rounds)
-        if direct.is_held or not _are_proper(evidence, len(self.priors)):
+        if direct.flatness < evidence.least_flatness or not _are_proper(evidence, len(self.priors)):
             return direct
         if not (self.image or _shows_image(evidence, residual, len(self.priors))):
             return direct
@@ -93,8 +93,9 @@ class StaticChannel:
         run = _RUN * -(-subblocks // (_RUN * _MOST_RUNS))
         runs = sums.correlate(residual, evidence.weights, evidence.symbols, lags, run)
         gram = sums.gram(evidence.weights, evidence.symbols, lags)
-        if self.taps.any() and evidence.least_flatness and _flatness(gram) < evidence.least_flatness:
-            return self._nudged(gram, runs.sum(axis=0), SUBBLOCK * subblocks)
+        flatness = _flatness(gram) if evidence.least_flatness and self.taps.any() else 1.0
+        if flatness < evidence.least_flatness:
+            return dataclasses.replace(self._nudged(gram, runs.sum(axis=0), SUBBLOCK * subblocks), flatness=flatness)
         matched = runs.sum(axis=0) + self.taps @ gram.T
         if evidence.hedged is not None:
             gram = gram + linalg.toeplitz(evidence.hedged)
@@ -107,7 +108,9 @@ class StaticChannel:
         least = SUBBLOCK * (max(_NEGLIGIBLE, evidence.harmless) * subblocks + mirrored)
         change = _change(runs, evidence.counts(lags, run), np.sum(np.abs(taps) ** 2, axis=0), share, least)
         total, error, kept = (gram, matched), error * share * len(taps), _MEMORY ** max(subblocks / _FRAME, 1)
-        return type(self)(taps.astype(np.complex64), priors, self.past, total, error, change, self.image, kept)
+        return type(self)(
+            taps.astype(np.complex64), priors, self.past, total, error, change, self.image, kept, flatness
+        )
 
     def _nudged(self, gram: np.ndarray, correlations: np.ndarray, count: float) -> Self:
         """By its level, and by the shortest change that is clearly needed. `count` is that of the symbols.
@@ -121,7 +124,7 @@ class StaticChannel:
         taps = self.taps * (1 + gain.real) + is_needed * (step if correlations.imag.any() else step.real)
         priors = np.maximum(self.priors, np.sum(np.abs(taps) ** 2, axis=0))
         taps = taps.astype(np.complex64)
-        return type(self)(taps, priors, self.past, self.past, self.error, image=self.image, kept=1.0, is_held=True)
+        return type(self)(taps, priors, self.past, self.past, self.error, image=self.image, kept=1.0)
 
     def carried(self) -> Self:
         past = self.total and (self.kept * self.total[0], self.kept * self.total[1])

@@ -18,6 +18,7 @@ class Thresholds:
     fading_deviations: float = 6.0  # of the taps' change within a block, from which they count as fading
     harmless_change: float = 0.02  # of the margin: what that change must also pass, with no known symbols
     poor_data: float = 0.25  # the flatness of the symbols' spectrum, for a pattern half as long as the channel
+    random_data: float = 0.88  # and the least that it has for random data in a short block
     same_channel: float = 1.25  # what a frame's sync word may leave under the last frame's channel, but for chance
     misfit: float = 1.35  # what decisions may leave, over what the model expects, before Page's test rises
     harmless_misfit: float = 0.12  # of the margin: a residual so small shows that the decisions are right

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from scipy import fft
 
-from kalep_receiver.acquisition.lines import without_data
+from kalep_receiver.acquisition.lines import order_of
 from kalep_receiver.acquisition.mixture import Mixture, margin_of
 from kalep_receiver.tracking import linear
 from kalep_receiver.tracking.model import BlockModel
@@ -57,9 +57,11 @@ class Verdict:
     def shows_points(self) -> bool:
         """A weak signal does not beat noise, but behind a linear filter noise would be Gaussian, and it is not."""
         values, modulation = linear.equalized(self.model, self.places), self.model.symbols.modulation
-        powers = without_data(values, modulation)
-        stands_still = powers.real.sum() > _STILL * np.linalg.norm(powers.imag)
-        return bool(stands_still and Mixture.fitted(values, modulation.points).evidence(values).sum() > 0)
+        mixture, between = Mixture.fitted(values, modulation.points), np.exp(1j * np.pi / order_of(modulation))
+        leads = mixture.log_likelihoods(values) - mixture.log_likelihoods(values * np.complex64(between))
+        stands_still = abs(np.angle(mixture.gain)) < 0.5 * np.angle(between) or self.period is not None
+        stands_still &= leads.sum() > _STILL * leads.std() * len(leads) ** 0.5
+        return bool(stands_still and mixture.evidence(values).sum() > 0)
 
     def leaves_signal(self) -> bool:
         """Wrong decisions leave their errors where the signal lies, and a fit takes those for noise.
