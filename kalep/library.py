@@ -98,10 +98,12 @@ class Receiver:
         self._profile = profile = for_command(profile, "rx")
         self._block = receiver_of(profile, link.algorithms_of(profile)[0], is_drained=False)
         self._payload = reader_for(link.waveform_of(profile), profile.framing)
+        self._samples = 0
 
     def process(self, samples: ArrayLike) -> Reception:
         """What these samples complete. A chunk that is refused leaves the stream as it was."""
-        checked = link.as_wired(check_samples("samples", samples), self._profile)
+        checked = link.unswapped(check_samples("samples", samples), self._profile, self._samples)
+        self._samples += len(checked)
         return self._collect(self._block.process(checked), final=False)
 
     def drain(self) -> Reception:
@@ -118,6 +120,7 @@ class Receiver:
         """Forget the stream, with the samples not yet decided."""
         self._block.restart()
         self._payload.reset()
+        self._samples = 0
 
     def _collect(self, spans: list[Decisions], final: bool) -> Reception:
         llr = _join(span.filled().llr for span in spans)

@@ -8,6 +8,7 @@ import numpy as np
 from kalep.description import described, keying_of
 from kalep.profile import Profile
 from kalep.profile.profile import given
+from kalep_signal.oscillator import Oscillator
 from kalep_signal.pulse import MSK_ROLLOFF, Pulse
 from kalep_signal.waveform import Waveform
 from kalep_transmitter.transmitter import Transmitter
@@ -52,6 +53,18 @@ def as_received(profile: Profile) -> Profile:
 
 def as_wired(samples: np.ndarray, profile: Profile) -> np.ndarray:
     return 1j * samples.conj() if profile.swap_iq and np.iscomplexobj(samples) else samples
+
+
+def unswapped(samples: np.ndarray, profile: Profile, index: int) -> np.ndarray:
+    """As `as_wired`, and real samples too, the first of which has this index.
+
+    The other sideband lies the right way round at the negative carrier. It is shifted to where complex samples have it.
+    """
+    if not profile.swap_iq or np.iscomplexobj(samples) or not (pulse := pulse_of(profile)).carrier:
+        return as_wired(samples, profile)
+    mixer = Oscillator(pulse.carrier if pulse.is_audio else 2 * pulse.carrier)
+    mixer.reset(index)
+    return mixer.process(samples)
 
 
 def name_of(profile: Profile, waveform: Waveform) -> str:

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kalep_io.recordings import npy
-from kalep_io.text import decode_text, read_small_file
+from kalep_io.text import TYPOGRAPHY, decode_text, read_small_file
 
 logger = logging.getLogger(__name__)
 
@@ -29,8 +29,6 @@ _MAX_CELLS = 16 * MAX_TAPS
 _UNSIGNED = r"(?:\d++(?:\.\d*+)?+|\.\d++)(?:[eE][+-]?\d++)?+"
 _IMAGINARY = rf"(?:{_UNSIGNED})?[ijIJ]"
 _NUMBER = re.compile(rf"[+-]?{_UNSIGNED}(?: ?[+-] ?{_IMAGINARY})?|[+-]?{_UNSIGNED}[ijIJ]|[+-][ij]")
-# Minus signs and dashes from word processors; invisible marks from web pages.
-_TYPOGRAPHY = str.maketrans("\u2212\u2010\u2011\u2013", "----", "\u200b\u200e\u200f\ufeff")
 # A "#" that begins a spreadsheet's error value, such as #DIV/0! or #N/A, begins no comment.
 _COMMENT = re.compile(r"^%|(?:^|(?<=\s))#(?!\S{1,20}[!?]|\w/\w|NV\b)")
 _MISSING = re.compile(r"[+-]?(nan|inf|infinity)[ij]?([+-].*)?|n/?a|null|none|true|false|err:\d+", re.IGNORECASE)
@@ -68,7 +66,7 @@ def parse_taps(value: str | Sequence[object]) -> tuple[complex, ...] | tuple[flo
     elif _is_path(value):
         taps = _from_file(value)
     else:
-        taps = _from_lines([_Cell("", line) for line in value.translate(_TYPOGRAPHY).splitlines() if line.strip()])
+        taps = _from_lines([_Cell("", line) for line in value.translate(TYPOGRAPHY).splitlines() if line.strip()])
     return tuple(taps) if any(tap.imag for tap in taps) else tuple(tap.real for tap in taps)
 
 
@@ -97,7 +95,7 @@ def _from_sequence(values: object) -> list[complex]:
         if isinstance(value, bool) or not isinstance(value, str | numbers.Number):
             raise ValueError(f"item {position} is a {type(value).__name__}; give a number, or text such as '0.5-0.2j'")
         text = repr(complex(value)) if isinstance(value, np.inexact) else str(value)
-        taps.append(_number(_Cell(f"item {position}", " ".join(text.translate(_TYPOGRAPHY).split()))))
+        taps.append(_number(_Cell(f"item {position}", " ".join(text.translate(TYPOGRAPHY).split()))))
     return taps
 
 
@@ -128,7 +126,7 @@ def _from_text(text: str) -> list[complex]:
         raise ValueError(f"the file has too many lines or cells; the limit is {MAX_TAPS} taps")
     headings: list[str] = []
     lines: list[_Cell] = []
-    for number, line in enumerate(text.translate(_TYPOGRAPHY).split("\n"), 1):
+    for number, line in enumerate(text.translate(TYPOGRAPHY).split("\n"), 1):
         content, *comment = _COMMENT.split(line.strip(" "), maxsplit=1)
         if not re.search(r"[^\s,;]", content):
             headings += comment if not lines else []  # numpy.savetxt writes its header as a comment.

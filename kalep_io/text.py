@@ -5,6 +5,8 @@ import os
 import re
 
 MAX_BYTES = 2**20
+# Minus signs and dashes from word processors; invisible marks from web pages.
+TYPOGRAPHY = str.maketrans("\u2212\u2010\u2011\u2013", "----", "\u200b\u200e\u200f\ufeff")
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
@@ -32,9 +34,8 @@ def read_small_file(path: str | os.PathLike[str]) -> bytes:
 
 def decode_text(data: bytes) -> str:
     """Do for bytes what `read_text` does for a file."""
-    encoding = _encoding_of(data)
-    if _CONTROL_CHARACTER.search(data.decode(encoding, "replace").rstrip(_DOS_END_OF_FILE)):
-        raise ValueError("the file is binary, not text; save it as plain text in UTF-8")
+    check_is_text(data)
+    encoding = encoding_of(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
@@ -45,7 +46,12 @@ def decode_text(data: bytes) -> str:
     return _tidy(text)
 
 
-def _encoding_of(data: bytes) -> str:
+def check_is_text(data: bytes) -> None:
+    if _CONTROL_CHARACTER.search(data.decode(encoding_of(data), "replace").rstrip(_DOS_END_OF_FILE)):
+        raise ValueError("the file is binary, not text; save it as plain text in UTF-8")
+
+
+def encoding_of(data: bytes) -> str:
     for encoding in _WIDE_ENCODINGS:
         if data.startswith(codecs.encode(_BYTE_ORDER_MARK, encoding)):
             return encoding

@@ -30,7 +30,7 @@ def main(invocation: Invocation) -> int:
     if profile.plot:
         check_plot(Path(profile.plot))
     overview, excerpt = Overview(), Excerpt(_EXCERPT_SAMPLES)
-    with contextlib.closing(open_source(profile, profile.input, Faults())) as source:
+    with contextlib.closing(open_source(profile, profile.input, Faults(), may_be_real=True)) as source:
         stated_hz, has_ended = source.sample_rate_hz, False
         if is_radio(profile.input):  # its command must ask for the rate that it gives now
             profile, stated_hz = profile.replace(sample_rate=stated_hz or profile.sample_rate), None

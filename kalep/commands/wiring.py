@@ -15,12 +15,14 @@ from kalep_io.streams.sockets import SocketSettings
 log = logging.getLogger(__name__)
 
 
-def open_source(profile: Profile, default: str, faults: Faults) -> source.Source:
+def open_source(profile: Profile, default: str, faults: Faults, may_be_real: bool = False) -> source.Source:
     where, sample_format = profile.input or default, profile.input_format or profile.format
     if is_radio(where):
         return RadioSource(where, open_radio(where, sample_format, _radio_settings(profile), faults), faults)
     socket = SocketSettings(profile.input_socket, profile.bind_input, profile.key, profile.tags, profile.sample_rate)
-    return source.open_source(where, sample_format, socket, faults)
+    # A known channel at baseband may well put its whole signal on one line in the plane of I and Q.
+    may_be_real |= bool(profile.waveform or profile.carrier_hz or profile.channel == "blind")
+    return source.open_source(where, sample_format, socket, faults, may_be_real)
 
 
 def _radio_settings(profile: Profile) -> RadioSettings:

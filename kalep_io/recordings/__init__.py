@@ -1,4 +1,4 @@
-"""Recordings of samples, read and written as streams: raw IQ, WAV, compressed audio, NumPy and SigMF."""
+"""Recordings of samples, read and written as streams: raw IQ, WAV and other audio, NumPy, MATLAB, CSV and SigMF."""
 
 from kalep_io.recordings.formats import FORMATS, RAW_FORMATS, format_of
 from kalep_io.recordings.opening import open_reader, open_writer

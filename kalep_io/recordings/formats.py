@@ -7,8 +7,9 @@ from kalep_io.recordings.raw import CODINGS
 from kalep_io.recordings.source import Source
 
 RAW_FORMATS = tuple(CODINGS)
-COMPRESSED_FORMATS = ("flac", "ogg", "mp3")
-FORMATS = (*RAW_FORMATS, "wav", *COMPRESSED_FORMATS, "npy", "sigmf")
+DECODED_FORMATS = ("flac", "ogg", "mp3", "w64", "au", "aiff")
+AUDIO_FORMATS = ("wav", *DECODED_FORMATS)
+FORMATS = (*RAW_FORMATS, *AUDIO_FORMATS, "npy", "mat", "csv", "sigmf")
 
 SIGMF_META = ".sigmf-meta"
 SIGMF_DATA = ".sigmf-data"
@@ -27,7 +28,12 @@ _SUFFIXES = {
     "flac": (".flac",),
     "ogg": (".ogg", ".oga", ".opus"),
     "mp3": (".mp3",),
+    "w64": (".w64",),
+    "au": (".au", ".snd"),
+    "aiff": (".aiff", ".aif", ".aifc"),
     "npy": (".npy",),
+    "mat": (".mat",),
+    "csv": (".csv", ".tsv"),
     "sigmf": (SIGMF_META, SIGMF_DATA, SIGMF_ARCHIVE, *SIGMF_COMPRESSED, SIGMF_COLLECTION),
 }
 # An MP3 file with no tag starts with too few fixed bits to be told from raw samples.
@@ -36,6 +42,10 @@ _MAGIC = {
     "flac": rb"fLaC",
     "ogg": rb"OggS",
     "mp3": rb"ID3[\2-\4]\0",
+    "w64": rb"riff\x2e\x91\xcf\x11",
+    "au": rb"\.snd|dns\.",
+    "aiff": rb"FORM.{4}AIF[FC]",
+    "mat": rb"MATLAB \d\.\d",
     "npy": rb"\x93NUMPY",
     "sigmf": rb".{257}ustar",
 }

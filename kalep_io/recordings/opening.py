@@ -5,9 +5,16 @@ import os
 import sys
 from contextlib import ExitStack
 
-from kalep_io.recordings import compressed, npy, raw, wav
+from kalep_io.recordings import csv_samples, decoded, mat, npy, raw, wav
 from kalep_io.recordings.errors import naming
-from kalep_io.recordings.formats import COMPRESSED_FORMATS, SIGMF_META, format_by_name, format_of, rate_in_name
+from kalep_io.recordings.formats import (
+    AUDIO_FORMATS,
+    DECODED_FORMATS,
+    SIGMF_META,
+    format_by_name,
+    format_of,
+    rate_in_name,
+)
 from kalep_io.recordings.layout import Layout
 from kalep_io.recordings.reader import Reader
 from kalep_io.recordings.source import Source, open_source
@@ -30,7 +37,7 @@ def open_reader(path: str, format: str | None = None) -> Reader:
                 return _open_sigmf(path)
             source = source or open_source(path)
             on_failure.callback(source.close)
-            reader = Reader(name, *_open_samples(source, format, path))
+            reader = Reader(name, *_open_samples(source, format, path), format in AUDIO_FORMATS, not source.file)
         on_failure.pop_all()
         return reader
 
@@ -41,8 +48,9 @@ def open_writer(path: str, format: str | None = None, sample_rate_hz: float | No
     with naming("standard output" if path == "-" else path):
         if sample_rate_hz is not None and not 0 < sample_rate_hz < math.inf:
             raise ValueError(f"the sample rate must be a positive number, not {sample_rate_hz}")
-        if format in COMPRESSED_FORMATS:
-            raise ValueError(f"{format} is read but not written; write a .wav file, and convert that")
+        if format in (*DECODED_FORMATS, "mat", "csv"):
+            other = ".wav" if format in DECODED_FORMATS else ".npy"
+            raise ValueError(f"{format} is read but not written; write a {other} file, and convert that")
         if format == "wav":
             return wav.WavWriter(path, sample_rate_hz)
         if format == "npy":
@@ -63,8 +71,12 @@ def _is_pipe(path: str) -> bool:
 def _open_samples(source: Source, format: str, path: str) -> tuple[Source, Layout]:
     if format == "wav":
         return wav.open_samples(source)
-    if format in COMPRESSED_FORMATS:
-        return compressed.open_decoded(source, format)
+    if format in DECODED_FORMATS:
+        return decoded.open_decoded(source, format, path)
+    if format == "mat":
+        return mat.open_samples(source)
+    if format == "csv":
+        return csv_samples.open_samples(source)
     if format == "npy":
         return source, npy.read_layout(source)
     return source, Layout(raw.CODINGS[format], sample_rate_hz=rate_in_name(path) if format == "cf32" else None)

@@ -15,10 +15,12 @@ logger = logging.getLogger(__name__)
 
 
 class Reader:
-    """Streams a recording's samples. `total_samples` counts no gaps, and is None for a pipe."""
+    """Streams a recording's samples. `total_samples` counts no gaps, and is None if it is not known ahead."""
 
-    def __init__(self, name: str, source: Source, layout: Layout) -> None:
-        self.name = name
+    def __init__(
+        self, name: str, source: Source, layout: Layout, is_audio: bool = False, is_pipe: bool = False
+    ) -> None:
+        self.name, self.is_audio, self.is_pipe = name, is_audio, is_pipe
         self.sample_rate_hz = layout.sample_rate_hz
         self.total_samples = None if source.remaining is None else layout.count_samples(source.remaining)
         self.is_complex = layout.coding.is_complex

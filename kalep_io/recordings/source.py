@@ -36,12 +36,12 @@ class Source:
 
     def read_header(self, size: int) -> bytes:
         """Return exactly `size` bytes."""
-        data = b""
+        data = bytearray()
         while len(data) < size:
             if not (more := self.read(size - len(data))):
                 raise ValueError("the file is empty or truncated: it ends before its header does")
             data += more
-        return data
+        return bytes(data)
 
     def peek(self, size: int) -> bytes:
         """Return the next `size` bytes, or all that are left, and keep them to be read."""

@@ -17,6 +17,7 @@ from kalep_io.streams.raw_messages import RawMessages, zero_non_finite
 from kalep_io.streams.read_ahead import ReadAhead
 from kalep_io.streams.sequencer import Sequencer
 from kalep_io.streams.sockets import POLL_MS, SocketSettings, check_endpoint, is_endpoint
+from kalep_io.streams.stereo import MonoIfAlike
 from kalep_io.streams.wire import Chunk, Refused
 
 BATCH_SAMPLES = 1 << 19
@@ -36,11 +37,14 @@ class Source(Protocol):
     def close(self) -> None: ...
 
 
-def open_source(where: str, sample_format: str | None, socket: SocketSettings, faults: Faults) -> Source:
+def open_source(
+    where: str, sample_format: str | None, socket: SocketSettings, faults: Faults, may_be_real: bool = False
+) -> Source:
+    """If the signal `may_be_real`, a stereo file is looked at before it is taken for I and Q."""
     if not is_endpoint(where):
         if sample_format in ("kalep", "raw"):
             raise ValueError(f"format {sample_format} is for sockets; give the file's sample format, such as cf32")
-        return FileSource(where, sample_format, faults)
+        return FileSource(where, sample_format, faults, may_be_real)
     unpack: Callable[[memoryview], list[Chunk]] = _unpack_frame
     if sample_format in RAW_FORMATS:
         unpack = RawMessages(sample_format, socket.tags, faults, socket.rate_hz).unpack
@@ -99,19 +103,21 @@ class SocketSource:
 
 
 class FileSource:
-    def __init__(self, path: str, sample_format: str | None, faults: Faults) -> None:
+    def __init__(self, path: str, sample_format: str | None, faults: Faults, may_be_real: bool = False) -> None:
         self._reader, self._faults = open_reader(path, sample_format), faults
+        may_be_mono = may_be_real and self._reader.is_audio and self._reader.is_complex
+        self._read = functools.partial((MonoIfAlike(self._reader) if may_be_mono else self._reader).read, BATCH_SAMPLES)
         self.sample_rate_hz, self.total_samples = self._reader.sample_rate_hz, self._reader.total_samples
         self._sequencer, self._next = Sequencer(faults), 0
         self.is_live = path == "-" or Path(path).is_fifo()
-        self._pipe = ReadAhead(lambda: self._reader.read(BATCH_SAMPLES)) if self.is_live else None
+        self._pipe = ReadAhead(self._read) if self.is_live else None
 
     def connect(self) -> None:
         """A file waits for its reader."""
 
     def read(self) -> list[Chunk]:
         try:
-            part = self._pipe.take(POLL_MS / 1000) if self._pipe else self._reader.read(BATCH_SAMPLES)
+            part = self._pipe.take(POLL_MS / 1000) if self._pipe else self._read()
         except queue.Empty:
             return []
         index, samples = part or (self._next, np.empty(0, np.float32))
