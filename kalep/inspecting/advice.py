@@ -56,6 +56,15 @@ class Adviser:
 
 def advice_for(profile: Profile, samples: np.ndarray) -> tuple[str, str]:
     """A word for the cause, and the advice."""
+    cause, text = _measured_advice(profile, samples)
+    # No measurement tells the sidebands apart, and a blind receiver locks on either.
+    is_audio = profile.carrier_hz and samples.any() and not samples.imag.any()
+    if is_audio and profile.channel != "blind" and "--swap-iq" not in text:
+        text += f"; if the radio may be on the other sideband, {'leave out' if profile.swap_iq else 'give'} --swap-iq"
+    return cause, text
+
+
+def _measured_advice(profile: Profile, samples: np.ndarray) -> tuple[str, str]:
     if len(samples) and not samples.any():
         return "silence", "there is no signal: every sample is zero"
     pulse, is_real = link.pulse_of(profile), not samples.imag.any()
@@ -127,5 +136,7 @@ def _content_flag(profile: Profile) -> str:
 
 def _content(profile: Profile, symbols: Symbols) -> str:
     if profile.channel != "blind":
-        return f"check {_content_flag(profile)}, and --swap-iq if the spectrum may be inverted"
+        return (
+            f"check {_content_flag(profile)}, and --swap-iq if the spectrum may be inverted, as on the other sideband"
+        )
     return f"check --modulation (the signal looks like {' or '.join(symbols.modulations)})"

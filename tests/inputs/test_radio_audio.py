@@ -6,6 +6,7 @@ import soundfile
 from scipy import signal
 
 import kalep
+from kalep.inspecting.advice import advice_for
 from tests import radios
 from tests.inputs.live import chunks_of, connected, samples_in
 
@@ -56,3 +57,10 @@ def test_swap_iq_receives_a_standard_on_the_other_sideband():
     upper = signal.hilbert(np.pad(kalep.transmit(b"on the lower sideband", profile), 5000))
     lower = on_carrier(radios.with_frequency_offset(upper, -CARRIER_HZ / 2400, SPS).conj())
     assert kalep.receive(lower, profile.replace(swap_iq=True)).payload == b"on the lower sideband"
+
+
+@pytest.mark.parametrize("carrier_hz", [CARRIER_HZ, 2500])
+def test_the_advice_names_the_other_sideband_whatever_else_it_finds(carrier_hz):
+    profile = kalep.Profile(**LINK).replace(carrier_hz=carrier_hz)
+    advice = advice_for(profile, on_carrier(BASEBAND.conj()))[1]
+    assert advice.count("--swap-iq") == 1 and "other sideband" in advice
