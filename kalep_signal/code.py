@@ -50,6 +50,16 @@ class Encoder:
         return encode_rows(self, check_bits("bits", bits)[None])[0]
 
 
+class CcsdsEncoder(Encoder):
+    """The code as CCSDS 131.0-B names it, which inverts its second output only where nothing is punctured."""
+
+    def __init__(self) -> None:
+        super().__init__(NAMED_CODES["ccsds"])
+
+    def punctured_by(self, pattern: str) -> Encoder:
+        return Encoder(NAMED_CODES["k7" if "0" in pattern else "ccsds"])
+
+
 def encode_rows(encoder: Encoder, bits: np.ndarray) -> np.ndarray:
     (rows, count), memory = bits.shape, encoder.constraint_length - 1
     outputs = []

@@ -6,7 +6,7 @@ from kalep.profile import values
 from kalep.profile.declaring import option
 from kalep.profile.values import choice, hertz, integer, number, several, switch
 from kalep_receiver.equalization import limits
-from kalep_signal.code import Encoder
+from kalep_signal.code import CcsdsEncoder, Encoder
 from kalep_signal.interleaving import PUNCTURES
 from kalep_signal.keying import MODULATION_NAMES
 from kalep_signal.messages import CHARACTERS
@@ -55,6 +55,11 @@ class SymbolOptions:
     interleaver: str = option("random", values.interleaver, "KIND", _LINK,
         "random, none, block:ROWS,COLUMNS, diagonal:ROWS,COLUMNS,ROW_STEP,COLUMN_STEP, or convolutional:ROWS,DELAY.")
     interleaver_seed: int = option(0, integer(0), "N", _LINK, "Chooses the random interleaver; the same at both ends.")
+
+    def __post_init__(self) -> None:
+        if isinstance(self.code, CcsdsEncoder):
+            pattern = PUNCTURES.get(self.puncture or "", self.puncture or "1")
+            object.__setattr__(self, "code", self.code.punctured_by(pattern))
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 
 from kalep_io.taps import parse_taps
 from kalep_io.text import read_text
-from kalep_signal.code import NAMED_CODES, Encoder
+from kalep_signal.code import NAMED_CODES, CcsdsEncoder, Encoder
 from kalep_signal.framing import MAX_FRAME_SYMBOLS, MAX_KNOWN_SYMBOLS, generated_symbols
 from kalep_signal.interleaving import PUNCTURES, Interleaver
 from kalep_signal.keying import MODULATION_NAMES
@@ -157,12 +157,12 @@ def angles(value: Any) -> tuple[float, ...]:
 def code(value: Any) -> Encoder | None:
     """A name, or octal polynomials. TOML's own 0o171 arrives as 121, so in a profile they are text."""
     if isinstance(value, Encoder):
-        return Encoder(value.polynomials)
+        return value if isinstance(value, CcsdsEncoder) else Encoder(value.polynomials)
     name = value.strip().lower() if isinstance(value, str) else ""
     if name == "none":
         return None
     if name in NAMED_CODES:
-        return Encoder.named(name)
+        return CcsdsEncoder() if name == "ccsds" else Encoder.named(name)
     parts = re.split(r"[,\s]+", name)
     if not all(re.fullmatch(r"-?(0o)?[0-7]{1,3}", part) for part in parts):
         raise _refuse('none, k7, ccsds, or octal polynomials up to 777 as text, like "171,133"', value)

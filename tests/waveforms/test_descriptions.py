@@ -72,6 +72,23 @@ def test_puncturing_follows_the_ccsds_table_and_decodes(rate, x, y):
     assert np.array_equal(kalep.receive(kalep.emulate(kalep.transmit(bits, link), link), link).bits[:2100], bits)
 
 
+@pytest.mark.parametrize(
+    ("code", "puncture", "kept", "is_inverted"),
+    [
+        ("ccsds", None, "11", True),
+        ("ccsds", "2/3", "1101", False),
+        ("ccsds", "110110", "110110", False),
+        ("171,-133", "3/4", "110110", True),
+    ],
+)
+def test_ccsds_inverts_its_second_output_only_at_rate_one_half(code, puncture, kept, is_inverted):
+    bits = RNG.integers(0, 2, 600)
+    coded = np.array([np.convolve(bits, list(map(int, taps)))[:600] % 2 for taps in ("1111001", "1011011")]).T
+    expected = (coded ^ [0, is_inverted]).ravel()[np.resize(list(kept), 1200) == "1"]
+    link = Profile(code=code, interleaver="none", block_bits=600).replace(puncture=puncture)
+    assert np.array_equal(kalep.transmit(bits, link)[: len(expected)] < 0, expected)
+
+
 @pytest.mark.parametrize("coding", CODINGS)
 @pytest.mark.parametrize("framing", FRAMINGS)
 def test_the_turbo_loop_works_through_every_part(framing, coding):
