@@ -18,8 +18,11 @@ def default_folders() -> list[Path]:
     """Newer releases of GNU Radio keep a user's blocks in the state folder, and older ones in the first."""
     if chosen := os.environ.get("GRC_HIER_PATH"):
         return [Path(chosen)]
+    older = Path.home() / ".grc_gnuradio"
+    if chosen := os.environ.get("GR_STATE_PATH"):
+        return [older, Path(chosen)]
     state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state") / "gnuradio"
-    return [Path.home() / ".grc_gnuradio", *([state] if state.is_dir() else [])]
+    return [older, *([state] if state.is_dir() else [])]
 
 
 def install(folder: Path) -> None:

@@ -1,7 +1,8 @@
 """Does a GNU Radio block's work in kalep's own Python, so that the two need not share an interpreter or a NumPy.
 
 The first message has the block's settings. Each later one has samples and the offsets of their tags. Its answer has
-the LLRs that they complete, and the output offset of each tag that can now be placed, oldest first.
+the LLRs that they complete, and the output offset of each tag that can now be placed, oldest first. A message
+with `end` ends the stream, and offsets then count from 0 again.
 """
 
 import contextlib
@@ -35,7 +36,7 @@ class _Equalizing:
 class _Receiving:
     def __init__(self, profile: str, keys: dict[str, Any]) -> None:
         whole = kalep.Profile.load(profile, **keys) if profile else kalep.Profile(**keys)
-        self._receiver = kalep.Receiver(whole)
+        self._receiver = kalep.Receiver(whole.replace(framing=None))  # tags go by the receiver's own records
         self._waveform = link.waveform_of(for_command(whole, "rx"))
         self._waiting: deque[int] = deque()
         self._timer = DrainTimer()
@@ -49,6 +50,8 @@ class _Receiving:
             placed = [offset for record in result.frames for offset in self._place_in(record)]
         else:
             placed = [self._first_bit(round(offset / self._waveform.pulse.samples_per_symbol)) for offset in tags]
+        if end:
+            self._waiting.clear()
         frames = [record.as_dict() for record in result.frames]
         return {"tags": placed, "frames": frames, "payload": result.payload.hex()}, result.llr
 

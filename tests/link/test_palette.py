@@ -71,6 +71,24 @@ def test_the_receiver_places_tags_marks_frames_and_sends_the_payload(in_home, tm
     assert (out["items"], out["payload"]) == (3 * 4800, text)
 
 
+def test_a_flowgraph_that_is_run_again_or_paused_gives_the_same_bits_and_tags(in_home, tmp_path):
+    profile = Profile(**FRAMED, channel="awgn", snr_db=25)
+    emulate(transmit(BITS[:24_000], profile), profile).tofile(tmp_path / "in.cf32")
+    arguments = WITH_TAGS.with_name("again_and_paused.py"), json.dumps(FRAMED | {"framing": "ax25"}), "in.cf32"
+    runs = in_home(PYTHON, *arguments, PYTHONPATH=str(tmp_path / ".grc_gnuradio")).status
+    tags = sorted([[4800 * frame, "frame"] for frame in range(5)] + [[4800 + 2 * (3500 - 8 - 2656 - 256), "mark"]])
+    assert runs.pop("cut short")["bits"] == BITS[:100].tolist()
+    for name, run in runs.items():
+        assert run["tags"] == tags or name == "paused", name  # GNU Radio numbers the items afresh after a pause
+        assert np.array_equal(run["bits"], BITS[:24_000]), name
+
+
+def test_the_blocks_are_installed_where_gr_state_path_says(kalep, tmp_path):
+    state = tmp_path / "state"
+    assert kalep("install-blocks", env=os.environ | {"HOME": str(tmp_path), "GR_STATE_PATH": str(state)}).wait() == 0
+    assert all((folder / "kalep_receiver.block.yml").exists() for folder in (state, tmp_path / ".grc_gnuradio"))
+
+
 def test_a_bad_setting_is_named(in_home, tmp_path):
     refused = through_block(in_home, tmp_path, "Receiver", {"keys": {"preambel": 256}}, np.zeros(10), status=1)
     assert "did you mean preamble" in refused.log
