@@ -1,7 +1,6 @@
 """Runs a sweep on a Dask cluster. Batches run ahead in any order, and are counted in order."""
 
 import logging
-import warnings
 from collections import deque
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
@@ -24,9 +23,7 @@ def connect(address: str) -> "Client":
     require("distributed", "dask", "--scheduler")
     from distributed import Client
 
-    # Dask logs the traceback of each failure that it also raises.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
-    warnings.filterwarnings("ignore", module="distributed")
+    _pass_on_warnings()
     try:
         client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except Exception as error:
@@ -36,12 +33,29 @@ def connect(address: str) -> "Client":
     return client
 
 
+class _Relay(logging.Handler):
+    """Dask logs the traceback of each failure that it also raises. Its other warnings are passed on."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if not record.exc_info:
+            log.warning("Dask: %s", record.getMessage())
+
+
+def _pass_on_warnings() -> None:
+    logger = logging.getLogger("distributed")
+    logger.handlers, logger.propagate = [_Relay(logging.WARNING)], False
+
+
 def run_on_cluster(plan: Plan, start: Mapping[Point, Counts], client: "Client") -> Iterator[tuple[Point, Counts]]:
     """Yields what `run_locally` does, with the points interleaved."""
     queues = [_Queue(plan, point, counts) for point, counts in start.items()]
+    workers: Mapping[str, int] = {}  # the threads of each
     try:
         while queues := [queue for queue in queues if not plan.is_finished(queue.counts)]:
-            _keep_busy(client, queues)
+            earlier, workers = workers, client.nthreads()
+            for address in sorted(earlier.keys() - workers.keys()):
+                log.warning("lost the worker at %s; its batches are run again", address)
+            _keep_busy(client, queues, sum(workers.values()))
             _wait_for_any(client, [queue.pending[0] for queue in queues if queue.pending])
             for queue in queues:
                 yield from queue.collect()
@@ -75,9 +89,9 @@ class _Queue:
             yield self._point, self.counts
 
 
-def _keep_busy(client: "Client", queues: list[_Queue]) -> None:
+def _keep_busy(client: "Client", queues: list[_Queue], threads: int) -> None:
     """A batch past its point's end is wasted, so the next goes to the point that has run least far ahead."""
-    room = _BATCHES_PER_THREAD * max(sum(client.nthreads().values()), 1)
+    room = _BATCHES_PER_THREAD * max(threads, 1)
     for _ in range(room - sum(len(queue.pending) for queue in queues)):
         if open_queues := [queue for queue in queues if queue.has_more()]:
             min(open_queues, key=lambda queue: len(queue.pending)).submit(client)

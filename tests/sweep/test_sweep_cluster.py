@@ -1,4 +1,5 @@
 import json
+import logging
 import signal
 import sys
 
@@ -50,6 +51,7 @@ def test_a_cluster_counts_what_a_local_run_does_even_if_a_worker_is_killed(kalep
     assert workers["killed"].stop(signal.SIGKILL) == -signal.SIGKILL
     assert [process.total()] == rows_of(**settings)
     assert victim not in client.nthreads()
+    assert f"lost the worker at {victim}" in process.log
 
 
 @pytest.mark.parametrize("address", [free_endpoint, lambda: "tcp://127.0.0.1:port"], ids=["closed", "malformed"])
@@ -57,3 +59,12 @@ def test_an_unreachable_scheduler_gets_one_line(monkeypatch, address):
     monkeypatch.setattr(cluster, "_CONNECT_TIMEOUT_S", 0.1)
     with pytest.raises(OSError, match=r"^no Dask scheduler answers at tcp://127\.0\.0\.1:.*\Z"):
         cluster.connect(address())
+
+
+def test_dasks_warnings_are_passed_on_without_its_tracebacks(caplog):
+    with pytest.raises(OSError, match="no Dask scheduler"):
+        cluster.connect("tcp://127.0.0.1:port")
+    logger = logging.getLogger("distributed.client")
+    logger.warning("Couldn't gather %d keys", 3)
+    logger.error("it is raised too", exc_info=OSError())
+    assert caplog.messages == ["Dask: Couldn't gather 3 keys"]
