@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, TextIO
 
 from kalep.profile import Profile
+from kalep.terminal import payload_line
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -71,11 +72,13 @@ class Display:
         self._next_line_at = 0.0
 
     def show(self, status: Status) -> None:
+        if self._json or status["final"]:
+            payload_line.end()
         if self._json:
             print(json.dumps(status), file=self._stream, flush=True)
         elif self._yields_terminal:
             if status["final"]:
-                print(f"\n{_line(status)}", file=self._stream, flush=True)
+                print(_line(status), file=self._stream, flush=True)
         elif self._stream.isatty() and "equalizers" in status:
             self._draw(status)
         elif status["final"] or time.monotonic() >= self._next_line_at:

@@ -13,6 +13,7 @@ import numpy as np
 from kalep.commands.wiring import open_sink
 from kalep.link import waveform_of
 from kalep.profile import Profile, flag_for
+from kalep.terminal import payload_line
 from kalep_io.streams.sink import Sink
 from kalep_io.streams.sockets import is_endpoint
 from kalep_io.streams.wire import Chunk
@@ -94,6 +95,7 @@ class Outputs:
 
         self._bits, self._llrs, self._records, self._bytes = (opened(getattr(profile, key)) for key in _KEYS)
         self.payload = Payload(profile) if profile.payload_out or profile.framing else None
+        self._is_payload_shown = profile.payload_out == "-"
         self._stream, self._next = secrets.token_hex(8), 0
 
     def write(self, decisions: Decisions) -> None:
@@ -101,16 +103,21 @@ class Outputs:
             self._stream = secrets.token_hex(8)
         self._send(decisions.first_bit, decisions.llr)
         if self.payload:
-            _put(self._bytes, self.payload.process(decisions))
+            self._put_payload(self.payload.process(decisions))
         records = records_of(decisions, self.payload.reader if self.payload else None)
         if self._records:
             _put(self._records, "".join(json.dumps(record.as_dict()) + "\n" for record in records).encode())
 
     def finish(self, end_streams: bool) -> None:
         if self.payload:
-            _put(self._bytes, self.payload.flush())
+            self._put_payload(self.payload.flush())
         if end_streams:
             self._send(self._next, np.empty(0, np.float32), end=True)
+
+    def _put_payload(self, data: bytes) -> None:
+        _put(self._bytes, data)
+        if self._is_payload_shown:
+            payload_line.follow(data)
 
     def _send(self, index: int, llr: np.ndarray, end: bool = False) -> None:
         self._next = index + len(llr)

@@ -91,6 +91,7 @@ def test_a_message_on_the_terminal_stays_there(kalep, tmp_path):
     rx = "rx", "--channel=awgn", "--input", sent, "--payload-out=-"
     shown = on_a_terminal(kalep, *rx, streams=("stdout", "stderr"))
     assert "CQ CQ\r\ntotal" in shown and "\x1b" not in shown
+    assert "CQ CQ\r\n{" in on_a_terminal(kalep, *rx, "--json", streams=("stdout", "stderr"))
 
 
 def test_a_terminal_shows_a_live_table(kalep):
