@@ -28,13 +28,15 @@ class Source(gr.sync_block):
         return len(part) if len(part) or self.held else -1
 
 
-source, receiver = Source(np.fromfile(sys.argv[2], np.complex64)), kalep_blocks.Receiver(keys=json.loads(sys.argv[1]))
+samples = np.fromfile(sys.argv[2], np.complex64)
+source, receiver = Source(samples), kalep_blocks.Receiver(keys=json.loads(sys.argv[1]))
 head, sink, flowgraph, runs = blocks.head(4, 1), blocks.vector_sink_f(), gr.top_block(), {}
 flowgraph.connect(source, receiver, head, sink)
 
 for name in "first", "second", "cut short", "after that", "paused":
     head.set_length(100 if name == "cut short" else 2**40)
-    source.position, source.held = 0, PAUSE if name in ("cut short", "paused") else None
+    source.samples = np.tile(samples, 20 if name == "cut short" else 1)
+    source.position, source.held = 0, PAUSE if name == "paused" else None
     flowgraph.start(100)
     if name == "paused":
         while len(sink.data()) < BITS_BEFORE_PAUSE or receiver._input.nitems_read(0) < PAUSE:
