@@ -102,19 +102,25 @@ class _Warnings(logging.Handler):
         self.said += [record.getMessage()] * ("compiling" not in record.getMessage())
 
 
-def outcome_of(link):
-    (bits, samples), heard, logger = link.signal(), _Warnings(), logging.getLogger("kalep_receiver")
+def received(samples, profile):
+    """And the warnings on the way."""
+    heard, logger = _Warnings(), logging.getLogger("kalep_receiver")
     logger.addHandler(heard)
     try:
-        got = kalep.receive(samples, link.profile())
+        return kalep.receive(samples, profile), heard.said
     finally:
         logger.removeHandler(heard)
+
+
+def outcome_of(link):
+    bits, samples = link.signal()
+    got, warnings = received(samples, link.profile())
     if not len(got.llr):
-        return Outcome(0.0, 0.0, 0.0, heard.said)
+        return Outcome(0.0, 0.0, 0.0, warnings)
     named = link.named or link.modulation
     count, ber = len(got.llr) // radios.bits_per_symbol(named), 0.5
     if named == link.modulation:
         shares = wrong_shares(bits, got.bits, POINTS[named])
         ber = (np.nansum(shares) + 0.5 * (count - np.count_nonzero(~np.isnan(shares)))) / count
     estimate = np.mean(1 / (1 + np.exp(np.abs(got.llr.astype(float)).clip(max=60))))
-    return Outcome(count / link.symbols, float(ber), float(estimate), heard.said)
+    return Outcome(count / link.symbols, float(ber), float(estimate), warnings)

@@ -39,6 +39,7 @@ class Clock(NamedTuple):
     time: float = 0.0  # of the first symbol, in symbols
     offset: float = 0.0
     strength: float = np.inf  # as for a `Chirp`
+    rival: float = 0.0  # that of the strongest line at any rate
 
 
 STILL = Chirp(0.0, 0.0, np.inf)
@@ -102,10 +103,13 @@ def clock_of(line: np.ndarray) -> Clock:
     reach = round(MAX_CLOCK_OFFSET * size) + 1
     spectrum = fft.fft(line, size)
     near = spectrum.take(np.arange(-reach, reach + 1), mode="wrap")
-    powers = np.abs(near) ** 2 / (np.sum(np.abs(line) ** 2) + 1e-30)
+    energy = np.sum(np.abs(line) ** 2) + 1e-30
+    powers, rival = np.abs(near) ** 2 / energy, float(np.abs(spectrum).max() ** 2 / energy)
     powers[reach] += 2  # nats, in favour of a clock that is right
     best = int(powers.argmax())
-    return Clock(float(-np.angle(near[best]) / (2 * np.pi)), 1 / (1 + (best - reach) / size) - 1, float(powers[best]))
+    return Clock(
+        float(-np.angle(near[best]) / (2 * np.pi)), 1 / (1 + (best - reach) / size) - 1, float(powers[best]), rival
+    )
 
 
 def carrier_chirp(powers: np.ndarray, order: int, lowest: float, highest: float) -> Chirp:

@@ -79,7 +79,9 @@ def _centre_of(window: Window) -> float:
 def _received(window: Window, frequency: float, is_bold: bool) -> tuple[Guess, slice] | None:
     """With the filter tuned to this frequency; and the symbols that fit."""
     modulation, limits = window.waveform.modulation, (-window.max_offset - frequency, window.max_offset - frequency)
-    values, (first, offset, clock_line) = _strobed(window, frequency, limits)
+    values, (first, offset, clock_line, rival) = _strobed(window, frequency, limits)
+    if rival > max(2 * LEAST_LINE, 5 * clock_line) and clock_line < LEAST_LINE:  # the signal has another symbol rate
+        return None
     if not (size := float(np.sqrt(np.mean(np.abs(values.astype(complex)) ** 2)))):
         return None
     values, counts = values * window.rotations.conj() / np.float32(size), np.arange(window.length)

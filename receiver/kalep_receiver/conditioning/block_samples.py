@@ -118,6 +118,9 @@ class BlockSamples:
         """The frequency at which the input's centre lies here, in cycles a sample."""
         return -self.frequency / self.sampler.phases - self.pulse.carrier * self._spacing
 
+    def is_dc(self, tone: Tone) -> bool:
+        return abs(tone.frequency - self.dc) * min(self.periods, 4096) < 0.25
+
     @property
     def has_image(self) -> bool:
         """Whether the signal lies near enough to the input's centre for an I/Q imbalance to matter."""

@@ -142,7 +142,7 @@ class BlindLock:
             return False
         doubt = doubts.about_pattern(verdict, self._is_suspect) if start is Start.GUESSED else None
         if is_due and ((verdict.period or np.inf) > _PREAMBLE or symbols.first > _LONGEST_PREAMBLE):
-            doubt, self._judged_until = doubts.about_modulation(verdict) or doubt, 4 * symbols.first + _AMPLE
+            doubt, self._judged_until = doubts.about_settings(verdict) or doubt, 4 * symbols.first + _AMPLE
         if not (doubt or self.doubt) and (is_due or block.failed_at is not None):
             doubt = doubts.about_fit(verdict)
         self.doubt = doubt or self.doubt

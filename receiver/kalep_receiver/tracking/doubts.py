@@ -6,6 +6,7 @@ from kalep_receiver import sums
 from kalep_receiver.acquisition.lines import order_of, without_data
 from kalep_receiver.acquisition.mixture import Mixture, has_rings, margin_of
 from kalep_receiver.tracking import linear
+from kalep_receiver.tracking.model import BlockModel
 from kalep_receiver.tracking.verdict import Verdict
 from kalep_signal.modulation import MODULATIONS, Modulation
 
@@ -17,6 +18,8 @@ _FADING = "the channel fades, and with no known symbols the bits may change thei
 _REGULAR = "the data is too regular to tell it from the channel's echoes, so the bits may be wrong"
 _FEW_POINTS = "the signal may have a smaller --modulation and an echo, so the bits may be wrong"
 
+_BEAT = 30.0  # the strength of a line
+_FACTORS = range(8, 1, -1)
 _CONVINCING, _CONVINCING_EACH = 20.0, 0.04  # nats in favour of another modulation, and more for each symbol
 _NEAR_SLIP = 0.02  # of the margin: the decisions' variance when about 1 in 200 is wrong
 _ECHOES = 0.8  # of the margin: the variance of the channel's gain over frequency from which echoes can flip a symbol
@@ -28,15 +31,25 @@ def about_pattern(verdict: Verdict, is_suspect: bool) -> str | None:
     It `is_suspect` if the start fitted badly, on data that is not random.
     """
     model, modulation, snrs = verdict.model, verdict.model.symbols.modulation, verdict.model.snrs()
-    has_echoes = snrs.var() > _ECHOES * margin_of(modulation) * snrs.mean() ** 2
-    lines = (tone for tone in model.input.tones if abs(tone.frequency - model.input.dc) * model.input.periods > 0.25)
-    taken_out = len(model.samples) * sum(abs(tone.amplitude) ** 2 for tone in lines)
-    is_suspect |= not verdict.is_random and taken_out > 0.3 * margin_of(modulation) * model.power
-    if is_suspect or (has_echoes and (verdict.period or np.inf) <= 2 * model.lags):
+    margin = margin_of(modulation)
+    has_echoes = snrs.var() > _ECHOES * margin * snrs.mean() ** 2
+    if not verdict.is_random:  # tones and steps of the carrier can then take up wrong decisions
+        lines = (tone for tone in model.input.tones if not model.input.is_dc(tone))
+        is_suspect |= len(model.samples) * sum(abs(tone.amplitude) ** 2 for tone in lines) > 0.3 * margin * model.power
+        is_suspect |= has_rings(modulation.points) and _largest_step(model) ** 2 > 0.3 * margin
+    longest = np.inf if model.symbols.doubt() > _NEAR_SLIP * margin else 2 * model.lags
+    if is_suspect or (has_echoes and verdict.period and verdict.period <= longest):
         return _REGULAR
     if has_rings(modulation.points) and (verdict.period or np.inf) <= 4:
         return "the data is too regular to show the constellation's size, so the bits may be wrong"
     return None
+
+
+def _largest_step(model: BlockModel) -> float:
+    """Of the carrier's phase within a few subblocks, beyond its usual turning."""
+    phases = model.carrier.phases[model.first : model.stop]
+    steps = phases[4:] - phases[:-4]
+    return float(np.abs(steps - np.median(steps)).max(initial=0))
 
 
 def about_fit(verdict: Verdict) -> str | None:
@@ -46,10 +59,46 @@ def about_fit(verdict: Verdict) -> str | None:
     return _LEFT_OVER if verdict.leaves_signal() else None
 
 
-def about_modulation(verdict: Verdict) -> str | None:
+def about_settings(verdict: Verdict) -> str | None:
+    if _is_off_centre(verdict.model):
+        return (
+            "the signal lies off its carrier, so the bits may be wrong; check --carrier-hz and --max-frequency-offset"
+        )
+    if _has_other_clock(verdict):
+        return "the signal has another clock than --symbol-rate, so the bits are probably wrong"
+    if factor := _repetition(verdict):
+        return f"each symbol comes {factor} times, so --symbol-rate may be {factor} times too high"
     if likelier := _likelier(verdict) or ("oqpsk" if _is_offset(verdict) else None):
         return f"the signal looks more like --modulation {likelier}, so the bits may be wrong"
     return _FEW_POINTS if _uses_few_points(verdict) else None
+
+
+def _is_off_centre(model: BlockModel) -> bool:
+    """A carrier that turns the constellation onto itself in each symbol looks still, but the band has moved."""
+    pulse, taps = model.input.pulse, model.channel.taps_at(model.input.periods // 2)
+    if len(taps) == 1 or pulse.is_offset or pulse.is_rectangular:
+        return False
+    frequencies = np.array([-1, 1]) * (0.5 + 0.3 * min(pulse.rolloff, 0.7))
+    edges = np.abs(np.exp(-1j * np.pi * np.outer(frequencies, np.arange(taps.size))) @ taps.T.ravel()) ** 2
+    return bool(edges.max() > max(0.9 * np.sum(np.abs(taps) ** 2), 30 * edges.min()))
+
+
+def _has_other_clock(verdict: Verdict) -> bool:
+    """What the model leaves then swells and shrinks as the two clocks beat."""
+    model = verdict.model
+    left = np.sum(np.abs(model.samples - model.predict())[:, verdict.places + model.delay] ** 2, axis=0)
+    beats = np.abs(np.fft.rfft(left - left.mean(), 4 * len(left))[16:]) ** 2 / (len(left) * left.var() + 1e-30)
+    is_harmful = left.mean() > 0.1 * margin_of(model.symbols.modulation) * model.power
+    return bool(verdict.is_random and is_harmful and beats.max() > max(_BEAT, 20 * np.median(beats[:256])))
+
+
+def _repetition(verdict: Verdict) -> int | None:
+    """The largest number of symbols between which alone the decisions change."""
+    decided = linear.unrotated(verdict.model, verdict.means, verdict.places)
+    changes = verdict.places[1:][np.abs(np.diff(decided)) ** 2 > 2 * margin_of(verdict.model.symbols.modulation)]
+    counts = (np.bincount(changes % factor, minlength=1).max() for factor in _FACTORS)
+    found = (factor for factor, count in zip(_FACTORS, counts, strict=True) if count > 0.9 * len(changes) + 20)
+    return next(found, None) if verdict.period is None else None
 
 
 def _uses_few_points(verdict: Verdict) -> bool:

@@ -170,9 +170,7 @@ def fit_interference(model: BlockModel) -> bool:
     if trimmed is None or tones.strongest(taken[:, -SUBBLOCK * _GLANCE :].copy(), input.timing):
         found = tones.follow(input.tones, input.as_taken(residual, phases), input.timing)
         # Whatever the model misses of regular data has lines too, so only DC is believed then.
-        new = (
-            each for each in found[count:] if not is_regular or abs(each.frequency - input.dc) * input.periods < 0.25
-        )
+        new = (each for each in found[count:] if not is_regular or input.is_dc(each))
         input.set_tones((*found[:count], *new))
         model.rotate()
     else:

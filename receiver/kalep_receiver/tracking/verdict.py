@@ -32,7 +32,8 @@ class Verdict:
     def _likeness(self) -> np.ndarray:
         """Of the decisions to those 1, 2, ... symbols later, up to a rotation."""
         count, lags = len(self.means), np.arange(min(_LONGEST_PERIOD, len(self.means) // 3) + 1)
-        fits = np.abs(fft.ifft(np.abs(fft.fft(self.means, 2 * count)) ** 2))[lags] / (count - lags)
+        phasors = self.means / (np.abs(self.means) + 0.1)  # so that the inner points of QAM count too
+        fits = np.abs(fft.ifft(np.abs(fft.fft(phasors, 2 * count)) ** 2))[lags] / (count - lags)
         return fits[1:] / (fits[0] + 1e-30)
 
     @property
