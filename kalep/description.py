@@ -94,7 +94,7 @@ def _keyed(profile: Profile, keying: Keying) -> Waveform:
 
 
 def family_of(profile: Profile, waveform: Waveform) -> Family:
-    """What a receiver of this continuous waveform may meet."""
+    """What a receiver of this waveform may meet."""
     family = STANDARDS[profile.waveform].family if profile.waveform else None
     return family(_modes(profile)) if family else Family.of(waveform)
 

@@ -1,5 +1,6 @@
 """How a standard's bits become messages: the words around them, and their characters."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -34,6 +35,7 @@ class MessageFormat:
     flush_bits: int = 0  # zeros that follow the end word
     characters: str = "bytes"
     frame_bits: int = 0  # of each frame that is a message; it holds whole characters
+    passes_crc: Callable[[bytes], bool] | None = None  # for such a frame's bytes
 
     def beginning(self, first_bits: np.ndarray) -> np.ndarray:
         word = self.start_word[: 0 if first_bits[:8].any() else None]

@@ -28,6 +28,7 @@ class Waveform:
     message: MessageFormat | None = None  # without one, bytes go in kalep's packets
     name: str = ""
     is_differential: bool = False
+    mode: tuple[int, str] | None = None  # of a standard: its bit rate and interleave
 
     @property
     def is_continuous(self) -> bool:
@@ -62,17 +63,22 @@ class Waveform:
 class Preamble(NamedTuple):
     """One way in which a transmission may go on from its sync word."""
 
-    symbols: np.ndarray  # from the sync word's start to the first frame
+    symbols: np.ndarray  # from the sync word's start to the first frame, or in one that stands alone to its data
     modes: tuple[Waveform, ...]  # which only decoding can tell apart; none if kalep cannot receive it
     name: str = ""
 
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """The continuous waveforms among which a receiver chooses. It finds them by `sync_word`, in which 0 is data."""
+    """The waveforms among which a receiver chooses. It finds them by `sync_word`, in which 0 is data."""
 
     sync_word: np.ndarray
     preambles: tuple[Preamble, ...]
+    expected: tuple[Waveform, ...] = ()  # those that the user's flags allow, if they matter
+
+    def narrowed(self) -> "Family":
+        """For a receiver that need not check what it is told."""
+        return self.of(*self.expected) if self.expected else self
 
     @classmethod
     def of(cls, *modes: Waveform) -> Self:

@@ -29,7 +29,7 @@ class StandardOptions:
     bit_rate: int | None = option(None, integer(1), "N", "tx channel demo sweep",
         "Its bits a second. Default: 2400, or for hfdl 300.", rx="Its bits a second. Default: found from the signal.")
     interleave: str | None = option(None, choice("short", "long", "zero"), "NAME", "tx channel demo sweep",
-        "short, long, or for mil-188-110a zero. Default: short.",
+        "short, long, or for mil-188-110a zero. In hfdl, long is two slots. Default: short.",
         rx="short, long, or for mil-188-110a zero. Default: short or long, as found.")
     characters: str = option("bytes", choice(*CHARACTERS), "NAME", "tx rx demo",
         "How it carries a payload: as bare bytes, or 8n1 with a start and a stop bit.")

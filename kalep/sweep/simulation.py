@@ -30,7 +30,8 @@ def simulate(profile: Profile, point: Point, batch: Batch) -> Counts:
     if profile.told:
         receiver = _genie_aided(plan, point, batch)
     else:
-        receiver = receiver_of(link.as_received(profile.replace(snr_db=point.snr_db)), point.algorithm)
+        received = link.as_received(profile.replace(snr_db=point.snr_db))
+        receiver = receiver_of(received, point.algorithm, checks_mode=False)
     spans = [span for chunk in chunks for span in receiver.process(chunk)] + receiver.flush()
     return _count(plan, bits, spans, batch.counted)
 

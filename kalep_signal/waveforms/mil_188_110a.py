@@ -70,6 +70,7 @@ def waveform(bit_rate: int, interleave: str) -> Waveform:
         preamble=_preamble(marks, segments),
         message=_MESSAGE,
         name=name,
+        mode=(bit_rate, interleave),
     )
 
 

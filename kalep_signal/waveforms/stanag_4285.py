@@ -35,8 +35,9 @@ def waveform(bit_rate: int, interleave: str) -> Waveform:
     order = order[np.arange(entered) % 4 != 3] if bits == 3 else order  # every fourth row is punctured
     code = RunningCode(HF_ENCODER, entered // (2 * repeat), order // (2 * repeat) * 2 + order % 2)
     message = MessageFormat(*_WORDS, lead_bits=max(code.steps, 32), flush_bits=144)
+    name = f"{bit_rate} bit/s, {interleave}"
     return Waveform(
-        _PSK[bits], code, frame, rotations=rotations, message=message, name=f"{bit_rate} bit/s, {interleave}"
+        _PSK[bits], code, frame, rotations=rotations, message=message, name=name, mode=(bit_rate, interleave)
     )
 
 

@@ -45,6 +45,7 @@ class Assembly:
     is_drained: bool = True  # whenever its stream comes slowly, so that its blocks may last longer
     is_audited: bool = False
     announces: bool = True
+    checks_mode: bool = True  # of a standard, even where it is told which
 
     def for_known_channel(self, channel: Channel, noise: NoiseLevel, gain: float) -> Receiver:
         waveform, modulation, rotations = self.waveform, self.waveform.modulation, self.waveform.rotations
@@ -61,6 +62,7 @@ class Assembly:
 
     def for_unknown_channel(self, family: Family | None, span: int, max_offset: float) -> Receiver:
         """`family` has the waveforms that it may meet. Without one, the signal has no known symbols."""
+        family = family.narrowed() if family and not self.checks_mode else family
         frame = None if self.waveform.is_continuous else self.waveform.frame  # if it stands alone
         baseband = Baseband(self.waveform.pulse, max_offset, frame.length if frame else _SHORTEST_BURST)
         with workspace.one_blas_thread():

@@ -63,9 +63,9 @@ def test_stanag_4285_files(shared_data, name):
 @pytest.mark.parametrize("number", [0, 1])
 def test_hfdl_recordings(kalep, shared_data, tmp_path, number):
     truth, out = json.loads((shared_data / "hfdl" / "truth.json").read_text())[number], tmp_path / "out"
-    kalep(
-        "rx", "--waveform=hfdl", "--input", shared_data / "hfdl" / truth["file"], "--payload-out", out, "--json"
-    ).total()
+    path, records = shared_data / "hfdl" / truth["file"], tmp_path / "frames.jsonl"
+    kalep("rx", "--waveform=hfdl", "--input", path, "--payload-out", out, "--frames-out", records, "--json").total()
+    assert json.loads(records.read_text()).items() >= {"mode": "300 bit/s, short", "crc_ok": True}.items()
     assert out.read_bytes().hex().startswith(truth["pdu_hex"])
 
 

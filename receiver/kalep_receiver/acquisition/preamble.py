@@ -9,7 +9,7 @@ from kalep_receiver.acquisition.presence import KnownSymbols
 from kalep_receiver.acquisition.synchronizer import Synchronizer
 from kalep_receiver.conditioning.baseband import Baseband
 from kalep_receiver.interfaces import Detection, Mode, Presence, SymbolMap, frame_pattern
-from kalep_signal.waveform import Family, Preamble
+from kalep_signal.waveform import Family, Preamble, Waveform
 
 log = logging.getLogger(__name__)
 
@@ -24,17 +24,21 @@ class PreambleAcquisition:
 
     def __init__(self, baseband: Baseband, family: Family, span: int, max_offset: float, announces: bool) -> None:
         self._baseband, self._family, self._phases, self._announces = baseband, family, baseband.phases, announces
-        self._waveform = waveform = family.preambles[0].modes[0]
-        assert waveform.frame is not None
-        self._frame, self._sync_word = frame_pattern(waveform)[0], waveform.frame.sync_word
+        self._expect(waveform := family.preambles[0].modes[0])
+        self._names_mode = len(family.preambles) > 1
         self._stands_alone, self._repeats = not waveform.is_continuous, not len(family.preambles[0].symbols)
         self._offset = self._sync_word.start * self._stands_alone  # of the symbols that are searched for
-        sought = self._frame[self._offset : self._sync_word.stop] if self._stands_alone else family.sync_word
+        is_one_frame = self._stands_alone and not self._names_mode
+        sought = self._frame[self._offset : self._sync_word.stop] if is_one_frame else family.sync_word
         pulse = baseband.pulse
         self._synchronizer = Synchronizer(sought, self._phases, pulse.rolloff, span, max_offset, pulse.rails)
         self._reader = PreambleReader(family.preambles, len(family.sync_word), self._phases, span)
         self._span, self.patience = self._phases * span, 1 if self._stands_alone else _PATIENCE
         self.restart()
+
+    def _expect(self, waveform: Waveform) -> None:
+        assert waveform.frame is not None
+        self._waveform, self._frame, self._sync_word = waveform, frame_pattern(waveform)[0], waveform.frame.sync_word
 
     def reset(self) -> None:
         self._cursor = -self._span  # no sync word that is still to be found starts before this sample
@@ -52,7 +56,7 @@ class PreambleAcquisition:
 
     def search(self) -> Detection | None:
         while self._search(np.inf) and self._found:
-            read = self._phases * self._reader.length * (len(self._family.preambles) > 1)
+            read = self._phases * self._reader.length * self._names_mode
             if not self._baseband.holds(self._found[0].start + read + 2 * self._span + 16):
                 break
             found = self._found.pop(0)
@@ -85,18 +89,32 @@ class PreambleAcquisition:
         start, length = found.start - self._phases * self._offset, len(self._frame)
         if start + self._phases * self._sync_word.stop > self._baseband.end and self._baseband.has_ended:
             return None
+        if self._names_mode:
+            return self._burst_at(found, start)
         earlier = self._known(start - self._phases * length, found.frequency, self._frame)
         has_room = found.is_sure and start - self._phases * length > self._received - self._span
         lead = length * (has_room and earlier.show_frame(self._sync_word) and earlier.lead_into_next(self._sync_word))
         return found._replace(start=start - self._phases * lead, modes=(Mode(self._waveform),), lead=lead)
 
+    def _burst_at(self, found: Detection, start: float) -> Detection | None:
+        """Unless the symbols that name its mode are clearly there, its data must confirm it."""
+        if (preamble := self._preamble_at(found)) is None:
+            return None
+        self._expect(preamble.modes[0])
+        others = np.array([each.symbols for each in self._family.preambles])
+        naming = np.flatnonzero((others != preamble.symbols).any(axis=0))
+        is_named = self._known(found.start, found.frequency, preamble.symbols).are_there(naming[0], naming[-1] + 1)
+        return found._replace(start=start, is_sure=found.is_sure and is_named, modes=(Mode(self._waveform),))
+
+    def _preamble_at(self, found: Detection) -> Preamble | None:
+        if not self._names_mode:
+            return self._family.preambles[0]
+        count = self._phases * self._reader.length + 2 * self._span
+        samples = self._synchronizer.matched(self._baseband.samples, found.start - self._reader.reach, count)
+        return self._reader.read(samples * np.exp(-2j * np.pi * found.frequency / self._phases * np.arange(count)))
+
     def _transmission_at(self, found: Detection) -> Detection | None:
-        preamble: Preamble | None = self._family.preambles[0]
-        if len(self._family.preambles) > 1:
-            count = self._phases * self._reader.length + 2 * self._span
-            samples = self._synchronizer.matched(self._baseband.samples, found.start - self._reader.reach, count)
-            samples = samples * np.exp(-2j * np.pi * found.frequency / self._phases * np.arange(count))
-            preamble = self._reader.read(samples)
+        preamble = self._preamble_at(found)
         # The search notches out lines. A signal that repeats is all lines, and then echoes in the silence before it.
         if preamble is None or not self._has_sync_word(found.start, found.frequency):
             return None
@@ -132,6 +150,8 @@ class PreambleAcquisition:
         if not is_first:
             self._pass(start)
         known = self._known(start - self._phases * symbols.own.start, frequency, symbols.known)
+        if self._stands_alone and self._names_mode:  # the next frame may have another
+            return Presence() if is_first else _ABSENT
         if self._stands_alone:
             is_run = len(symbols.own) > len(self._frame)  # the tracker checks each frame of a longer block
             return Presence() if is_first or is_run else self._presence_of_frame(start, frequency, known)

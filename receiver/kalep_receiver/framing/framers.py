@@ -4,6 +4,7 @@ import numpy as np
 
 from kalep_receiver.decoding.turbo import Decoded
 from kalep_receiver.framing.messages import Cut, Cutter
+from kalep_receiver.framing.records import with_mode
 from kalep_receiver.framing.scale import Scale
 from kalep_receiver.interfaces import Detection, TrackedBlock
 from kalep_receiver.results import Decisions, FrameRecord, Measurement, Place, expected_errors, expected_errors_by_row
@@ -51,7 +52,7 @@ class Frames(Bits):
     _is_told_channel = False
 
     def restart(self) -> None:
-        self.frames = 0
+        self.frames = self._bits = 0
 
     def add(self, decoded: Decoded | None, block: TrackedBlock | None) -> list[Decisions]:
         if decoded is None or block is None:
@@ -64,12 +65,12 @@ class Frames(Bits):
         spare = _SPARE_SYMBOLS * self._waveform.modulation.bits_per_symbol
         if raw is not None and errors[-1] >= 0.5 and block.heard_bits < len(raw) - spare:
             llr, raw, errors = llr[:-size], raw[: -len(raw) // len(errors)], errors[:-1]
-        first, last, self.frames = self.frames, len(errors) - 1, self.frames + len(errors)
-        records = tuple(
-            FrameRecord.of(first + n, (first + n) * size, size, each, seen[n], missing * (n == last))
-            for n, each in enumerate(errors)
-        )
-        return [Decisions(first * size, llr, raw, missing, records)] if records else []
+        first_bit, last, records = self._bits, len(errors) - 1, []
+        for n, each in enumerate(errors):
+            record = FrameRecord.of(self.frames, self._bits, size, each, seen[n], missing * (n == last))
+            records.append(with_mode(record, self._waveform, llr[n * size : (n + 1) * size]))
+            self.frames, self._bits = self.frames + 1, self._bits + size
+        return [Decisions(first_bit, llr, raw, missing, tuple(records))] if records else []
 
 
 class Messages(Bits):
@@ -101,7 +102,8 @@ class Messages(Bits):
         llr, first_bit = self._data(cut.llr, cut.offset), self._bits
         records: tuple[FrameRecord, ...] = ()
         if len(llr) and self._seen:
-            records = (FrameRecord.of(self.frames, first_bit, len(llr), expected_errors(llr), self._seen),)
+            record = FrameRecord.of(self.frames, first_bit, len(llr), expected_errors(llr), self._seen)
+            records = (with_mode(record, self._waveform, llr),)
         self.frames, self._bits = self.frames + len(records), self._bits + len(llr)
         ends = cut.is_first, cut.has_start, cut.is_last, cut.has_end
         place = Place(self._first_sample, cut.offset, *ends, self._torn_from)

@@ -15,7 +15,7 @@ class Packets(PacketReader):
 
 
 class MessageReader:
-    """They have no checksum. A message is *bad* if its LLRs predict an error or more; its bytes still come out."""
+    """No checksum judges them. A message is *bad* if its LLRs predict an error or more; its bytes still come out."""
 
     def __init__(self, message: MessageFormat) -> None:
         self._format, self.good, self.bad, self.bytes = message, 0, 0, 0
@@ -28,7 +28,7 @@ class MessageReader:
     def read(self, decisions: Decisions) -> bytes:
         if decisions.place:
             return self._read(decisions.llr, decisions.place)
-        size = self._format.frame_bits
+        size = decisions.frames[0].bits if decisions.frames else self._format.frame_bits  # it goes by the frame's mode
         frames = decisions.llr[: len(decisions.llr) // size * size].reshape(-1, size)
         return b"".join(self._read(llr, Place(0, 0, True, True, True, True)) for llr in frames)
 
