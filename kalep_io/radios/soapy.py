@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from kalep_io.radios.radio import NOTHING, POLL_S, SOAPY, Block, RadioSettings, Stopwatch
-from kalep_io.radios.soapy_library import HAS_TIME, OVERFLOW, RX, TIMEOUT, load_library
+from kalep_io.radios.soapy_library import CORRUPTION, HAS_TIME, OVERFLOW, RX, TIMEOUT, load_library
 from kalep_io.recordings.errors import one_line
 from kalep_io.streams.faults import Faults
 
@@ -38,8 +38,9 @@ class Soapy:
             self._set("SampleRate", f"--sample-rate {settings.rate_hz:.10g}", settings.rate_hz)
         if settings.center_hz is not None:
             self._set("Frequency", f"--center-hz {settings.center_hz:.10g}", settings.center_hz, None)
-        is_automatic = settings.gain_db is None and self._call("hasGainMode", RX, 0)
+        is_automatic = False
         if self._call("hasGainMode", RX, 0):
+            is_automatic = settings.gain_db is None
             self._set("GainMode", "to switch its automatic gain", is_automatic)
         if settings.gain_db is not None:
             self._set("Gain", f"--rf-gain-db {settings.gain_db:g}", settings.gain_db)
@@ -63,7 +64,7 @@ class Soapy:
         while True:
             flags.value = 0
             count = self._call("readStream", self._stream, buffers, len(buffer), flags, time_ns, int(1e6 * POLL_S))
-            if count == OVERFLOW:
+            if count in (OVERFLOW, CORRUPTION):  # either way some are gone, and the stream goes on
                 has_overflowed = True
                 self._faults.note("overflow", "the radio dropped samples; lower --sample-rate if that goes on")
             elif count < TIMEOUT:

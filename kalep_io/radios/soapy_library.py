@@ -11,7 +11,7 @@ from typing import Any
 log = logging.getLogger(__name__)
 
 RX = 1
-TIMEOUT, OVERFLOW = -1, -4
+TIMEOUT, CORRUPTION, OVERFLOW = -1, -3, -4
 HAS_TIME = 1 << 2
 
 _ABI = b"0.8"

@@ -9,8 +9,7 @@ from kalep_io.streams.raw_messages import zero_non_finite
 from kalep_io.streams.source import BATCH_SAMPLES
 from kalep_io.streams.wire import Chunk
 
-BACKLOG_SAMPLES = 1 << 25  # 14 s at 2.4 MS/s, which outlasts the compilation of a kernel
-
+_BACKLOG_SAMPLES = 1 << 25  # 14 s at 2.4 MS/s, which outlasts the compilation of a kernel
 _GATHER_S = 0.05  # small blocks would cost the receiver more for each sample
 
 
@@ -18,7 +17,7 @@ class RadioSource:
     total_samples: int | None = None
     is_live = True
 
-    def __init__(self, name: str, radio: Radio, faults: Faults, backlog_samples: int = BACKLOG_SAMPLES) -> None:
+    def __init__(self, name: str, radio: Radio, faults: Faults, backlog_samples: int = _BACKLOG_SAMPLES) -> None:
         self.sample_rate_hz = radio.sample_rate_hz
         self._name, self._radio, self._faults = name, radio, faults
         self._backlog_samples = backlog_samples
