@@ -67,7 +67,7 @@ class RtlTcpServer:
         self._thread.join()
 
     def _run(self, serve, greeting):
-        with self._listener, self._listener.accept()[0] as client, contextlib.suppress(ConnectionError):
+        with self._listener, self._listener.accept()[0] as client, contextlib.suppress(OSError):
             client.sendall(greeting)
             serve(client)
             client.shutdown(socket.SHUT_WR)

@@ -106,7 +106,8 @@ def test_rx_receives_until_the_server_closes(kalep):
 
 @pytest.mark.slow
 def test_inspect_takes_a_moment_of_an_endless_radio_and_its_command_tunes_alike(kalep):
-    data = radios.as_cu8(live.frames_of_prbs(), 1)
+    bits = np.random.default_rng(0).integers(0, 2, 10**6)
+    data = radios.as_cu8(radios.with_noise(radios.unframed(bits, "qpsk"), 20))
 
     def endlessly(client):
         while True:
