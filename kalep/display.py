@@ -136,6 +136,10 @@ def _conditions(status: Status) -> str:
         f"{rate / 1e6:.2f} Msym/s" if rate >= 1e5 else f"{rate:.0f} sym/s",
         f"{status['lost_samples']} lost samples",
     ]
+    if status.get("evm_percent") is not None:
+        parts.insert(
+            0, f"EVM {status['evm_percent']:.3g}%" + " of decisions" * (status["evm_reference"] == "decisions")
+        )
     if status.get("snr_db") is not None:
         parts.insert(0, f"SNR {status['snr_db']:.1f} dB")
     if status.get("frames") is not None:

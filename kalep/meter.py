@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from kalep import link
+from kalep.pattern import own_pattern_of
 from kalep.profile import Profile
-from kalep.reception import assembly_of, receiver_of
+from kalep.reception import assembly_of, gauge_of, receiver_of
 from kalep_io.streams.wire import Chunk
 from kalep_receiver.framing.scale import Scale
 from kalep_receiver.metering.clipping import Clipping
@@ -25,19 +26,20 @@ class Meter:
 
     def __init__(self, profile: Profile, algorithms: Sequence[str]) -> None:
         self.waveform = link.waveform_of(profile)
-        self._receivers = {
-            name: receiver_of(profile, name, is_audited=True, announces=name == algorithms[0]) for name in algorithms
-        }
-        self.receiver = self._receivers[algorithms[0]]
+        self.gauge = gauge_of(profile)
+        self.receiver = receiver_of(profile, algorithms[0], is_audited=True, gauge=self.gauge)
+        others = {name: receiver_of(profile, name, is_audited=True, announces=False) for name in algorithms[1:]}
+        self._receivers = {algorithms[0]: self.receiver} | others
         self.code = self.waveform.block_code
         self._profile, self.name = profile, link.name_of(profile, self.waveform)
         self._frame_samples = _frame_samples(self.waveform)
         frame = (self.waveform.unit_bits, self._frame_samples) if self._frame_samples else None
         compares, in_place = not profile.payload_out, not self.receiver.estimates
-        self.counters = {name: BerCounter(self.code, compares, in_place, frame) for name in algorithms}
+        own = own_pattern_of(profile)
+        self.counters = {name: BerCounter(self.code, compares, in_place, frame, own) for name in algorithms}
         is_blind = profile.channel == "blind" and not profile.payload_out
-        self._ambiguities = [Ambiguity.of(self.waveform) for _ in algorithms if is_blind]
-        self.clipping, self._diagnosis = Clipping(), Diagnosis(self.waveform.modulation, self.code)
+        self._ambiguities = [Ambiguity.of(self.waveform, own) for _ in algorithms if is_blind]
+        self.clipping, self._diagnosis = Clipping(), Diagnosis(self.waveform.modulation, self.code, own)
         self._wanted_bits = self.waveform.information_bits(profile.symbols or 2**62)
         self._decided_bits = [0] * len(algorithms)
         self.symbol_rate = profile.symbol_rate
@@ -70,10 +72,10 @@ class Meter:
         reference, tally = counter.reference, counter.tally
         if reference and counter.has_inverted_bits:
             is_all = tally.errors > 0.75 * tally.bits and not reference.is_complement
-            which = f"the bits follow PRBS{reference.order} inverted" if is_all else "some bits came inverted"
+            which = f"the bits follow {reference.family} inverted" if is_all else "some bits came inverted"
             return f"{which}, so they count as errors; check the polarity"
         if reference and reference.is_complement and tally.bits >= 1024:
-            return f"the bits follow PRBS{reference.order} inverted, and are counted so; check the polarity"
+            return f"the bits follow {reference.family} inverted, and are counted so; check the polarity"
         if counter.jumps > 1 and not self._ambiguities:
             return "the PRBS keeps jumping back, or too far to count the loss; check whether the sender repeats itself"
         return (self._ambiguities[0] if self._ambiguities else self._diagnosis).finding
@@ -84,6 +86,7 @@ class Meter:
         return None if (own := self.receiver.snr_db) is None else own + self._scale.snr_shift_db
 
     def inspect(self) -> Inspection | None:
+        self.gauge.refresh()
         return (seen := self.receiver.inspect()) and self._scale.inspection(seen)
 
     def estimated_ber(self, name: str) -> float | None:

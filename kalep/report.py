@@ -8,7 +8,7 @@ import numpy as np
 
 from kalep.monitor.paths import pack_paths
 from kalep_io.streams.faults import Faults
-from kalep_receiver.results import PATH_STEP
+from kalep_receiver.results import PATH_STEP, quality_keys
 from kalep_signal.code import BlockCode
 
 if TYPE_CHECKING:
@@ -76,6 +76,8 @@ class Reporter:
             "clipped": meter.clipping.share,
             "snr_db": snr_db and round(snr_db, 2),
             "frequency_offset": inspection and inspection.frequency_offset,
+            **quality_keys(meter.gauge.quality if final else meter.gauge.latest),
+            "doubts": list(meter.receiver.doubts),
             "doppler_spread": inspection and inspection.doppler_spread,
             "conditioning": inspection and inspection.conditioning and inspection.conditioning._asdict(),
             "samples": meter.samples,

@@ -1,4 +1,4 @@
-"""Whether a run passes `--max-ber`."""
+"""Whether a run passes `--max-ber` and `--max-evm`."""
 
 from kalep.report import Status
 
@@ -7,6 +7,19 @@ _EDGE_BITS = 1024  # without frames, those that the start and the end of a PRBS 
 
 def has_many_unmatched(status: Status) -> bool:
     return bool(status.get("unmatched_bits", 0) > status["bits"] / 4)
+
+
+def evm_failure(status: Status, max_evm: float | None) -> str | None:
+    """Why the run fails the limit, if it does."""
+    if max_evm is None:
+        return None
+    if (evm := status.get("evm_percent")) is None:
+        return "no symbols were measured"
+    if evm > max_evm:
+        return f"the EVM of {evm:.3g}% is above {max_evm:g}%"
+    if status["evm_reference"] == "decisions" and status["doubts"]:
+        return f"the EVM was measured against decisions, which are in doubt: {status['doubts'][-1]}"
+    return None
 
 
 def failure(status: Status, max_ber: float | None, is_announced: bool = False) -> str | None:

@@ -1,4 +1,4 @@
-"""The bits that `kalep tx` sends: a PRBS, or the user's bytes."""
+"""The bits that `kalep tx` sends: a test pattern, or the user's bytes."""
 
 import os
 import queue
@@ -10,7 +10,7 @@ import numpy as np
 
 from kalep_io.streams.read_ahead import ReadAhead
 from kalep_signal.code import RunningCode
-from kalep_signal.prbs import Prbs
+from kalep_signal.patterns import Pattern
 from kalep_signal.waveform import Waveform
 from kalep_transmitter.payload import PacketEncoder, encoder_for
 
@@ -20,13 +20,13 @@ _GLANCE_S = 0.002  # lets the reading thread hand over what the pipe already hol
 _PUSH_SYMBOLS = 2048  # more than a receiver holds back beyond a unit
 
 
-def prbs_bits(order: int, waveform: Waveform, symbols: int | None, chunk_symbols: int) -> Iterator[np.ndarray]:
+def pattern_bits(pattern: Pattern, waveform: Waveform, symbols: int | None, chunk_symbols: int) -> Iterator[np.ndarray]:
     """Whole units, without end unless `symbols` is given."""
-    prbs, size = Prbs.standard(order), waveform.unit_bits
+    size = waveform.unit_bits
     units = -(-waveform.information_bits(symbols or 2**62) // size)
     at_once = max(chunk_symbols // waveform.unit_symbols, 1)
     for first in range(0, units, at_once):
-        yield prbs.bits(first * size, min(at_once, units - first) * size)
+        yield pattern.bits(first * size, min(at_once, units - first) * size)
 
 
 def _held_symbols(waveform: Waveform) -> int:

@@ -10,6 +10,7 @@ from kalep import link, running
 from kalep.commands import FAILED_MAX_BER, INCOMPLETE_PAYLOAD, Invocation
 from kalep.display import Display
 from kalep.path import channel_of
+from kalep.pattern import own_pattern_of
 from kalep.profile import flag_for, load, options_of
 from kalep.profile.presets import IMPAIRED_LINK, unless_given
 from kalep.profile.profile import given
@@ -33,10 +34,11 @@ class _Demo:
         self._path, self._flags = invocation.profile_path, _with_defaults(invocation)
         self._profile = load("demo", self._path, self._flags)
         channel_of(self._profile)  # a mistake is named once here, rather than by each process
+        own_pattern_of(self._profile)
         self._waveform = link.waveform_of(link.as_received(self._profile))
         self.stop, self._display = running.Stop(), Display(self._profile)
         self._status = Reporter(self._profile.name, Faults()).status()
-        self._exit_status = 0 if self._profile.max_ber is None else FAILED_MAX_BER
+        self._exit_status = 0 if self._profile.max_ber is None and self._profile.max_evm is None else FAILED_MAX_BER
 
     def run(self) -> None:
         commands = self._commands()

@@ -14,7 +14,7 @@ from kalep.draining import DrainTimer
 from kalep.profile import Profile
 from kalep.report import Reporter
 from kalep.telemetry import Publisher
-from kalep.verdict import failure, has_many_unmatched
+from kalep.verdict import evm_failure, failure, has_many_unmatched
 from kalep_io.streams.faults import Faults
 from kalep_io.streams.source import Source
 from kalep_receiver.results import Conditioning
@@ -143,12 +143,19 @@ class _Session:
             )
         if self._expects_prbs and (unheard := status.get("unheard_samples")):
             log.warning("%d samples at the start or end gave no bits; if the sender was on, the link failed", unheard)
-        if verdict := failure(status, self._profile.max_ber, self._is_announced):
-            log.error("the run fails --max-ber: %s", verdict)
+        verdicts = {
+            "--max-ber": failure(status, self._profile.max_ber, self._is_announced),
+            "--max-evm": evm_failure(status, self._profile.max_evm),
+        }
+        for flag, verdict in verdicts.items():
+            if verdict:
+                log.error("the run fails %s: %s", flag, verdict)
         self._report(final=True)
         if self._publisher:
             self._publisher.close()
-        return FAILED_MAX_BER if verdict else 0 if status.get("payload_whole", True) else INCOMPLETE_PAYLOAD
+        if any(verdicts.values()):
+            return FAILED_MAX_BER
+        return 0 if status.get("payload_whole", True) else INCOMPLETE_PAYLOAD
 
 
 def _conditioning_notes(done: Conditioning | None, symbol_rate: float | None) -> dict[str, str]:

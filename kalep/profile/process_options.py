@@ -27,7 +27,11 @@ class DataOptions:
     payload: str | None = option(None, text, "FILE", "demo", "Send this file's bytes instead of a PRBS.",
         tx="Send this file's bytes instead of a PRBS; - is standard input.")
     prbs: int = option(23, values.one_of(PRBS_ORDERS), "ORDER", "tx demo",
-        f"The ITU-T O.150 sequence to send: {', '.join(map(str, PRBS_ORDERS))}.")
+        f"The pseudo-random sequence to send: {', '.join(map(str, PRBS_ORDERS))}.")
+    prbs_reversed: bool = option(False, switch, "", "tx demo",
+        "Use its reciprocal polynomial. With --prbs 20 that is the other PN20, x^20 + x^17 + 1.")
+    pattern: str | None = option(None, text, "FILE", "tx rx demo",
+        "The test pattern is this file's bytes in a loop, highest bit first, in place of a PRBS.")
     payload_out: str | None = option(None, text, "FILE", "demo", "Write the bytes that arrive here.",
         rx="Write the sender's bytes here; - is standard output. Exits with status 4 if any are missing.")
     framing: str | None = option(None, choice("ax25"), "NAME", "rx",
@@ -67,6 +71,10 @@ class RunOptions:
     seconds: float | None = option(None, number(1e-3, 1e9), "S", f"{_STREAMS} demo monitor", "Stop after this long.")
     max_ber: float | None = option(None, number(0, 1), "X", "rx demo",
         "Exit with status 3 if the BER is higher, or no bit was counted.")
+    max_evm: float | None = option(None, number(0, 1000), "PERCENT", "rx demo",
+        "Exit with status 3 if the rms EVM is higher, or none was measured.")
+    measure_all: bool = option(False, switch, "", "rx demo",
+        "Measure the EVM on every symbol, not on a sample. It is slower, and --frames-out implies it.")
     min_errors: int = option(200, integer(1), "N", "sweep", "End a point once it has this many errors.")
     max_bits: int = option(10**7, integer(1), "N", "sweep", "End a point after this many bits at the latest.")
     scheduler: str | None = option(None, text, "ADDRESS", "sweep", "Run on this Dask scheduler's workers.")

@@ -1,6 +1,6 @@
 """What a receiver hands on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -33,6 +33,29 @@ class Measurement(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Quality:
+    """A signal as a bench instrument reads it. `docs/quality.md` defines the figures, and says when one is None."""
+
+    evm_percent: float
+    evm_peak_percent: float
+    mer_db: float
+    evm_reference: str  # pattern, decoder or decisions
+    evm_symbols: int  # that were measured
+    iq_gain_db: float | None
+    iq_skew_deg: float | None
+    iq_offset_db: float | None
+    frequency_offset: float | None  # in cycles a symbol
+    clock_offset_ppm: float | None
+
+
+def quality_keys(quality: Quality | None) -> dict[str, Any]:
+    """For a report or a frame record, each of which has a frequency offset of its own."""
+    keys = (field.name for field in fields(Quality) if field.name != "frequency_offset")
+    figures = {key: quality and getattr(quality, key) for key in keys}
+    return {key: float(f"{value:.5g}") if isinstance(value, float) else value for key, value in figures.items()}
+
+
+@dataclass(frozen=True)
 class FrameRecord:
     """What the receiver saw of one frame. `docs/frame-records.md` describes it."""
 
@@ -47,6 +70,7 @@ class FrameRecord:
     taps: tuple[complex, ...]
     taps_per_symbol: int
     version: int = 1
+    quality: Quality | None = None  # if some of its symbols were measured
 
     @classmethod
     def of(cls, number: int, first_bit: int, bits: int, errors: float, seen: Measurement, missing: int = 0) -> Self:
@@ -61,7 +85,9 @@ class FrameRecord:
     def as_dict(self) -> dict[str, Any]:
         """Ready for JSON: the taps are a list of I values and a list of Q values."""
         parts = [tap.real for tap in self.taps], [tap.imag for tap in self.taps]
-        return {"version": self.version} | vars(self) | {"taps": [[float(f"{x:.6g}") for x in part] for part in parts]}
+        taps = [[float(f"{x:.6g}") for x in part] for part in parts]
+        own = {key: value for key, value in vars(self).items() if key != "quality"}
+        return {"version": self.version} | own | {"taps": taps} | quality_keys(self.quality)
 
 
 class Place(NamedTuple):

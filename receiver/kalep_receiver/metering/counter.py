@@ -1,4 +1,4 @@
-"""Counts errors against a PRBS. Only the counter knows what was sent."""
+"""Counts errors against a test pattern, here called the PRBS. Only the counter knows what was sent."""
 
 import dataclasses
 from collections.abc import Iterator
@@ -6,13 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from kalep_receiver.metering.prbs_search import find_prbs
+from kalep_receiver.metering.pattern_search import find_pattern
 from kalep_receiver.metering.rhythm import Rhythm
 from kalep_receiver.metering.tally import BATCH_BITS, Tally
 from kalep_receiver.metering.units import Units, best_change, match_of, reach_of
 from kalep_receiver.results import Decisions, expected_errors
 from kalep_signal.code import BlockCode
-from kalep_signal.prbs import FURTHEST_LEAD, Prbs
+from kalep_signal.patterns import FURTHEST_LEAD, Loop, Pattern
+from kalep_signal.prbs import Prbs
 
 _SEARCHED_BITS = 4096
 _SEARCHES = 16  # among many bits without frames, because silence may lie on both sides of a signal
@@ -37,10 +38,13 @@ class BerCounter:
         compares: bool = True,
         in_place: bool = True,
         frame: tuple[int, float] | None = None,
+        own: Loop | None = None,
     ) -> None:
         """Unless it `compares`, the bits are the user's own. An announced PRBS needs no match if they are numbered
         `in_place`, as they were sent. `frame` gives the bits and the samples of a frame that stands alone.
+        With the user's `own` pattern, it looks for no other.
         """
+        self._own = own
         self._code, self._compares, self._in_place = code, compares, in_place and not frame
         self._batch = code.information_bits if code else BATCH_BITS
         self._size = frame[0] if frame else self._batch * -(-BATCH_BITS // self._batch)
@@ -53,7 +57,7 @@ class BerCounter:
         self._next: int | None = None
         self.tally, self.raw_tally, self.unmatched_bits, self.missed_bits = Tally(), Tally(), 0, 0
         self._missed_frames, self._decided, self._expected_errors, self.doubt = 0, 0, 0.0, 0.0
-        self.reference: Prbs | None = None  # by the numbers that the bits come with
+        self.reference: Pattern | None = None  # by the numbers that the bits come with
         self.announced: int | None = None
         self.locked = False
         self.jumps = 0  # of the PRBS within a stream, by a distance that cannot be counted
@@ -82,6 +86,7 @@ class BerCounter:
     def start(self, prbs_order: int | None) -> None:
         """A new stream begins, perhaps with this PRBS."""
         self.finish()
+        prbs_order = None if self._own else prbs_order
         self.reference = Prbs.standard(prbs_order) if prbs_order else None
         self.announced, self.locked, self.has_start, self._next = prbs_order, False, None, None
         if self._rhythm:
@@ -143,7 +148,7 @@ class BerCounter:
                 return True
         return False
 
-    def _alignments(self, first: int) -> Iterator[tuple[Prbs, int | None]]:
+    def _alignments(self, first: int) -> Iterator[tuple[Pattern, int | None]]:
         """What the units that do not match might follow, the oldest first; with its lead in frames, if it has one."""
         width = max((_SEARCHED_BITS // 8 if self._rhythm else _SEARCHED_BITS) // self._size, 1)
         strays = first + np.flatnonzero(self._matches[first:] == 0)
@@ -151,11 +156,11 @@ class BerCounter:
             yield from self._slots_for(unit, None)
             start = min(unit, max(len(self._matches) - width, 0)) * self._size
             bits = self._held.bits[start:][: min(width * self._size, _SEARCHED_BITS)]
-            if found := find_prbs(bits, self._held.first_bit + start):
+            if found := find_pattern(bits, self._held.first_bit + start, self._own):
                 yield from self._slots_for(unit, found := self._in_polarity(found))
                 yield found, None
 
-    def _slots_for(self, unit: int, found: Prbs | None) -> Iterator[tuple[Prbs, int]]:
+    def _slots_for(self, unit: int, found: Pattern | None) -> Iterator[tuple[Pattern, int]]:
         """Each sent frame is a slot of the PRBS. A held frame's time hints at its slot, and so does its number.
 
         Its own bits may choose among the slots nearby. What was `found` in it has no errors, and may lie far off.
@@ -164,7 +169,7 @@ class BerCounter:
             return
         size, first = self._size, self._held.first_bit
         bits = found.bits(first + unit * size, _SURE_BITS) if found else self._held.bits[unit * size :][:size]
-        far = min(FURTHEST_LEAD // size, 2 ** (self.reference.order - 1))  # more would be a step back
+        far = min(FURTHEST_LEAD // size, (self.reference.period + 1) // 2)  # more would be a step back
         reach = far if found else _NEAR_SLOTS * (len(bits) >= _SURE_BITS)
         for hint in dict.fromkeys((self._rhythm.slots_before(self._held.starts[unit]), unit)):
             slots = np.arange(max(hint - reach, 0), hint + reach + 1)
@@ -174,14 +179,14 @@ class BerCounter:
                 lead = int(slots[np.abs(slots - hint).argmin()]) - unit
                 yield self.reference.ahead(lead * size), lead
 
-    def _in_polarity(self, found: Prbs) -> Prbs:
+    def _in_polarity(self, found: Pattern) -> Pattern:
         """A stream has one polarity: that which its sender announced, or else the first. Inverted bits are errors."""
         for known in Prbs.standard(self.announced) if self.announced else None, self.reference:
-            if known and (known.order, known.tap) == (found.order, found.tap):
+            if known and known.as_sent() == found.as_sent():
                 return dataclasses.replace(found, inverted=known.inverted)
         return found
 
-    def _bridge(self, units: int, found: Prbs, lead: int | None) -> None:
+    def _bridge(self, units: int, found: Pattern, lead: int | None) -> None:
         """Account for the oldest held `units`, after which the bits follow what was `found`."""
         earlier = None if self.has_start is None else self.reference
         if earlier and self._rhythm and lead is not None and (slots := units + lead) >= 0:
@@ -233,7 +238,7 @@ class BerCounter:
         assert self.reference is not None
         sent = self.reference.view(units.first_bit + lead_bits, len(units.bits))
         if self.has_start is None:
-            beginning = Prbs.standard(self.reference.order).bits(0, _SEARCHED_BITS)
+            beginning = self.reference.as_sent().bits(0, _SEARCHED_BITS)
             self.has_start = sent[:64].tobytes() in beginning.tobytes()
         tally = Tally.of(units.bits != sent, self._batch)
         self.tally += tally

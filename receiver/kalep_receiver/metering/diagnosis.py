@@ -1,5 +1,6 @@
 """Why bits follow no PRBS, where a mirror or a turn of the constellation would make them."""
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple, Self
 
@@ -7,11 +8,11 @@ import numpy as np
 
 from kalep_receiver.decoding.blocks import BlockDecoder
 from kalep_receiver.decoding.turbo import Equalized
-from kalep_receiver.metering.prbs_search import find_prbs
+from kalep_receiver.metering.pattern_search import find_pattern
 from kalep_receiver.results import Decisions
 from kalep_signal.code import BlockCode
 from kalep_signal.modulation import Modulation
-from kalep_signal.prbs import Prbs
+from kalep_signal.patterns import Loop, Pattern
 from kalep_signal.waveform import Waveform
 
 _BITS = 2048
@@ -20,8 +21,8 @@ _BITS = 2048
 class Diagnosis:
     """It looks at bits that follow nothing, ever more rarely."""
 
-    def __init__(self, modulation: Modulation, code: BlockCode | None) -> None:
-        self._modulation, self._code, self._seen, self._due = modulation, code, 0, 0
+    def __init__(self, modulation: Modulation, code: BlockCode | None, own: Loop | None = None) -> None:
+        self._modulation, self._code, self._own, self._seen, self._due = modulation, code, own, 0, 0
         self._recent: np.ndarray = np.empty(0, bool)
         self.finding: str | None = None
 
@@ -33,10 +34,10 @@ class Diagnosis:
         sent = decisions.llr if decisions.raw is None else decisions.raw
         self._recent = np.concatenate([self._recent, sent[:size] < 0])
         if len(self._recent) >= size:
-            found = next(_mappings(self._recent[:size], self._modulation, self._code), None)
+            found = next(_mappings(self._recent[:size], self._modulation, self._code, self._own), None)
             if found and found.change:
                 remedy = "; give --swap-iq" if "swapped" in found.change else ""
-                self.finding = f"the bits follow PRBS{found.prbs.order} with {found.change}{remedy}"
+                self.finding = f"the bits follow {found.prbs.family} with {found.change}{remedy}"
             self._recent, self._due = self._recent[:0], 2 * self._seen
 
 
@@ -46,13 +47,15 @@ class Ambiguity:
     If it `may_alternate`, every second bit may be inverted as well.
     """
 
-    def __init__(self, modulation: Modulation, may_alternate: bool = False) -> None:
+    def __init__(self, modulation: Modulation, may_alternate: bool = False, own: Loop | None = None) -> None:
+        self._own, symmetries = own, [labels for labels, _ in _symmetries(modulation)]
+        self._changes = list(itertools.product((False, True)[: 1 + may_alternate], symmetries))
         self._modulation, self._may_alternate, self._alternates = modulation, may_alternate, False
         self._labels: np.ndarray | None = None
         self.finding: str | None = None
 
     @classmethod
-    def of(cls, waveform: Waveform) -> Self:
+    def of(cls, waveform: Waveform, own: Loop | None = None) -> Self:
         """A decoder leaves only the polarity open, and so do differential steps.
 
         But a quarter turn or a mirror inverts one rail of OQPSK, and a mirror each step's first bit in pi/4-DQPSK.
@@ -60,13 +63,21 @@ class Ambiguity:
         has_turned_steps = waveform.is_differential and waveform.rotations is not None and not waveform.pulse.is_offset
         may_alternate = not waveform.code and (waveform.pulse.rails > 1 or has_turned_steps)
         is_binary = waveform.code or waveform.is_differential
-        return cls(Modulation.named("bpsk") if is_binary else waveform.modulation, may_alternate)
+        return cls(Modulation.named("bpsk") if is_binary else waveform.modulation, may_alternate, own)
 
     def readings(self, bits: np.ndarray) -> list[np.ndarray]:
         """All that the bits of these whole symbols may have been."""
-        trials = [bits, _alternated(bits, 0)] if self._may_alternate else [bits]
-        symmetries = list(_symmetries(self._modulation))
-        return [_relabel(trial, labels, self._modulation) for trial in trials for labels, _ in symmetries]
+        return [self.reading(bits, number) for number in range(len(self._changes))]
+
+    def reading(self, bits: np.ndarray, number: int) -> np.ndarray:
+        alternates, labels = self._changes[number]
+        return _relabel(_alternated(bits, 0) if alternates else bits, labels, self._modulation)
+
+    def undone(self, bits: np.ndarray, number: int) -> np.ndarray:
+        """The inverse of `reading`."""
+        alternates, labels = self._changes[number]
+        bits = _relabel(bits, np.argsort(labels), self._modulation)
+        return _alternated(bits, 0) if alternates else bits
 
     def resolved(self, decisions: Decisions, is_following: bool) -> np.ndarray:
         """The bits, as they were sent if that is known."""
@@ -76,7 +87,7 @@ class Ambiguity:
             found = [
                 (mapping, trial is not bits)
                 for trial in trials
-                for mapping in _mappings(trial[-size:], self._modulation, None)
+                for mapping in _mappings(trial[-size:], self._modulation, None, self._own)
             ]
             if found:
                 (self._labels, prbs, change), self._alternates = min(found, key=lambda each: each[0].prbs.is_complement)
@@ -88,15 +99,17 @@ class Ambiguity:
 
 class _Mapping(NamedTuple):
     labels: np.ndarray
-    prbs: Prbs
+    prbs: Pattern
     change: str
 
 
-def _mappings(sent_bits: np.ndarray, modulation: Modulation, code: BlockCode | None) -> Iterator[_Mapping]:
+def _mappings(
+    sent_bits: np.ndarray, modulation: Modulation, code: BlockCode | None, own: Loop | None
+) -> Iterator[_Mapping]:
     """Those under which the equalizer's decisions follow a PRBS. They are of whole symbols, or of one code block."""
     for labels, change in _symmetries(modulation):
         bits = _relabel(sent_bits, labels, modulation)
-        if found := find_prbs(_decoded(bits, code) if code else bits, 0):
+        if found := find_pattern(_decoded(bits, code) if code else bits, 0, own):
             yield _Mapping(labels, found, change)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from kalep_receiver.results import Decisions
-from kalep_signal.prbs import Prbs
+from kalep_signal.patterns import Pattern
 
 _NO_BITS = np.empty(0, np.uint8)
 
@@ -42,7 +42,7 @@ class Units:
         head = Units(self.size, self.first_bit, self.bits[:cut], self.raw[:raw_cut], self.starts[:units])
         return head, Units(self.size, self.first_bit + cut, self.bits[cut:], self.raw[raw_cut:], self.starts[units:])
 
-    def matches(self, prbs: Prbs | None, first: int, stop: int) -> np.ndarray:
+    def matches(self, prbs: Pattern | None, first: int, stop: int) -> np.ndarray:
         """`match_of` for each of these units."""
         bits = self.bits[first * self.size : stop * self.size]
         if prbs is None or not len(bits):

@@ -37,7 +37,7 @@ def _snrs_db(model: BlockModel, firsts: np.ndarray, count: int) -> np.ndarray:
     return 10 * np.log10(powers / noises + 1e-12)
 
 
-def _frequencies(model: BlockModel, firsts: np.ndarray, count: int) -> np.ndarray:
+def frequencies_of(model: BlockModel, firsts: np.ndarray, count: int) -> np.ndarray:
     phases, lasts = model.carrier.phases, np.minimum(firsts + count, model.subblocks - 1)
     return model.input.frequency + (phases[lasts] - phases[firsts]) / (2 * np.pi * SUBBLOCK * (lasts - firsts))
 
@@ -69,7 +69,7 @@ def measure(model: BlockModel, starts: np.ndarray, length: int) -> list[Measurem
     middles = (starts + length // 2 + model.delay).tolist()
     fades = bool(model.channel.spread)
     taps = [_taps(model, each) for each in middles] if fades else [_taps(model, middles[0])] * len(starts)
-    figures = samples.tolist(), _snrs_db(model, firsts, count).tolist(), _frequencies(model, firsts, count).tolist()
+    figures = samples.tolist(), _snrs_db(model, firsts, count).tolist(), frequencies_of(model, firsts, count).tolist()
     return [Measurement(*each, input.sampler.phases) for each in zip(*figures, taps, strict=True)]
 
 
@@ -109,7 +109,7 @@ def inspect_model(model: BlockModel, baseband: Baseband, paths: PathHistory) -> 
         taps_per_symbol=phases,
         before=before[phases * (places - first) + round(phases * _peak_lag(shapes))],
         after=(symbols.means[symbols.lead + places] + matched) * symbols.rotations[symbols.lead + places].conj(),
-        frequency_offset=float(_frequencies(model, np.array([max(model.subblocks - 512, 0)]), 512)[0]),
+        frequency_offset=float(frequencies_of(model, np.array([max(model.subblocks - 512, 0)]), 512)[0]),
         doppler_spread=model.channel.spread,
         conditioning=Conditioning(any(is_dc), tones, baseband.blanker.pulses, len(input.whitener) > 1),
         paths=paths.powers(pulse),

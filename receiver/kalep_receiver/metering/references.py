@@ -1,0 +1,139 @@
+"""What was sent, for EVM. Decisions flatter a weak signal, so a test pattern or the decoder is asked first."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kalep_receiver.decoding.turbo import Decoded
+from kalep_receiver.metering.diagnosis import Ambiguity
+from kalep_receiver.metering.pattern_search import MIN_BITS, find_pattern, solve_prbs
+from kalep_receiver.results import expected_errors
+from kalep_signal.code import BlockCode, RunningCode, encode_rows
+from kalep_signal.differential import DifferentialDecoder
+from kalep_signal.patterns import Loop, Pattern
+from kalep_signal.sample_buffer import SampleBuffer
+from kalep_signal.waveform import Waveform
+
+_SEARCHED_BITS = 1536  # whole symbols of any modulation but 32 points, which are cut to fit
+_RAREST_SEARCH = 16  # excerpts, where the data has followed no pattern
+_MOST_WRONG = 0.37  # 64-QAM at 0 dB has about so many
+_BATCH_BITS = 128
+_MOST_DECODED_BER = 2e-3
+_SLIP_SYMBOLS = 32  # to each side, over which the phase of a differential signal is taken to hold
+
+
+class Reference(NamedTuple):
+    name: str
+    points: np.ndarray  # as the receiver's model has them
+    as_sent: np.ndarray | None = None  # if a blind receiver's are known to be those, turned or mirrored
+
+
+class PatternReference:
+    """Finds a test pattern in the decisions on an uncoded signal, and follows it from excerpt to excerpt."""
+
+    def __init__(self, waveform: Waveform, own: Loop | None, is_blind: bool) -> None:
+        self._waveform, self._own = waveform, own
+        self._ambiguity = Ambiguity.of(waveform) if is_blind else None
+        self._pattern: Pattern | None = None
+        self._reading = self._failures = 0
+
+    def of(self, llr: np.ndarray, first_bit: int) -> Reference | None:
+        waveform, modulation = self._waveform, self._waveform.modulation
+        data = DifferentialDecoder(waveform, False).process(llr, first_bit) if waveform.is_differential else llr
+        bits = (data < 0).view(np.uint8)
+        if (sent := self._followed(bits, first_bit)) is None:
+            self._failures += 1
+            is_due = self._failures.bit_count() == 1 or self._failures % _RAREST_SEARCH == 0
+            if not (is_due and self._search(data, first_bit)) or (sent := self._followed(bits, first_bit)) is None:
+                return None
+        self._failures, as_decided = 0, self._ambiguity.undone(sent, self._reading) if self._ambiguity else sent
+        if waveform.is_differential:
+            return Reference("pattern", self._stepped(llr, bits, as_decided))
+        shows_turn = self._ambiguity and waveform.rotations is None
+        return Reference("pattern", modulation.modulate(as_decided), modulation.modulate(sent) if shows_turn else None)
+
+    def _search(self, llr: np.ndarray, first_bit: int) -> bool:
+        width = self._waveform.modulation.bits_per_symbol
+        bits = (llr[: _SEARCHED_BITS // width * width] < 0).view(np.uint8)
+        readings = self._ambiguity.readings(bits) if self._ambiguity else [bits]
+        found = [(find_pattern(each, first_bit, self._own), number) for number, each in enumerate(readings)]
+        if not (self._own or any(pattern for pattern, _ in found)):
+            found = [(solve_prbs(llr, first_bit), 0)]
+        fitting = [(pattern, number) for pattern, number in found if pattern]
+        if fitting:
+            self._pattern, self._reading = min(fitting, key=lambda each: each[0].is_complement)
+        return bool(fitting)
+
+    def _followed(self, bits: np.ndarray, first_bit: int) -> np.ndarray | None:
+        """The pattern's bits, if these follow it. Where they stop doing so, as after a slip, they stay as they are."""
+        if self._pattern is None or len(bits) < MIN_BITS:
+            return None
+        bits = self._ambiguity.reading(bits, self._reading) if self._ambiguity else bits
+        sent = self._pattern.bits(first_bit, len(bits))
+        edges = np.arange(0, len(bits) - _BATCH_BITS + 1, _BATCH_BITS)
+        sizes = np.diff(edges, append=len(bits))
+        shares = np.add.reduceat(bits != sent, edges, dtype=int) / sizes
+        if (usual := np.sort(shares)[len(shares) // 2]) > _MOST_WRONG:
+            return None
+        is_stray = shares > max((0.5 + usual) / 2, usual + 4 * (usual * (1 - usual) / _BATCH_BITS) ** 0.5)
+        return np.where(np.repeat(np.convolve(is_stray, np.ones(3))[1:-1] > 0, sizes), bits, sent)
+
+    def _stepped(self, llr: np.ndarray, decided: np.ndarray, sent: np.ndarray) -> np.ndarray:
+        """The points for sent steps. Most decisions are right, so those around each settle its phase."""
+        modulation = self._waveform.modulation
+        count, steps = len(modulation.points), [modulation.labels_of(each).astype(int) for each in (sent, decided)]
+        turns = np.cumsum((steps[0] ^ steps[0] >> 1) - (steps[1] ^ steps[1] >> 1)) % count
+        votes = [np.convolve(turns == turn, np.ones(2 * _SLIP_SYMBOLS + 1), "same") for turn in range(count)]
+        phasors = np.exp(2j * np.pi * np.arange(count) / count).astype(np.complex64)
+        return modulation.modulate(llr < 0) * phasors[(turns - np.argmax(votes, axis=0)) % count]
+
+
+class DecoderReference:
+    """Encodes the decoder's bits again. A code without end gives them only some blocks later."""
+
+    def __init__(self, code: BlockCode | RunningCode) -> None:
+        self._code, self._llr = code, SampleBuffer()
+
+    def add(self, decoded: Decoded) -> None:
+        if decoded.offset != self._llr.end or not len(self._llr):
+            self._llr = SampleBuffer(decoded.offset)
+        self._llr.append(decoded.llr)
+
+    def keep_only_for(self, bits: range | None) -> None:
+        """And for later ones."""
+        self._llr.drop_before(self._needed(bits).start if bits else self._llr.end)
+
+    def has(self, bits: range) -> bool:
+        return len(self._llr) > 0 and self._needed(bits).stop <= self._llr.end
+
+    def sent(self, bits: range) -> np.ndarray | None:
+        """These sent bits, if the decoder is sure enough of them."""
+        code, needed = self._code, self._needed(bits)
+        llr = self._llr.between(needed.start, needed.stop)
+        early = llr[: max(-needed.start, 0)]
+        early[early == 0] = np.inf  # an encoder starts from zeros
+        if expected_errors(llr) > _MOST_DECODED_BER * len(llr):
+            return None
+        information, first = (llr < 0).view(np.uint8), needed.start // code.information_bits
+        if isinstance(code, BlockCode):
+            return code.encode(information)[bits.start - first * code.sent_bits :][: len(bits)]
+        sources, steps = self._steps(code, bits)
+        periods, places = np.divmod(np.arange(steps.start, steps.stop), code.steps)
+        inputs = information.take(periods * code.information_bits + places - needed.start, mode="clip")
+        coded = encode_rows(code.encoder, (inputs * (places < code.information_bits))[None])[0]
+        return coded[sources - steps.start * len(code.encoder.polynomials)]
+
+    @staticmethod
+    def _steps(code: RunningCode, bits: range) -> tuple[np.ndarray, range]:
+        """The coded bits that these sent ones are, and the encoder's steps on whose input they depend."""
+        sources, outputs = code.sources_of(bits.start, bits.stop), len(code.encoder.polynomials)
+        first = int(sources.min()) // outputs - code.encoder.constraint_length + 1
+        return sources, range(first, int(sources.max()) // outputs + 1)
+
+    def _needed(self, bits: range) -> range:
+        """The information bits on which these sent bits depend."""
+        code, size = self._code, self._code.information_bits
+        if isinstance(code, BlockCode):
+            return range(bits.start // code.sent_bits * size, -(-bits.stop // code.sent_bits) * size)
+        _, steps = self._steps(code, bits)
+        return range(*(step // code.steps * size + min(step % code.steps, size) for step in (steps.start, steps.stop)))
