@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from kalep import link
 from kalep.path import emulator_of
 from kalep.profile.profile import Profile, for_command
-from kalep.reception import receiver_of
+from kalep.reception import gauge_of, receiver_of
 from kalep_receiver.framing.payload import reader_for, records_of
-from kalep_receiver.results import Decisions, FrameRecord
+from kalep_receiver.results import Decisions, FrameRecord, Quality
 from kalep_signal.checks import check_bits, check_samples
 from kalep_signal.packets import Loss
 from kalep_transmitter.payload import MessageEncoder, PacketEncoder, encoder_for
@@ -81,6 +81,8 @@ class Reception:
     frames: tuple[FrameRecord, ...]
     payload: bytes  # of the good packets, of a standard's messages, or AX.25 frames as KISS
     missing: tuple[Loss, ...]  # the payload's byte ranges that were lost
+    quality: Quality | None = None  # of the stream so far
+    doubts: tuple[str, ...] = ()  # why some of the stream's bits so far may be wrong, however sure their LLRs are
 
     @property
     def bits(self) -> np.ndarray:
@@ -88,7 +90,8 @@ class Reception:
 
     def __add__(self, later: Self) -> Self:
         llr = np.concatenate([self.llr, later.llr])
-        return type(self)(llr, self.frames + later.frames, self.payload + later.payload, self.missing + later.missing)
+        joined = self.frames + later.frames, self.payload + later.payload, self.missing + later.missing
+        return type(self)(llr, *joined, later.quality or self.quality, tuple(dict.fromkeys(self.doubts + later.doubts)))
 
 
 class Receiver:
@@ -96,7 +99,8 @@ class Receiver:
 
     def __init__(self, profile: Profile) -> None:
         self._profile = profile = for_command(profile, "rx")
-        self._block = receiver_of(profile, link.algorithms_of(profile)[0], is_drained=False)
+        self._gauge = gauge_of(profile)
+        self._block = receiver_of(profile, link.algorithms_of(profile)[0], is_drained=False, gauge=self._gauge)
         self._payload = reader_for(link.waveform_of(profile), profile.framing)
         self._samples = 0
 
@@ -127,7 +131,8 @@ class Receiver:
         payload = b"".join(self._payload.read(span.filled()) for span in spans)
         payload += self._payload.flush() if final else b""
         frames = tuple(record for span in spans for record in records_of(span, self._payload))
-        return Reception(llr, frames, payload, tuple(self._payload.take_losses()))
+        losses = tuple(self._payload.take_losses())
+        return Reception(llr, frames, payload, losses, self._gauge.quality, tuple(self._block.doubts))
 
 
 def transmit(bits: ArrayLike | bytes, profile: Profile) -> np.ndarray:

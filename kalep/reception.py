@@ -6,9 +6,12 @@ from typing import Any
 from kalep.description import family_of
 from kalep.link import gain_of, waveform_of
 from kalep.path import known_path_of
+from kalep.pattern import own_pattern_of
 from kalep.profile import Profile
+from kalep.profile.profile import given
 from kalep_receiver.assembly import Assembly
 from kalep_receiver.equalization.tuning import Tuning
+from kalep_receiver.metering.gauge import Gauge
 from kalep_receiver.receiver import Receiver
 
 
@@ -17,6 +20,10 @@ def assembly_of(profile: Profile, algorithm: str) -> Assembly:
     waveform = waveform_of(profile)
     symbol_rate = profile.symbol_rate and profile.symbol_rate * waveform.pulse.rails
     return Assembly(waveform, Tuning(algorithm, *options), profile.iterations, symbol_rate)
+
+
+def gauge_of(profile: Profile) -> Gauge:
+    return Gauge(own_pattern_of(profile), given(profile, "rx").get("measure_all", bool(profile.frames_out)))
 
 
 def receiver_of(profile: Profile, algorithm: str, **changes: Any) -> Receiver:

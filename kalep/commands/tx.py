@@ -12,9 +12,10 @@ import numpy as np
 
 from kalep import link, running
 from kalep.commands import INCOMPLETE_PAYLOAD, TX_ENDPOINT, Invocation
-from kalep.commands.data_source import PayloadSource, prbs_bits
+from kalep.commands.data_source import PayloadSource, pattern_bits
 from kalep.commands.wiring import open_sink
 from kalep.display import Throughput, print_totals
+from kalep.pattern import announced_prbs_of, sent_pattern_of
 from kalep.profile import Profile
 from kalep_io.radios.radio import is_radio
 from kalep_io.streams.sockets import is_endpoint
@@ -35,6 +36,7 @@ def main(invocation: Invocation) -> int:
         raise ValueError(f"{where} would grow until the disk is full; give --symbols, --seconds or --payload")
     if profile.payload and profile.symbols:
         raise ValueError("--symbols would cut the payload short; give only one of --symbols and --payload")
+    pattern = sent_pattern_of(profile)
     payload = PayloadSource(profile.payload) if profile.payload else None
     stop, sent = running.Stop(profile.seconds, profile.heartbeat), Throughput()
     rate_hz = link.sample_rate_of(profile)
@@ -54,7 +56,7 @@ def main(invocation: Invocation) -> int:
         if payload:
             data = payload.bits(waveform, is_live=not to_file, idle_symbols=symbols if pace_hz else 0)
         else:
-            data = prbs_bits(profile.prbs, waveform, profile.symbols, symbols)
+            data = pattern_bits(pattern, waveform, profile.symbols, symbols)
         for bits in data:
             if bits is None:
                 yield from transmitter.flush(size)
@@ -67,7 +69,7 @@ def main(invocation: Invocation) -> int:
     def send() -> None:
         stream = secrets.token_hex(8)
         due = time.monotonic()
-        prbs = None if payload else profile.prbs
+        prbs = announced_prbs_of(profile)
         stop.start_clock()
         with contextlib.closing(sink):
             for samples in chunks():

@@ -21,6 +21,7 @@ from kalep_receiver.framing.schedule import Schedule
 from kalep_receiver.interfaces import Acquisition, Detection, Equalizers, Tracker
 from kalep_receiver.lanes import workspace
 from kalep_receiver.metering.audit import Audit
+from kalep_receiver.metering.gauge import Gauge
 from kalep_receiver.receiver import Receiver, Stages
 from kalep_receiver.tracking.adaptive import AdaptiveTracker
 from kalep_receiver.tracking.genie import Gains, GenieTracker
@@ -46,6 +47,7 @@ class Assembly:
     is_audited: bool = False
     announces: bool = True
     checks_mode: bool = True  # of a standard, even where it is told which
+    gauge: Gauge | None = None  # for the one receiver whose signal's quality is wanted
 
     def for_known_channel(self, channel: Channel, noise: NoiseLevel, gain: float) -> Receiver:
         waveform, modulation, rotations = self.waveform, self.waveform.modulation, self.waveform.rotations
@@ -106,7 +108,7 @@ class Assembly:
             return Schedule(detection, self.symbol_rate, self.is_drained, tracker.estimates)
 
         audit = Audit() if self.is_audited and self.tuning.needs_audit and not self.waveform.block_code else None
-        stages = Stages(baseband, acquisition, tracker, equalizers, decoder, schedule, framer, audit)
+        stages = Stages(baseband, acquisition, tracker, equalizers, decoder, schedule, framer, audit, self.gauge)
         return Receiver(stages, self.announces)
 
 

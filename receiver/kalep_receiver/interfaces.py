@@ -87,6 +87,21 @@ class HeldObservation(NamedTuple):
     noise_var: float
 
 
+class Excerpt(NamedTuple):
+    """Some of a block's samples, with no carrier, and their channel. Periods and lags are as in an `Observation`."""
+
+    samples: np.ndarray  # (phase, period), of whole subblocks
+    is_present: np.ndarray  # for each period
+    shapes: np.ndarray
+    gains: np.ndarray | None
+    symbols: np.ndarray  # all that the periods hear, as far as the tracker knows them
+    is_open: np.ndarray  # it does not
+    places: np.ndarray  # of the data symbols that were asked for, as periods
+    rotations: np.ndarray  # of each of those; 0 if the signal does not hold it
+    frequency: float | None = None  # in cycles a symbol
+    clock_offset: float | None = None
+
+
 class Equalizer(Protocol):
     def equalize(self, observation: Any, starts: np.ndarray, length: int, prior: np.ndarray | None) -> np.ndarray:
         """A row of LLRs for the data among the `length` symbols from each start. `prior` is for the same bits."""
@@ -129,6 +144,9 @@ class TrackedBlock(Protocol):
 
     def measure(self) -> list[Measurement]:
         """One for each frame that stands alone, or else one in all."""
+
+    def excerpt(self, data: range) -> Excerpt:
+        """Around these of its own data symbols."""
 
 
 class Acquisition(Protocol):

@@ -23,6 +23,7 @@ from kalep_receiver.framing.schedule import Schedule
 from kalep_receiver.interfaces import Acquisition, Detection, Equalizers, SymbolMap, TrackedBlock, Tracker
 from kalep_receiver.lanes import workspace
 from kalep_receiver.metering.audit import Audit
+from kalep_receiver.metering.gauge import Gauge
 from kalep_receiver.results import Decisions, Inspection, expected_errors_by_row
 from kalep_signal.waveform import Waveform
 
@@ -49,6 +50,7 @@ class Stages(NamedTuple):
     schedule: Callable[[Detection], Schedule]
     framer: Bits
     audit: Audit | None = None
+    gauge: Gauge | None = None
 
 
 @dataclass
@@ -67,12 +69,13 @@ class _Reading(NamedTuple):
     block: TrackedBlock
     decoded: Decoded | None
     misfit: float  # below 1, it is good
+    llr: np.ndarray | None = None  # of the sent bits, from the equalizer alone
 
 
 class Receiver:
     def __init__(self, stages: Stages, announces: bool = True) -> None:
         """It `announces` in the log each mode that it finds."""
-        self._stages, self._announces, self.audit = stages, announces, stages.audit
+        self._stages, self._announces, self.audit, self.gauge = stages, announces, stages.audit, stages.gauge
         self._baseband, self._acquisition, self._tracker = stages[:3]
         self._framer, self.estimates = stages.framer, stages.tracker.estimates
         self._steps = {State.SEARCH: self._search, State.TRACK: self._track, State.LOST: self._wind_up}
@@ -92,8 +95,9 @@ class Receiver:
         self.doubts: list[str] = []  # why some bits may be wrong, however sure their LLRs are
         for stage in self._acquisition, self._tracker, self._framer:
             stage.restart()
-        if self.audit:
-            self.audit.reset()
+        for meter in self.audit, self.gauge:
+            if meter:
+                meter.reset()
 
     @property
     def frames(self) -> int | None:
@@ -158,6 +162,8 @@ class Receiver:
         trial = Trial(detection.modes, self._stages.equalizers) if len(detection.modes) > 1 else None
         self._lock = _Lock(detection, waveform, schedule, self._stages.decoder(detection, period), trial, position)
         self._framer.begin(detection, period * waveform.unit_bits, self._input_sample(0))
+        if self.gauge:
+            self.gauge.begin(waveform, not self.estimates)
         self._state = State.TRACK
         if self._announces and waveform.name and waveform.is_continuous and not trial:
             log.info("receiving %s, from sample %d", waveform.name, self._input_sample(position + detection.lead))
@@ -197,18 +203,24 @@ class Receiver:
         if best is None:
             self._tracker.close(symbols, None, False, None)
             return None
-        block, decoded, misfit = best
+        block, decoded, misfit, llr = best
         if (doubt := self._tracker.doubt) and doubt not in self.doubts:
             self.doubts.append(doubt)
             log.log(logging.WARNING if self._announces else logging.DEBUG, "%s", doubt)
+        if self.gauge and llr is not None:
+            self.gauge.add(block, llr, bits, decoded)
         if not lock.trial:
-            self._decisions += self._framer.add(decoded, block)
+            self._hand_on(decoded, block)
         if self.audit and decoded and not lock.waveform.code:
             beam = self._stages.equalizers(lock.waveform).beam
             self.audit.sample(decoded.llr, block, beam, lock.waveform.modulation.bits_per_symbol)
         sent = code.encode(decoded.llr < 0) if code and decoded and misfit < 1 and block.learns else None
         self._tracker.close(symbols, block, misfit < 1, sent)
         return block
+
+    def _hand_on(self, decoded: Decoded | None, block: TrackedBlock | None) -> None:
+        decisions = self._framer.add(decoded, block)
+        self._decisions += self.gauge.labelled(decisions) if self.gauge else decisions
 
     def _best(self, readings: Iterable[TrackedBlock], bits: range) -> _Reading | None:
         """The first that is good, or else the best. By a decoder's account, a later one must be clearly better."""
@@ -235,8 +247,8 @@ class Receiver:
         decoded = lock.decoder.add(Equalized(bits, passes.first, passes.limit, heard, passes.again))
         if decoded and waveform.block_code and block.learns:
             errors = expected_errors_by_row(decoded.llr.reshape(len(block.starts), -1))
-            return _Reading(block, decoded, errors.max() / _BAD_ERRORS)
-        return _Reading(block, decoded, block.misfit)
+            return _Reading(block, decoded, errors.max() / _BAD_ERRORS, passes.first)
+        return _Reading(block, decoded, block.misfit, passes.first)
 
     def _begin_with_winner(self, is_final: bool) -> bool:
         """Go back to the signal's start, if the trial has found its mode."""
@@ -252,7 +264,10 @@ class Receiver:
             cause = "is idle, or too short or weak to show its mode; give --bit-rate and --interleave"
             log.warning("the signal from sample %.0f on %s", self._baseband.input_time(lock.detection.start), cause)
         elif not lock.trial and lock.last_heard is not None:
-            self._decisions += self._framer.add(None if is_over else lock.decoder.flush(), None)
+            decoded = None if is_over else lock.decoder.flush()
+            if self.gauge:
+                self.gauge.settle(decoded, is_final=True)
+            self._hand_on(decoded, None)
         may_have_gone_on = self._is_near_end(lock.last_heard or 0) or (is_over and self._baseband.has_ended)
         self.locked &= may_have_gone_on or not self.estimates
         self._acquisition.resume(lock.last_heard)

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from scipy.signal import max_len_seq, welch
 
 from kalep import link
-from kalep.commands.data_source import prbs_bits
+from kalep.commands.data_source import pattern_bits
+from kalep.pattern import sent_pattern_of
 from kalep.profile import load
 from kalep_signal.prbs import Prbs
 from tests import oracles
@@ -15,7 +16,7 @@ from tests.signals import SHAPES, modulate
 def transmit(chunk=1000, **flags):
     profile = load("tx", flags=flags)
     transmitter = link.transmitter_of(profile)
-    data = prbs_bits(profile.prbs, transmitter.waveform, profile.symbols, chunk)
+    data = pattern_bits(sent_pattern_of(profile), transmitter.waveform, profile.symbols, chunk)
     return np.concatenate([*(part for bits in data for part in transmitter.process(bits, chunk)), *transmitter.flush()])
 
 

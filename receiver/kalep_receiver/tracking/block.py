@@ -4,10 +4,11 @@ import enum
 
 import numpy as np
 
-from kalep_receiver.interfaces import Equalizer, Equalizers, Observation, SymbolMap
+from kalep_receiver.interfaces import Equalizer, Equalizers, Excerpt, Observation, SymbolMap
 from kalep_receiver.results import Measurement
 from kalep_receiver.tracking import bursts, checks, decision_directed, edges, fitting, scout
 from kalep_receiver.tracking.decision_directed import converge, improve, restarted
+from kalep_receiver.tracking.excerpts import excerpt_of
 from kalep_receiver.tracking.inspection import measure
 from kalep_receiver.tracking.model import BlockModel
 from kalep_receiver.tracking.observing import observe
@@ -161,3 +162,8 @@ class EstimatedBlock:
 
     def measure(self) -> list[Measurement]:
         return measure(self.model, self.starts, self.length)
+
+    def excerpt(self, data: range) -> Excerpt:
+        first, heard = self.own_bits.start // self._bits, (self.first_heard_bit, self.heard_bits)
+        own = range(first + data.start, first + data.stop)
+        return excerpt_of(self.model, own, range(*(bit // self._bits for bit in heard)))
