@@ -103,7 +103,9 @@ def clock_of(line: np.ndarray) -> Clock:
     reach = round(MAX_CLOCK_OFFSET * size) + 1
     spectrum = fft.fft(line, size)
     near = spectrum.take(np.arange(-reach, reach + 1), mode="wrap")
-    energy = np.sum(np.abs(line) ** 2) + 1e-30
+    energy = (
+        np.median(np.abs(spectrum[::8]) ** 2) / np.log(2) + 1e-4 * np.sum(np.abs(line) ** 2) + 1e-30
+    )  # of the floor
     powers, rival = np.abs(near) ** 2 / energy, float(np.abs(spectrum).max() ** 2 / energy)
     powers[reach] += 2  # nats, in favour of a clock that is right
     best = int(powers.argmax())

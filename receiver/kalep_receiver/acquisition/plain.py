@@ -4,7 +4,6 @@ It needs no random data, works on weak signals, and shows where a burst lies eve
 """
 
 import dataclasses
-import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -15,15 +14,11 @@ from kalep_receiver.acquisition import lines
 from kalep_receiver.acquisition.guess import Guess, Window
 from kalep_receiver.acquisition.lines import LEAST_LINE, Clock
 from kalep_receiver.acquisition.mixture import Mixture, has_rings, margin_of
-from kalep_receiver.conditioning import tones
-from kalep_receiver.sums import SUBBLOCK
+from kalep_receiver.acquisition.strobing import strobes
 from kalep_signal.modulation import Modulation
-from kalep_signal.pulse import Pulse
 
 SHORTEST = 96  # symbols
 
-_FINE = 8  # samples a symbol, between which a straight line will do
-_PADDING = 16  # symbols
 _MISTUNED = 0.03  # of the symbol rate; the filter is tuned again if the carrier is further off
 _LEAST_EVIDENCE = 20.0  # nats
 _FLAT_NOISE = 0.2  # nats a symbol; real noise that was clipped, or left an FM discriminator, can gain 0.18
@@ -32,6 +27,8 @@ _OPEN_EYE = 5.0  # the margin over the noise and the echoes, at which 1 decision
 
 
 class _Fit(NamedTuple):
+    values: np.ndarray  # less the rotations and the carrier
+    clock: Clock
     phases: np.ndarray
     drift: float
     mixture: Mixture
@@ -54,10 +51,8 @@ def plain_guess(window: Window, is_bold: bool) -> Guess | None:
         if is_last or (is_whole and abs(middle - frequency) < _MISTUNED):
             break
         first = round(window.baseband.phases * part.start * (1 + guess.clock_offset))
-        window, frequency = (
-            dataclasses.replace(window, start=window.start + first, length=part.stop - part.start),
-            middle,
-        )
+        window = dataclasses.replace(window, start=window.start + first, length=part.stop - part.start)
+        frequency = middle
     start = guess.start + window.baseband.phases * part.start * (1 + guess.clock_offset)
     symbols, rotations = guess.symbols[part], window.rotations
     turn = np.angle(rotations[part.start] * rotations[0].conj())  # the rotations count from the first symbol
@@ -78,32 +73,39 @@ def _centre_of(window: Window) -> float:
 
 def _received(window: Window, frequency: float, is_bold: bool) -> tuple[Guess, slice] | None:
     """With the filter tuned to this frequency; and the symbols that fit."""
-    modulation, limits = window.waveform.modulation, (-window.max_offset - frequency, window.max_offset - frequency)
-    values, (first, offset, clock_line, rival) = _strobed(window, frequency, limits)
-    if rival > max(2 * LEAST_LINE, 5 * clock_line) and clock_line < LEAST_LINE:  # the signal has another symbol rate
-        return None
-    if not (size := float(np.sqrt(np.mean(np.abs(values.astype(complex)) ** 2)))):
-        return None
-    values, counts = values * window.rotations.conj() / np.float32(size), np.arange(window.length)
-    best: _Fit | None = None
-    for phases, drift in _carriers(values, modulation, limits):
-        fit = _fitted(values, phases, drift, modulation, is_lineless=not values.imag.any() and clock_line < _CLOCK_LINE)
+    modulation, best = window.waveform.modulation, None
+    for fit in _fits(window, frequency):
         best = fit if best is None or fit.evidence > best.evidence else best
-        if _is_open(best.mixture, modulation):
+        if _is_open(best.mixture, modulation) and best.clock.strength and best.evidence > _LEAST_EVIDENCE:
             break
-    is_proven = bool(best and best.evidence > _LEAST_EVIDENCE and best.part.stop - best.part.start >= SHORTEST)
-    if best is None or not (is_proven or (is_bold and has_rings(modulation.points) and values.imag.any())):
+    if best is None or not (best.clock.strength or _is_open(best.mixture, modulation) or _repeats(best.values)):
         return None
-    best = best if is_proven else best._replace(part=slice(0, window.length))
-    values, gain = values * np.exp(-1j * best.phases).astype(np.complex64), best.mixture.gain
-    if _is_one_line(values[best.part], best.mixture, window):
+    values, clock, phases, drift, mixture, part, evidence = best
+    is_proven = evidence > _LEAST_EVIDENCE and part.stop - part.start >= SHORTEST
+    if not (is_proven or (is_bold and has_rings(modulation.points) and values.imag.any())):
         return None
-    carrier = 2 * np.pi * frequency * (first + counts * (1 + offset)) + best.phases + np.angle(gain)
-    plain = Mixture(best.mixture.points, size * abs(gain), size**2 * best.mixture.noise)
-    start, symbols = window.start + window.baseband.phases * first, values * window.rotations / np.complex64(gain)
-    return Guess(
-        start, offset, carrier, best.drift, symbols, window.has_tones, plain, is_proven, clock_line > _CLOCK_LINE
-    ), best.part
+    if _is_one_line(values[part := part if is_proven else slice(0, window.length)], mixture, window):
+        return None
+    times = clock.time + np.arange(window.length) * (1 + clock.offset)
+    phases = phases + 2 * np.pi * frequency * times + np.angle(mixture.gain)
+    start, symbols = window.start + window.baseband.phases * clock.time, values * window.rotations / mixture.gain
+    proofs = is_proven, clock.strength > _CLOCK_LINE
+    return Guess(start, clock.offset, phases, drift, symbols, window.has_tones, mixture, *proofs), part
+
+
+def _fits(window: Window, frequency: float) -> Iterator[_Fit]:
+    """For each clock and carrier that may be the signal's, the likeliest first."""
+    modulation, limits = window.waveform.modulation, (-window.max_offset - frequency, window.max_offset - frequency)
+    for values, clock in strobes(window, frequency):
+        if not (size := float(np.sqrt(np.mean(np.abs(values.astype(complex)) ** 2)))):
+            return
+        values = values * window.rotations.conj() / np.float32(size)
+        handicap = _FLAT_NOISE * (not values.imag.any() and clock.strength < _CLOCK_LINE)
+        for phases, drift in _carriers(values, modulation, limits):
+            still = values * np.exp(-1j * phases).astype(np.complex64)
+            for mixture in (Mixture.fitted(each, modulation.points) for each in (still, _clearest(still, modulation))):
+                scaled = Mixture(mixture.points, size * mixture.gain, size**2 * mixture.noise)
+                yield _Fit(still * size, clock, phases, drift, scaled, *_richest(mixture.evidence(still) - handicap))
 
 
 def has_open_eye(guess: Guess | None, modulation: Modulation) -> bool:
@@ -135,19 +137,12 @@ def _repeats(values: np.ndarray) -> bool:
     return bool(fits[2:].max() > 0.4 * fits[0])
 
 
-def _fitted(values: np.ndarray, phases: np.ndarray, drift: float, modulation: Modulation, is_lineless: bool) -> _Fit:
-    """The constellation is fitted to all values, and to the part that shows it most clearly, which may be a burst."""
-    values, count = values * np.exp(-1j * phases).astype(np.complex64), max(SHORTEST, len(values) // 5)
-    units = (
-        np.abs(values) if not values.imag.any() else lines.without_data(values / (np.abs(values) + 1e-9), modulation)
-    )
+def _clearest(values: np.ndarray, modulation: Modulation) -> np.ndarray:
+    """The fifth of them that shows the constellation best, which may be a burst."""
+    sizes, count = np.abs(values), max(SHORTEST, len(values) // 5)
+    units = lines.without_data(values / (sizes + 1e-9), modulation) if values.imag.any() else sizes
     means, powers = (np.convolve(each, np.ones(count), "valid") for each in (units, np.abs(units) ** 2))
-    first = int(np.argmax(np.abs(means) ** 2 / (powers + 1e-9)))
-    mixtures = (Mixture.fitted(each, modulation.points) for each in (values, values[first : first + count]))
-    fits = (
-        _Fit(phases, drift, each, *_richest(each.evidence(values) - _FLAT_NOISE * is_lineless)) for each in mixtures
-    )
-    return max(fits, key=lambda fit: fit.evidence)
+    return values[np.argmax(np.abs(means) ** 2 / (powers + 1e-9)) :][:count]
 
 
 def _richest(scores: np.ndarray) -> tuple[slice, float]:
@@ -170,41 +165,3 @@ def _is_one_line(values: np.ndarray, mixture: Mixture, window: Window) -> bool:
         return False
     strongest, second, *_ = *window.lines(), 0.0, 0.0
     return second <= 0.15 * strongest or np.median(steps.real) > 0
-
-
-def _strobed(window: Window, frequency: float, limits: tuple[float, float]) -> tuple[np.ndarray, Clock]:
-    """The matched filter's output at each symbol."""
-    baseband, phases, length = window.baseband, window.baseband.phases, window.length
-    first, needed = window.start - phases * _PADDING, round(length * (1 + lines.MAX_CLOCK_OFFSET)) + 2 * _PADDING
-    count = SUBBLOCK * fft.next_fast_len(-(-needed // SUBBLOCK))
-    samples = baseband.samples.between(first, first + phases * count).copy()
-    samples[max(min(baseband.end - first, phases * needed), 0) :] = 0
-    if window.has_tones:
-        tones.follow((), samples[None], tones.Timing(0.0, 1.0))
-    if phases == 1:
-        return samples[_PADDING:][:length], Clock()
-    if frequency:
-        samples *= np.exp(-1j * np.pi * frequency * (np.arange(2 * count) - 2 * _PADDING)).astype(np.complex64)
-    spectrum, fine = fft.fft(samples) * _matched_filter(baseband.pulse, count), np.zeros(_FINE * count, np.complex64)
-    fine[:count], fine[-count:] = spectrum[:count], spectrum[count:]
-    fine = fft.ifft(fine, overwrite_x=True)
-    fine = fine if samples.imag.any() else fine.real
-    rows = fine[_FINE * _PADDING :][: _FINE * length].reshape(length, _FINE)
-    line = lines.offset_clock_line(rows, *limits) if window.is_offset else np.abs(rows) ** 2 @ lines.turning(1, _FINE)
-    clock = Clock() if line is None else lines.clock_of(line)
-    times = _FINE * (_PADDING + clock.time + (1 + clock.offset) * np.arange(length))
-    whole, fraction = times.astype(int), (times % 1).astype(np.float32)
-    return (fine[whole] + fraction * (fine[whole + 1] - fine[whole])).astype(np.complex64), clock
-
-
-@functools.lru_cache(8)
-def _matched_filter(pulse: Pulse, count: int) -> np.ndarray:
-    """The spectrum, for `count` symbols at two samples each. A pulse of the height 1 comes out as high."""
-    shape = pulse_at(pulse, fft.fftfreq(_FINE * count, 1 / count) + 0.5 / _FINE * pulse.is_rectangular)
-    spectrum = fft.fft(shape).real / (shape @ shape) * _FINE / 2
-    return np.concatenate([spectrum[:count], spectrum[-count:]]).astype(np.float32)
-
-
-def pulse_at(pulse: Pulse, times: np.ndarray) -> np.ndarray:
-    """Of the height 1."""
-    return pulse.shape(times) * (np.abs(times) <= _PADDING) / pulse.shape(np.zeros(1))

@@ -78,6 +78,8 @@ class BlindLock:
         """To the samples before the signal's end. If only the decisions show that, it is fitted again."""
         guessed_end = self._guessed if self._detection.is_burst else None
         edge = guessed_end if start is Start.GUESSED else bursts.silence_from(model)
+        if edge is None and model.symbols.heard < len(symbols.known):  # the input ends, maybe with a pulse's tail
+            edge = model.symbols.heard - SUBBLOCK
         self._met_silence = edge is not None
         if start is Start.LONG:
             block = self._fitted_until(None, model, symbols, start) if edge is None else self._block(model, symbols)
@@ -96,8 +98,8 @@ class BlindLock:
             return block
         if start is Start.GUESSED:
             self._open(block)
-        if edge is not None or block.model.symbols.heard < len(symbols.known):
-            block.end_near(block.model.symbols.heard if edge is None else edge, self._equalizers.beam)
+        if edge is not None:
+            block.end_near(edge, self._equalizers.beam)
         return block
 
     def close(self, block: EstimatedBlock, is_calm: bool) -> None:

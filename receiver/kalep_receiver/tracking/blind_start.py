@@ -7,7 +7,7 @@ import numpy as np
 from kalep_receiver import sums
 from kalep_receiver.acquisition.guess import Guess
 from kalep_receiver.acquisition.mixture import Mixture
-from kalep_receiver.acquisition.plain import pulse_at
+from kalep_receiver.acquisition.strobing import pulse_at
 from kalep_receiver.conditioning import tones
 from kalep_receiver.conditioning.baseband import Baseband
 from kalep_receiver.conditioning.block_samples import BlockSamples, periods_for

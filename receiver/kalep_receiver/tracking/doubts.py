@@ -37,7 +37,7 @@ def about_pattern(verdict: Verdict, is_suspect: bool) -> str | None:
         lines = (tone for tone in model.input.tones if not model.input.is_dc(tone))
         is_suspect |= len(model.samples) * sum(abs(tone.amplitude) ** 2 for tone in lines) > 0.3 * margin * model.power
         is_suspect |= has_rings(modulation.points) and _largest_step(model) ** 2 > 0.3 * margin
-    longest = np.inf if model.symbols.doubt() > _NEAR_SLIP * margin else 2 * model.lags
+    longest = np.inf if verdict.variance > _NEAR_SLIP * margin else 2 * model.lags
     if is_suspect or (has_echoes and verdict.period and verdict.period <= longest):
         return _REGULAR
     if has_rings(modulation.points) and (verdict.period or np.inf) <= 4:
@@ -54,7 +54,7 @@ def _largest_step(model: BlockModel) -> float:
 
 def about_fit(verdict: Verdict) -> str | None:
     model = verdict.model
-    if model.channel.spread and model.symbols.doubt() > _NEAR_SLIP * margin_of(model.symbols.modulation):
+    if model.channel.spread and verdict.variance > _NEAR_SLIP * margin_of(model.symbols.modulation):
         return _FADING
     return _LEFT_OVER if verdict.leaves_signal() else None
 
@@ -107,7 +107,7 @@ def _uses_few_points(verdict: Verdict) -> bool:
     decided = linear.unrotated(verdict.model, verdict.means, verdict.places)
     counts = np.bincount(np.abs(decided[:, None] - points).argmin(axis=1), minlength=len(points))
     has_echo = max(abs(np.vdot(decided[lag:], decided[:-lag])) for lag in range(1, 9)) > 0.3 * len(decided)
-    is_even = len(points) > 2 and counts.min() > 0.5 * counts.mean()
+    is_even = has_rings(points) and counts.min() > 0.5 * counts.mean()
     return bool(is_even and has_echo) or (verdict.period is None and np.mean(counts > 0.01 * counts.mean()) <= 0.3)
 
 
@@ -135,7 +135,7 @@ def _likelier(verdict: Verdict) -> str | None:
 
     fits = {name: fit(each) for name, each in MODULATIONS.items() if each.dimensions <= named.dimensions}
     fits |= {"pi4-dqpsk": fit(MODULATIONS["qpsk"], eighths=1)} if named.dimensions == 2 else {}
-    best = max(fits, key=lambda name: fits[name])
+    best = min((name for name in fits if fits[name] > max(fits.values()) - _CONVINCING), key=list(fits).index)
     return best if fits[best] > fit(named) + _CONVINCING + _CONVINCING_EACH * len(places) else None
 
 

@@ -5,8 +5,8 @@ import functools
 import numpy as np
 from scipy import fft
 
-from kalep_receiver.acquisition.lines import order_of
-from kalep_receiver.acquisition.mixture import Mixture, margin_of
+from kalep_receiver.acquisition.lines import without_data
+from kalep_receiver.acquisition.mixture import Mixture, has_rings, margin_of
 from kalep_receiver.tracking import linear
 from kalep_receiver.tracking.model import BlockModel
 
@@ -27,6 +27,11 @@ class Verdict:
         self.places = linear.heard_places(model, first, min(model.symbol_at(model.stop), first + _MOST_SYMBOLS))
         self.means = model.symbols.means[model.symbols.lead + self.places]
         self.is_too_short = len(self.places) < 2 * _BINS
+
+    @property
+    def variance(self) -> float:
+        """Of the decisions."""
+        return float(self.model.symbols.variances[self.model.symbols.lead + self.places].mean())
 
     @functools.cached_property
     def _likeness(self) -> np.ndarray:
@@ -58,10 +63,11 @@ class Verdict:
     def shows_points(self) -> bool:
         """A weak signal does not beat noise, but behind a linear filter noise would be Gaussian, and it is not."""
         values, modulation = linear.equalized(self.model, self.places), self.model.symbols.modulation
-        mixture, between = Mixture.fitted(values, modulation.points), np.exp(1j * np.pi / order_of(modulation))
-        leads = mixture.log_likelihoods(values) - mixture.log_likelihoods(values * np.complex64(between))
-        stands_still = abs(np.angle(mixture.gain)) < 0.5 * np.angle(between) or self.period is not None
-        stands_still &= leads.sum() > _STILL * leads.std() * len(leads) ** 0.5
+        mixture = Mixture.fitted(values, modulation.points)
+        if has_rings(modulation.points) and self.period:  # a short pattern's power has a phase of its own
+            return bool(mixture.evidence(values).sum() > 0)
+        powers = without_data(values, modulation)
+        stands_still = powers.real.sum() > _STILL * np.linalg.norm(powers.imag)
         return bool(stands_still and mixture.evidence(values).sum() > 0)
 
     def leaves_signal(self) -> bool:
