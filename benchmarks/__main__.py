@@ -4,7 +4,7 @@ import importlib
 import os
 import sys
 
-DEFAULT = ("equalizers", "scaling", "llrs", "coding", "acquisition", "receiver", "recordings", "link")
+DEFAULT = ("equalizers", "scaling", "llrs", "coding", "acquisition", "receiver", "quality", "recordings", "link")
 ON_REQUEST = ("windows", "fading", "fading_speed", "hf", "blind", "live", "soak")
 
 if __name__ == "__main__":

@@ -153,6 +153,8 @@ def _conditions(status: Status) -> str:
         parts += [f"{unit}: {', '.join(counts)}", f"{status['payload_bytes']} bytes"]
     elif status.get("samples"):
         parts.append(status["reference"] or "no reference")
+    if status.get("slips"):
+        parts.append(f"slips: {status['slips']}")
     if status.get("missed_bits"):
         frames = f"{status['missed_frames']} frames and " if status.get("missed_frames") else ""
         parts.append(f"{frames}{status['missed_bits']} bits missed")

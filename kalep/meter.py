@@ -14,6 +14,7 @@ from kalep_receiver.metering.clipping import Clipping
 from kalep_receiver.metering.counter import BerCounter
 from kalep_receiver.metering.diagnosis import Ambiguity, Diagnosis
 from kalep_receiver.metering.outage import Outage
+from kalep_receiver.metering.spectrum import InputSpectrum
 from kalep_receiver.rehearsal import rehearse
 from kalep_receiver.results import Decisions, Inspection
 from kalep_signal.waveform import Waveform
@@ -42,7 +43,8 @@ class Meter:
         self.clipping, self._diagnosis = Clipping(), Diagnosis(self.waveform.modulation, self.code, own)
         self._wanted_bits = self.waveform.information_bits(profile.symbols or 2**62)
         self._decided_bits = [0] * len(algorithms)
-        self.symbol_rate = profile.symbol_rate
+        self.symbol_rate, self.sample_rate = profile.symbol_rate, link.sample_rate_of(profile)
+        self.spectrum = InputSpectrum()
         self._scale = Scale.of(self.waveform.pulse, is_told_channel=not self.receiver.estimates)
         self.samples = 0
         self._outage = self._outage_from(0)
@@ -135,10 +137,13 @@ class Meter:
                 counter.start(chunk.prbs)
         else:
             self._outage.lose(chunk.index - self._next)
+            for counter in self.counters.values() if chunk.index != self._next else ():
+                counter.note_gap()
         self._stream, self._next = chunk.stream, chunk.index + len(chunk.samples)
         self.samples += len(chunk.samples)
         self.clipping.add(chunk.samples)
         samples = link.as_wired(chunk.samples, self._profile)
+        self.spectrum.add(samples)
         yield from self._count([each.process(samples) for each in self._receivers.values()])
 
     def _count(self, results: list[list[Decisions]], is_flush: bool = False) -> list[Decisions]:

@@ -101,6 +101,12 @@ class Reporter:
             "paths": pack_paths(inspection.paths, inspection.taps_per_symbol, PATH_STEP),
         }
 
+    def spectrum(self) -> Status | None:
+        if self.meter is None or (levels := self.meter.spectrum.levels()) is None:
+            return None
+        levels_db = np.nan_to_num(levels.levels_db).round(1).tolist()
+        return levels._asdict() | {"levels_db": levels_db, "sample_rate": self.meter.sample_rate}
+
 
 def _counts(counter: "BerCounter", recent: "Tally", code: BlockCode | None, estimated_ber: float | None) -> Status:
     tally, reference = counter.tally, counter.reference
@@ -110,6 +116,7 @@ def _counts(counter: "BerCounter", recent: "Tally", code: BlockCode | None, esti
         "reference": reference.name if reference and counter.locked else None,
         "unmatched_bits": counter.unmatched_bits,
         "missed_bits": counter.missed_bits,
+        "slips": counter.slips,
     }
     if code:
         blocks = tally.bits // code.information_bits

@@ -39,6 +39,7 @@ def failure(status: Status, max_ber: float | None, is_announced: bool = False) -
     uncounted = status["missed_bits"] + unmatched
     if (ber := (status["errors"] + uncounted / 2) / (status["bits"] + uncounted)) > max_ber:
         lost = f"{status['missed_bits']} missed and {status['unmatched_bits']} unmatched bits"
+        lost += f" (slips: {status['slips']})" if status.get("slips") else ""
         return f"with {lost} taken as half wrong, the BER of {ber:.3g} is above {max_ber:g}"
     unheard = min(status["unheard_samples"] / (status["samples"] + status["lost_samples"]), 1) * is_announced
     if (ber := ber + unheard * (0.5 - ber)) > max_ber:

@@ -27,6 +27,10 @@ log = logging.getLogger(__name__)
 
 _REPORT_EVERY_S = 0.25
 _CLIPPED = 0.001
+_SLIP = (
+    "the test pattern slipped: samples were lost without notice, or the lock was; "
+    "slips are counted apart, and their bits are left out of the BER"
+)
 
 
 def main(invocation: Invocation) -> int:
@@ -105,6 +109,8 @@ class _Session:
             self._say_once(
                 "clipped", f"{meter.clipping.share:.1%} of the input is clipped; lower the gain", logging.WARNING
             )
+        if any(each.slips for each in counters):
+            self._say_once("slip", _SLIP, logging.WARNING)
         if advice := meter.advice:
             self._say_once("prbs", advice, logging.WARNING)
         elif self._is_astray and not was_astray:
@@ -129,7 +135,7 @@ class _Session:
     def _report(self, final: bool) -> None:
         status = self._reporter.status(final)
         if self._publisher:
-            self._publisher.publish(status, self._reporter.plots())
+            self._publisher.publish(status | {"spectrum": self._reporter.spectrum()}, self._reporter.plots())
         self._display.show(status)
 
     def conclude(self, failed: bool) -> int:

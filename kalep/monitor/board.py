@@ -45,6 +45,7 @@ class _Receiver:
         self._endpoint, self._faults = endpoint, Faults()
         self._status: Status = {}
         self._plots: Status | None = None
+        self._spectrum: Status | None = None
         self._history: deque[tuple[float, dict[str, Any]]] = deque(maxlen=HISTORY_S)
         self._heard_at, self._restarts = -math.inf, 0
 
@@ -58,7 +59,7 @@ class _Receiver:
             self._restarts += 1
         if not self._history or int(now) > int(self._history[-1][0]):
             self._history.append((now, charts.recent_rates(status)))
-        self._plots = status.pop("plots")
+        self._plots, self._spectrum = status.pop("plots"), status.pop("spectrum")
         self._status, self._heard_at = status, now
 
     def summary(self, now: float) -> Status:
@@ -81,4 +82,4 @@ class _Receiver:
     def charts(self, now: float) -> Status:
         history = [[round(then - now, 1), rates] for then, rates in self._history if now - then <= HISTORY_S]
         plots = self._plots and self._plots | {"response": charts.frequency_response(self._plots)}
-        return {"history": history, "plots": plots}
+        return {"history": history, "plots": plots, "spectrum": self._spectrum, "eye": plots and charts.eye(plots)}

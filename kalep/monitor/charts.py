@@ -5,6 +5,8 @@ import numpy as np
 from kalep.report import Status
 
 _FREQUENCIES = 129
+_EYE_TRACES, _EYE_STEPS = 60, 8  # each trace lasts two symbols, and has so many steps in one
+_EYE_ROLLOFF, _EYE_REACH = 0.5, 4  # of the pulse that joins the symbols, which is cut so many symbols to each side
 
 
 def recent_rates(status: Status) -> dict[str, list[float | None]]:
@@ -34,3 +36,19 @@ def frequency_response(plots: Status) -> list[list[float]]:
     response = np.polyval((real + 1j * imaginary)[::-1], np.exp(-2j * np.pi * cycles_per_tap))
     gain_db = 20 * np.log10(np.abs(response) + 1e-30)
     return [(cycles_per_tap * plots["taps_per_symbol"]).round(4).tolist(), gain_db.round(2).tolist()]
+
+
+def eye(plots: Status) -> list[list[float]] | None:
+    """The I values of the equalized symbols, joined by raised-cosine pulses. Each row spans -1 to 1 symbols.
+
+    >>> rows = eye({"after": [[1, -1] * 10, [0] * 20]})
+    >>> rows[0][::4]
+    [1.0, 0.0, -1.0, 0.0, 1.0]
+    """
+    values, width = np.array(plots["after"][0], float), 2 * _EYE_REACH + 3
+    if len(values) < width:
+        return None
+    times = np.linspace(-1, 1, 2 * _EYE_STEPS + 1) - np.arange(width)[:, None] + width // 2
+    pulses = np.sinc(times) * (np.sinc(_EYE_ROLLOFF * times + 0.5) + np.sinc(_EYE_ROLLOFF * times - 0.5)) * np.pi / 4
+    rows = np.lib.stride_tricks.sliding_window_view(values, width)[::2][-_EYE_TRACES:] @ pulses
+    return (rows.round(2) + 0.0).tolist()

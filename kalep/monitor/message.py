@@ -75,6 +75,16 @@ def _numbers(value: Any) -> list[float]:
     return list(map(_number, value))
 
 
+def _texts(value: Any) -> list[str]:
+    _expect(isinstance(value, list), "a list of texts")
+    return list(map(_text, value[-_MAX_ENTRIES:]))
+
+
+def _series(value: Any) -> list[float]:
+    _expect(isinstance(value, list) and 0 < len(value) <= _MAX_POINTS, f"1 to {_MAX_POINTS} numbers")
+    return list(map(_number, value))
+
+
 def _pairs(value: Any) -> list[list[float]]:
     is_pair = isinstance(value, list) and [type(part) for part in value] == [list, list]
     _expect(is_pair and len(value[0]) == len(value[1]) <= _MAX_POINTS, f"up to {_MAX_POINTS} I values and as many Q")
@@ -124,11 +134,12 @@ _COUNTS = {
     **_each("bits errors", _count),
     **_each("ber ber_low ber_high recent_ber recent_ber_low recent_ber_high", _optional(_share)),
     **_each("estimated_ber raw_ber block_error_rate", _optional(_share)),
-    **_each("unmatched_bits missed_bits raw_bits raw_errors blocks block_errors", _optional(_count)),
+    **_each("unmatched_bits missed_bits slips raw_bits raw_errors blocks block_errors", _optional(_count)),
     "reference": _optional(_text),
 }
 _PATHS = _record({"db_below": _levels, "first_delay": _number, **_each("delay_step symbols_per_row", _positive)})
 _PLOTS = _record({**_each("taps before after", _pairs), "taps_per_symbol": _count, "paths": _optional(_PATHS)})
+_SPECTRUM = _record({"levels_db": _series, "first": _number, "step": _positive, "sample_rate": _optional(_positive)})
 _STATUS = _record(
     {
         "name": _text,
@@ -137,6 +148,11 @@ _STATUS = _record(
         **_COUNTS,
         **_each("seconds symbols_per_s", _number),
         **_each("snr_db frequency_offset doppler_spread", _optional(_number)),
+        **_each("evm_percent evm_peak_percent mer_db clock_offset_ppm", _optional(_number)),
+        **_each("iq_gain_db iq_skew_deg iq_offset_db", _optional(_number)),
+        "evm_reference": _optional(_text),
+        "evm_symbols": _optional(_count),
+        "doubts": _optional(_texts),
         "symbol_rate": _optional(_positive),
         "clipped": _optional(_share),
         "conditioning": _optional(
@@ -147,5 +163,6 @@ _STATUS = _record(
         "faults": _by_name(_count),
         "equalizers": _by_name(_record(_COUNTS)),
         "plots": _optional(_PLOTS),
+        "spectrum": _optional(_SPECTRUM),
     }
 )

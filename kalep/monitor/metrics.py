@@ -26,6 +26,15 @@ _OF_A_RECEIVER: Table = {
     "snr_db": ("snr_db", "Measured SNR in decibels."),
     "frequency_offset": ("frequency_offset", "Carrier offset in cycles a symbol."),
     "doppler_spread": ("doppler_spread", "Measured Doppler spread in cycles a symbol."),
+    "clock_offset_ppm": ("clock_offset_ppm", "How much faster the receiver's sample clock runs."),
+    "evm_percent": ("evm_percent", "Root mean square error vector magnitude, over the constellation's."),
+    "evm_peak_percent": ("evm_peak_percent", "The largest error vector of the same symbols."),
+    "mer_db": ("mer_db", "Modulation error ratio in decibels."),
+    "evm_of_decisions": ("is_of_decisions", "1 if the EVM is against decisions, which flatter a weak signal."),
+    "iq_gain_db": ("iq_gain_db", "The transmitter's gain on I over that on Q."),
+    "iq_skew_deg": ("iq_skew_deg", "How far the angle from its I to its Q exceeds 90 degrees."),
+    "iq_offset_db": ("iq_offset_db", "Its carrier leak over the signal's power."),
+    "doubts": ("doubt_count", "Reasons that the receiver has given why its bits may be wrong."),
     "locked": ("is_locked", "1 while the receiver is locked, 0 while it searches."),
 }
 _OF_AN_EQUALIZER: Table = {
@@ -33,6 +42,7 @@ _OF_AN_EQUALIZER: Table = {
     "bit_errors_total": ("errors", "Errors in those bits."),
     "missed_bits_total": ("missed_bits", "Bits that were sent and never arrived."),
     "unmatched_bits_total": ("unmatched_bits", "Bits that followed no reference, and were not compared."),
+    "slips_total": ("slips", "Jumps of the test pattern that no announced gap explains."),
     "ber": ("ber", "Bit error rate of the whole run."),
     "ber_low": ("ber_low", "Lower end of the run's 95% interval."),
     "ber_high": ("ber_high", "Upper end of the run's 95% interval."),
@@ -57,6 +67,9 @@ class Metrics(Collector):
         for status in self._board.status()["receivers"]:
             labels, lock = [status["endpoint"], status.get("name", "")], status.get("lock")
             derived = {"is_live": status["state"] == "live", "is_locked": lock == "locked" if lock else None}
+            reference, doubts = status.get("evm_reference"), status.get("doubts")
+            derived["is_of_decisions"] = reference == "decisions" if reference else None
+            derived["doubt_count"] = None if doubts is None else len(doubts)
             receivers.append((labels, status | derived))
             equalizers += [([*labels, name], counts) for name, counts in status.get("equalizers", {}).items()]
             causes += [([*labels, cause], {"count": count}) for cause, count in status.get("faults", {}).items()]

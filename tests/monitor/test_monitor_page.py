@@ -79,9 +79,11 @@ def test_it_follows_a_demo_through_a_stall(page, kalep):
     wait_for(lambda: page.text("#ber") != first_ber, PATIENCE_S)
     assert 3e-3 < float(page.text("#ber")) < 2e-2
     assert float(page.text("#snr").removesuffix(" dB")) == pytest.approx(16, abs=1)
+    assert float(page.text("#evm").removesuffix("%")) == pytest.approx(100 * 10 ** (-16 / 20), rel=0.1)
+    assert page.text("#evm-note") == "against the pattern"
     assert (page.text("#lock"), page.text("#losses")) == ("locked", "0")
     assert [row.split()[0] for row in page.text("#equalizers").splitlines()[1:]] == ["ep", "lmmse", "beam"]
-    wait_for(lambda: page.count(".chart:has(.js-line)") == 5, PATIENCE_S)
+    wait_for(lambda: page.count(".chart:has(.js-line)") == 7, PATIENCE_S)
     assert page.text("#fading") == ""
     assert page.ber_chart("chart.layout.yaxis.type") == "log"
     assert page.ber_chart("chart.data.filter((trace) => trace.fill).length") == 3
@@ -183,6 +185,20 @@ def test_it_names_the_link_and_what_was_missed(page, tell):
     assert page.text("#equalizers").endswith("9,600")
     tell(telemetry({"missed_bits": 0}, missed_frames=0, clipped=0), lambda: page.text("#link") == "")
     assert page.text("#losses-note").strip() == "" and "missed" not in page.text("#equalizers")
+
+
+def test_it_shows_the_signals_quality_its_spectrum_and_the_receivers_doubts(page, tell):
+    figures = {"evm_percent": 5.012, "evm_peak_percent": 15.5, "mer_db": 26.0, "evm_reference": "decisions"}
+    figures |= {"iq_gain_db": 0.5, "iq_skew_deg": -3, "frequency_offset": 0.01, "symbol_rate": 2400, "doubts": [MARKUP]}
+    spectrum = {"levels_db": [-60, -20, -58], "first": -0.25, "step": 0.25, "sample_rate": 48_000}
+    tell(telemetry({"slips": 2}, spectrum=spectrum, **figures), lambda: page.chart("spectrum", "chart.data?.length"))
+    rows = "EVM, rms 5.01%|EVM, peak 15.5%|MER 26.0 dB|I/Q gain +0.50 dB|I/Q skew -3.0°|Carrier error +24.0 Hz"
+    assert page.text("#quality").splitlines() == rows.split("|")
+    assert (page.text("#evm-note"), page.text("#losses-note")) == ("against the decisions", "slips: 2")
+    assert MARKUP in page.text("#doubts") and page.count("img, b") == 0
+    assert page.chart("spectrum", "[chart.data[0].x, chart.layout.xaxis.title.text]") == [[-12, 0, 12], "kHz"]
+    tell(telemetry(), lambda: page.text("#evm") == "\N{EN DASH}")
+    assert page.text("#doubts") == "" and page.browser.get_log("browser") == []
 
 
 def test_the_page_and_its_charts_follow_the_colour_preference(page, tell):

@@ -3,6 +3,7 @@
 import * as figures from "./figures.js";
 import { colorOf, theme } from "./format.js";
 
+const AT_ONCE = 2;
 const EMPTY = { traces: [], x: { visible: false }, y: { visible: false } };
 
 const drawn = new Map(); // a chart's id, and what it shows; the longest undrawn comes first
@@ -29,11 +30,13 @@ function draw(id, { traces, x, y }) {
   Plotly.react(element, traces, layout, { staticPlot: true });
 }
 
-function figuresOf({ equalizers = {}, charts: { history, plots } }) {
+function figuresOf({ equalizers = {}, charts: { history, plots, spectrum, eye } }) {
   return {
     history: history.length ? figures.history(history, Object.keys(equalizers)) : EMPTY,
+    spectrum: spectrum ? figures.spectrum(spectrum) : EMPTY,
     before: plots ? figures.samples(plots.before, theme("muted")) : EMPTY,
     after: plots ? figures.samples(plots.after, colorOf(0)) : EMPTY,
+    eye: eye ? figures.eye(eye) : EMPTY,
     taps: plots ? figures.taps(plots.taps, plots.taps_per_symbol) : EMPTY,
     response: plots ? figures.response(plots.response) : EMPTY,
   };
@@ -53,15 +56,16 @@ function showPaths({ symbol_rate, charts: { plots } }) {
   drawnPaths = content;
 }
 
-/** Draws one chart a call: the BER every other time, and the rest in turn. Filling or clearing a chart never waits. */
+/** Draws two charts a call, in turn, and the BER at least every other time. Filling or clearing a chart never waits. */
 export function showCharts(receiver) {
   showPaths(receiver);
   const wanted = figuresOf(receiver);
   const contentOf = (id) => (wanted[id] === EMPTY ? "" : JSON.stringify(wanted[id]));
   const queue = drawn.size ? [...drawn.keys()] : Object.keys(wanted);
   const changed = queue.filter((id) => drawn.get(id) !== contentOf(id));
-  const turn = changed.includes("history") && queue.at(-1) !== "history" ? "history" : changed[0];
-  for (const id of changed.filter((id) => id === turn || !drawn.get(id) || wanted[id] === EMPTY)) {
+  const isOverdue = changed.includes("history") && !queue.slice(-AT_ONCE).includes("history");
+  const turn = [...new Set([...(isOverdue ? ["history"] : []), ...changed])].slice(0, AT_ONCE);
+  for (const id of changed.filter((id) => turn.includes(id) || !drawn.get(id) || wanted[id] === EMPTY)) {
     drawn.delete(id);
     drawn.set(id, contentOf(id));
     draw(id, wanted[id]);

@@ -6,6 +6,7 @@ const GAP_S = 2.5;
 const LEAST_SPAN_S = 20;
 const LEAST_BER = 1e-12;
 const RESPONSE_RANGE_DB = 50;
+const SPECTRUM_RANGE_DB = 90;
 const PATHS_RANGE_DB = 30;
 
 const line = (x, y, color, style = {}) => ({ x, y, mode: "lines", line: { color, width: 2, ...style } });
@@ -81,6 +82,30 @@ export function samples([real, imaginary], color) {
     return { traces: [dots(real, imaginary, color, 3)], x: { title: "I", range }, y: { title: "Q", range, scaleanchor: "x" } };
   }
   return { traces: [dots([...real.keys()], real, color, 3)], x: { title: "sample", range: [0, real.length] }, y: { range } };
+}
+
+export function spectrum({ levels_db, first, step, sample_rate }) {
+  const units = [["MHz", 1e6], ["kHz", 1e3], ["Hz", 1]];
+  const [unit, size] = sample_rate ? (units.find(([, size]) => sample_rate >= 2 * size) ?? units[2]) : ["cycles a sample", 1];
+  const frequencies = levels_db.map((_, bin) => ((first + bin * step) * (sample_rate ?? 1)) / size);
+  const top = 10 * Math.ceil(Math.max(...levels_db) / 10 + 0.2);
+  const bottom = 10 * Math.floor(Math.min(...levels_db) / 10 - 0.2);
+  return {
+    traces: [line(frequencies, levels_db, colorOf(2), { width: 1.5 })],
+    x: { title: unit },
+    y: { title: "dBFS a bin", range: [Math.max(bottom, top - SPECTRUM_RANGE_DB), top] },
+  };
+}
+
+/** Each row runs from one symbol before its centre to one after. */
+export function eye(rows) {
+  const times = rows.flatMap((row) => [...row.map((_, place) => (2 * place) / (row.length - 1) - 1), null]);
+  const limit = 1.05 * largest(rows.flat());
+  return {
+    traces: [line(times, rows.flatMap((row) => [...row, null]), `${colorOf(0)}90`, { width: 1 })],
+    x: { title: "symbols", range: [-1, 1] },
+    y: { title: "I", range: [-limit, limit] },
+  };
 }
 
 export function taps([real, imaginary], perSymbol) {

@@ -12,6 +12,15 @@ export const count = (value) => (value == null ? NOTHING : WHOLE.format(value));
 export const share = (value) => (value == null ? NOTHING : value === 0 ? "0" : value.toExponential(2));
 export const percent = (value) => `${Number((100 * value).toPrecision(2))}%`;
 
+export const evm = (value) => (value == null ? NOTHING : `${value.toFixed(value < 10 ? 2 : 1)}%`);
+export const fixed = (value, digits, unit) => (value == null ? NOTHING : `${value.toFixed(digits)}${unit}`);
+
+/** With its sign, unless it rounds to 0. */
+export function signed(value, digits, unit) {
+  const options = { signDisplay: "exceptZero", minimumFractionDigits: digits, maximumFractionDigits: digits };
+  return value == null ? NOTHING : `${value.toLocaleString("en", options)}${unit}`;
+}
+
 /** A counted rate, or else the estimate. */
 export function ber(counts, key = "ber") {
   if (counts[key] != null || key !== "ber" || counts.estimated_ber == null) return share(counts[key]);

@@ -1,6 +1,6 @@
 // Everything on the page that is text. Telemetry gets in through textContent alone, so it can never be markup.
 
-import { NOTHING, ber, colorOf, count, duration, interval, percent, rate, share } from "./format.js";
+import { NOTHING, ber, colorOf, count, duration, evm, fixed, interval, percent, rate, share, signed } from "./format.js";
 
 function write(element, text) {
   if (element.textContent !== text) element.textContent = text;
@@ -44,6 +44,28 @@ export function showReceiver(receiver) {
     show(`${id}-note`, note || "\u00a0");
   }
   showEqualizers(receiver);
+  showQuality(receiver);
+  const doubts = receiver.doubts ?? [];
+  children(document.getElementById("doubts"), "li", doubts.length).forEach((item, place) => write(item, `Doubt: ${doubts[place]}`));
+}
+
+/** Figures that this link does not have are left out. */
+function showQuality(receiver) {
+  const { frequency_offset: offset, symbol_rate } = receiver;
+  const carrier = offset != null && symbol_rate ? signed(offset * symbol_rate, 1, " Hz") : signed(offset && 100 * offset, 3, "% of the rate");
+  const rows = [
+    ["EVM, rms", evm(receiver.evm_percent)],
+    ["EVM, peak", evm(receiver.evm_peak_percent)],
+    ["MER", fixed(receiver.mer_db, 1, " dB")],
+    ["I/Q gain", signed(receiver.iq_gain_db, 2, " dB")],
+    ["I/Q skew", signed(receiver.iq_skew_deg, 1, "°")],
+    ["I/Q offset", fixed(receiver.iq_offset_db, 1, " dB")],
+    ["Carrier error", carrier],
+    ["Clock error", signed(receiver.clock_offset_ppm, 1, " ppm")],
+  ].filter(([, value], place) => place < 3 || value !== NOTHING);
+  children(document.getElementById("quality"), "tr", rows.length).forEach((row, place) => {
+    children(row, "td", 2).forEach((cell, column) => write(cell, rows[place][column]));
+  });
 }
 
 function stateOf({ state, endpoint, age_s, symbols_per_s }) {
@@ -58,8 +80,9 @@ function removed(conditioning) {
   return [dc && "DC removed", tones.length && `tones removed: ${tones.length}`, pulses && `pulses erased: ${count(pulses)}`, coloured_noise && "noise whitened"];
 }
 
-function missing({ missed_frames, missed_bits, unmatched_bits, clipped }) {
+function missing({ slips, missed_frames, missed_bits, unmatched_bits, clipped }) {
   return [
+    slips && `slips: ${count(slips)}`,
     missed_frames && `${count(missed_frames)} frames missed`,
     missed_bits && `${count(missed_bits)} bits missed`,
     unmatched_bits && `${count(unmatched_bits)} bits unmatched`,
@@ -68,16 +91,14 @@ function missing({ missed_frames, missed_bits, unmatched_bits, clipped }) {
 }
 
 function tilesOf(receiver) {
-  const { snr_db, frequency_offset, frames, seconds, restarts, malformed_messages } = receiver;
+  const { snr_db, frames, seconds, restarts, malformed_messages } = receiver;
   const faults = Object.entries(receiver.faults ?? {}).map(([cause, times]) => `${count(times)} ${cause}`);
   const bound = receiver.ber === 0 && receiver.ber_high != null && `< ${share(receiver.ber_high)} at 95%`;
   return {
     ber: [ber(receiver), list(bound, receiver.algorithm, receiver.samples && (receiver.reference ?? "no reference"))],
+    evm: [evm(receiver.evm_percent), receiver.evm_reference && `against the ${receiver.evm_reference}`],
     snr: [snr_db == null ? NOTHING : `${snr_db.toFixed(1)} dB`, list(snr_db != null && "measured", ...removed(receiver.conditioning))],
-    lock: [
-      receiver.lock ?? NOTHING,
-      list(frames != null && `${count(frames)} frames`, frequency_offset != null && `offset ${(100 * frequency_offset).toFixed(3)}%`),
-    ],
+    lock: [receiver.lock ?? NOTHING, frames != null && `${count(frames)} frames`],
     throughput: [rate(receiver.symbols_per_s), list(seconds && `running ${duration(seconds)}`, restarts && `restarts: ${restarts}`)],
     losses: [
       count(receiver.lost_samples),

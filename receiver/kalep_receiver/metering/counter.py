@@ -30,6 +30,9 @@ class BerCounter:
     If the PRBS goes on in the same place, the held units count, with all their errors. If it goes on further ahead,
     what it skipped was missed. Held frames then take the slots that their times give them; other units are unmatched.
     So is all that is held when the PRBS jumps, or the bits end.
+
+    A slip is a change of place that no announced gap explains. Among frames it shows in their times, and the frame that
+    it tore is unmatched.
     """
 
     def __init__(
@@ -61,6 +64,8 @@ class BerCounter:
         self.announced: int | None = None
         self.locked = False
         self.jumps = 0  # of the PRBS within a stream, by a distance that cannot be counted
+        self.slips = self._counted_until = 0
+        self._gap_at = -1  # the bit before which the latest announced gap lies
         self.has_start: bool | None = None  # whether a stream's first bits that count are about the PRBS's first
 
     @property
@@ -88,9 +93,13 @@ class BerCounter:
         self.finish()
         prbs_order = None if self._own else prbs_order
         self.reference = Prbs.standard(prbs_order) if prbs_order else None
-        self.announced, self.locked, self.has_start, self._next = prbs_order, False, None, None
+        self.announced, self.locked, self.has_start, self._next, self._gap_at = prbs_order, False, None, None, -1
         if self._rhythm:
             self._rhythm.last = None
+
+    def note_gap(self) -> None:
+        """The stream has said that samples are lacking here, so that the next change of place is no slip."""
+        self._gap_at = -1 if self._next is None else self._next
 
     def count(self, decisions: Decisions, bits: np.ndarray | None = None) -> None:
         """Frames come whole, each with its record; only the last may be cut short. `bits` replace the LLRs' signs."""
@@ -132,7 +141,12 @@ class BerCounter:
         self._matches = np.append(self._matches, self._held.matches(self.reference, len(self._matches), units))
         while not self._matches.all() and self._realign(fresh):
             pass
-        self._release(reach_of(self._matches) - self._guard)
+        reach = reach_of(self._matches)
+        if self._rhythm and 0 < reach == len(
+            self._matches
+        ):  # only the next frame's time shows whether this one is torn
+            reach, self.locked = reach - 1, bool(self._matches[-1] > 0)
+        self._release(reach - self._guard)
         self.locked &= len(self._matches) - reach_of(self._matches) < 2
 
     def _realign(self, fresh: int) -> bool:
@@ -158,7 +172,9 @@ class BerCounter:
             bits = self._held.bits[start:][: min(width * self._size, _SEARCHED_BITS)]
             if found := find_pattern(bits, self._held.first_bit + start, self._own):
                 yield from self._slots_for(unit, found := self._in_polarity(found))
-                yield found, None
+                # A part of a torn frame follows the PRBS from a place that no other frame shares.
+                if not (self._rhythm and self._held.split(unit)[1].split(1)[0].is_torn(found)):
+                    yield found, None
 
     def _slots_for(self, unit: int, found: Pattern | None) -> Iterator[tuple[Pattern, int]]:
         """Each sent frame is a slot of the PRBS. A held frame's time hints at its slot, and so does its number.
@@ -194,7 +210,7 @@ class BerCounter:
             for unit in range(units):
                 frame = self._take(1)
                 if unit in taken:  # any other was never sent
-                    self._add(frame, (taken[unit] - unit) * self._size)
+                    self._add_frames(frame, (taken[unit] - unit) * self._size)
             self._miss(slots - len(taken))
             return
         self._discard(units)
@@ -203,6 +219,7 @@ class BerCounter:
             skipped = None if self._rhythm else earlier.lead_of(found, self._held.first_bit)
             self.missed_bits += skipped or 0
             self.jumps += skipped is None
+            self.slips += self._gap_at < self._counted_until and skipped != 0
 
     def _take(self, units: int) -> Units:
         taken, self._held = self._held.split(units)
@@ -213,9 +230,12 @@ class BerCounter:
         """Count the oldest held units where they are."""
         if units > 0:
             self.locked = bool(self._matches[reach_of(self._matches) - 1] > 0)
-            self._add(counted := self._take(units))
+            counted = self._take(units)
             if self._rhythm:
                 self._rhythm.learn(counted.starts)
+                self._add_frames(counted)
+            else:
+                self._add(counted)
         return max(units, 0)
 
     def _discard(self, units: int) -> None:
@@ -234,10 +254,27 @@ class BerCounter:
         self._missed_frames += frames
         self.missed_bits += frames * self._size
 
+    def _add_frames(self, frames: Units, lead_bits: int = 0) -> None:
+        """But for those that a slip tore. Each was just taken, so the next to come is held."""
+        assert self._rhythm and self.reference
+        passed = 0
+        for number, gap in enumerate(np.diff(frames.starts + self._held.starts[:1]).tolist()):
+            is_short = self._rhythm.is_too_short(gap)
+            if is_short or self._rhythm.is_out_of_step(gap):
+                before, later = frames.split(number - passed)
+                frame, later = later.split(1)
+                is_torn = frame.is_torn(self.reference.ahead(lead_bits))
+                if is_torn or (is_short and len(later.starts) + np.count_nonzero(self._matches[:1])):
+                    self._add(before, lead_bits)
+                    self.slips, self.unmatched_bits = self.slips + 1, self.unmatched_bits + len(frame.bits)
+                    frames, passed = later, number + 1
+        self._add(frames, lead_bits)
+
     def _add(self, units: Units, lead_bits: int = 0) -> Tally:
         assert self.reference is not None
         sent = self.reference.view(units.first_bit + lead_bits, len(units.bits))
-        if self.has_start is None:
+        self._counted_until = units.first_bit + len(units.bits)
+        if self.has_start is None and len(sent):
             beginning = self.reference.as_sent().bits(0, _SEARCHED_BITS)
             self.has_start = sent[:64].tobytes() in beginning.tobytes()
         tally = Tally.of(units.bits != sent, self._batch)

@@ -1,6 +1,8 @@
 """The time from one frame to the next, from which missed frames can be told."""
 
 _TOLERANCE = 0.01  # of a period
+_MOST_DRIFT = 1e-3  # of a period, in each one
+_STEADIEST = 4  # regular gaps, each of which outweighs an irregular one
 
 
 class Rhythm:
@@ -8,6 +10,7 @@ class Rhythm:
 
     def __init__(self, frame_samples: float) -> None:
         self._period, self._is_regular, self._gap = frame_samples, False, 0.0
+        self._frame_samples, self._steadiness = frame_samples, 0
         self.last: int | None = None  # the first sample of the latest frame that is accounted for
 
     def slots_before(self, start: int) -> int:
@@ -22,7 +25,17 @@ class Rhythm:
                 if self._is_regular or abs(gap - self._gap) < _TOLERANCE * self._gap:
                     self._period, self._is_regular = gap, True
                 self._gap = gap
+                self._steadiness = min(max(self._steadiness + (1 if self._is_regular else -1), 0), _STEADIEST)
             self.last = start
+
+    def is_too_short(self, gap: int) -> bool:
+        """For a frame to fit between two starts."""
+        return gap < (1 - _TOLERANCE) * self._frame_samples
+
+    def is_out_of_step(self, gap: int) -> bool:
+        """Whether frames that come steadily cannot start so far apart."""
+        periods = gap / self._period
+        return self._steadiness > 0 and abs(periods - max(round(periods), 1)) > _TOLERANCE + _MOST_DRIFT * periods
 
     def missed_before(self, start: int) -> int:
         """Move on to this frame, and say how many the rhythm shows to be lacking on the way."""

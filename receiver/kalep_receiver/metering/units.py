@@ -8,6 +8,7 @@ from kalep_receiver.results import Decisions
 from kalep_signal.patterns import Pattern
 
 _NO_BITS = np.empty(0, np.uint8)
+_END_BITS, _TORN_SHARE = 128, 0.32  # four deviations below chance
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,11 @@ class Units:
         if not self.starts and len(matches) > 1 and edges[-1] - edges[-2] < self.size // 4:  # too short to judge
             matches[-1] = matches[-2]
         return matches
+
+    def is_torn(self, prbs: Pattern) -> bool:
+        """Whether the bits at one end are hardly better than chance."""
+        wrong = self.bits != prbs.bits(self.first_bit, len(self.bits))
+        return bool(max(wrong[:_END_BITS].mean(), wrong[-_END_BITS:].mean()) > _TORN_SHARE)
 
 
 def match_of(errors: np.ndarray, bits: np.ndarray | int, is_frame: bool) -> np.ndarray:

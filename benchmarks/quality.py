@@ -1,0 +1,85 @@
+"""What it costs to measure a signal's quality, and how well the figures agree with what the emulator put in."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import kalep
+from benchmarks.measuring import one_core, table
+from kalep import Profile, link
+from kalep.profile.profile import for_command
+from kalep.reception import receiver_of
+from kalep_receiver.metering.gauge import Gauge
+from kalep_signal.keying import MODULATION_NAMES
+from kalep_signal.prbs import Prbs
+
+_CHUNK = 1 << 17
+_SHAPED = {"modulation": "qpsk", "samples_per_symbol": 2, "taps": "1,0.3j", "frequency_offset": 0.002}
+_LINKS: dict[str, tuple[int, dict[str, Any]]] = {
+    "known channel, BPSK": (40_000_000, {"channel": "proakis-c"}),
+    "framed QPSK": (6_000_000, _SHAPED | {"preamble": 256}),
+    "blind QPSK": (6_000_000, _SHAPED | {"blind": True}),
+    "framed QPSK, k7": (3_000_000, _SHAPED | {"preamble": 256, "code": "k7"}),
+}
+_SNRS_DB = (5, 10, 20, 30, 40)
+
+
+class _TimedGauge(Gauge):
+    seconds = 0.0
+
+    def _timed(self, work: Callable[..., Any], *arguments: Any) -> Any:
+        started = time.process_time()
+        result = work(*arguments)
+        self.seconds += time.process_time() - started
+        return result
+
+    def add(self, *arguments: Any) -> None:
+        self._timed(super().add, *arguments)
+
+    def labelled(self, spans: Any) -> Any:
+        return self._timed(super().labelled, spans)
+
+
+def _heard(symbols: int, profile: Profile, has_pattern: bool = True) -> np.ndarray:
+    count = link.waveform_of(profile).information_bits(symbols)
+    bits = Prbs.standard(23).bits(10**6, count) if has_pattern else np.random.default_rng(0).integers(0, 2, count, "u1")
+    return kalep.emulate(kalep.transmit(bits, profile), profile)
+
+
+def _share(samples: np.ndarray, profile: Profile, measures_all: bool) -> str:
+    """Of the receiver's processor time. A first run loads the kernels."""
+    for some in samples[: 4 * _CHUNK], samples:
+        gauge = _TimedGauge(measures_all=measures_all)
+        receiver, started = receiver_of(for_command(profile, "rx"), "beam", gauge=gauge), time.process_time()
+        for first in range(0, len(some), _CHUNK):
+            receiver.process(some[first : first + _CHUNK])
+    return f"{gauge.seconds / (time.process_time() - started):.1%}"
+
+
+def _cost(name: str) -> list[str]:
+    symbols, keys = _LINKS[name]
+    profile = Profile(**keys, snr_db=18, threads=1)
+    heard, told = (_heard(symbols, profile, each) for each in (True, False)), link.as_received(profile)
+    samples = next(heard)
+    shares = _share(samples, told, False), _share(samples[: 8 * _CHUNK], told, True)
+    return [name, f"{symbols:.0e}", shares[0], _share(next(heard), told, False), shares[1]]
+
+
+def _mer_error(modulation: str, snr_db: float, way: dict[str, Any]) -> str:
+    profile = Profile(modulation=modulation, samples_per_symbol=4, channel="awgn", snr_db=snr_db, **way)
+    quality = kalep.receive(_heard(48_000, profile), link.as_received(profile)).quality
+    return f"{quality.mer_db - snr_db:+.2f}" if quality and quality.evm_reference == "pattern" else "-"
+
+
+def main() -> None:
+    with one_core():
+        header = "link", "symbols", "a PRBS", "other data", "`--measure-all`"
+        table("The measurements' share of the receiver's time", header, map(_cost, _LINKS))
+    ways = {}, {"preamble": 256, "frequency_offset": 0.002}, {"blind": True, "frequency_offset": 0.002}
+    rows = (
+        [name, *(" / ".join(_mer_error(name, snr_db, way) for way in ways) for snr_db in _SNRS_DB)]
+        for name in MODULATION_NAMES
+    )
+    table("MER less SNR in dB: known / framed / blind", ["modulation", *(f"{each} dB" for each in _SNRS_DB)], rows)
