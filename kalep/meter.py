@@ -142,7 +142,7 @@ class Meter:
         self._stream, self._next = chunk.stream, chunk.index + len(chunk.samples)
         self.samples += len(chunk.samples)
         self.clipping.add(chunk.samples)
-        samples = link.as_wired(chunk.samples, self._profile)
+        samples = link.unswapped(chunk.samples, self._profile, chunk.index)
         self.spectrum.add(samples)
         yield from self._count([each.process(samples) for each in self._receivers.values()])
 
