@@ -17,11 +17,12 @@ _format = choice("kalep", "raw", *FORMATS)
 class DataOptions:
     """Input and output"""
 
-    input: str | None = option(None, text, "WHERE", "channel rx", "A ZeroMQ endpoint, a file, or - for standard input.",
-        inspect="The recording, in place of FILE; - is standard input.",
+    input: str | None = option(None, text, "WHERE", "channel rx",
+        "A ZeroMQ endpoint, a live radio, a file, or - for standard input.",
+        inspect="The recording or live radio, in place of FILE; - is standard input.",
         monitor="The receivers' telemetry endpoints, with commas.")
     output: str | None = option(None, text, "WHERE", "tx channel",
-        "A ZeroMQ endpoint, a file, or - for standard output.",
+        "A ZeroMQ endpoint, a file, audio:NAME for a sound card, or - for standard output.",
         rx="Where the bits go, one a byte: a ZeroMQ endpoint, a file, or - for standard output.",
         sweep="A .csv or .jsonl file for the results, from which the same command resumes.")
     payload: str | None = option(None, text, "FILE", "demo", "Send this file's bytes instead of a PRBS.",
@@ -68,7 +69,8 @@ class RunOptions:
 
     symbols: int | None = option(None, integer(1), "N", "tx rx demo",
         "Stop after this many data symbols, or the code block that holds the last.")
-    seconds: float | None = option(None, number(1e-3, 1e9), "S", f"{_STREAMS} demo monitor", "Stop after this long.")
+    seconds: float | None = option(None, number(1e-3, 1e9), "S", f"{_STREAMS} demo monitor", "Stop after this long.",
+        inspect="Measure only this much. Default: a whole recording, or up to 10 s of a live radio.")
     max_ber: float | None = option(None, number(0, 1), "X", "rx demo",
         "Exit with status 3 if the BER is higher, or no bit was counted.")
     max_evm: float | None = option(None, number(0, 1000), "PERCENT", "rx demo",
