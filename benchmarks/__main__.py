@@ -5,7 +5,7 @@ import os
 import sys
 
 DEFAULT = ("equalizers", "scaling", "llrs", "coding", "acquisition", "receiver", "quality", "recordings", "link")
-ON_REQUEST = ("windows", "fading", "fading_speed", "hf", "blind", "live", "soak")
+ON_REQUEST = ("windows", "fading", "fading_speed", "hf", "blind", "search", "modulations", "live", "rtl_tcp", "soak")
 
 if __name__ == "__main__":
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

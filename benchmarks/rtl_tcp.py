@@ -23,9 +23,9 @@ from tests.processes import COMMAND, free_endpoint, free_port
 
 _SECONDS = 600
 _LINK = [
-    f"--sample-rate={live._SAMPLE_RATE}",
-    f"--symbol-rate={live._SAMPLE_RATE // live._SPS}",
-    *live._KINDS["framed"],
+    f"--sample-rate={live.SAMPLE_RATE}",
+    f"--symbol-rate={live.SAMPLE_RATE // live.SPS}",
+    *live.KINDS["framed"],
 ]
 _RX = [*COMMAND, "rx", "--json", "--threads=1", "--modulation=qpsk", "--algorithm=beam", *_LINK]
 
@@ -45,11 +45,11 @@ def _monitor() -> Iterator[str]:
 
 
 def main(seconds: float = _SECONDS) -> None:
-    loop, run, lags, has_sent = live._loop(is_framed=True), Run([], {"rx": []}), [], threading.Event()
+    loop, run, lags, has_sent = live.endless_signal(is_framed=True), Run([], {"rx": []}), [], threading.Event()
 
     def serve(client: socket.socket) -> None:
         with client.makefile("wb") as stream:
-            lags.extend(live._feed(stream, loop, seconds))
+            lags.extend(live.feed(stream, loop, seconds))
         has_sent.set()
 
     rehearsal = loop[: len(loop) // 16 * 2]  # so that nothing is left to compile
@@ -64,7 +64,7 @@ def main(seconds: float = _SECONDS) -> None:
     if rx.returncode:
         raise SystemExit(f"kalep rx ended with status {rx.returncode}")
     total = run.statuses[-1]
-    behind_s = max(each["seconds"] - each["samples"] / live._SAMPLE_RATE for each in run.statuses)
+    behind_s = max(each["seconds"] - each["samples"] / live.SAMPLE_RATE for each in run.statuses)
     missed = total["missed_bits"] + total["unmatched_bits"]
     row = {
         "samples": f"{total['samples']:,}",

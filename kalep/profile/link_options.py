@@ -116,7 +116,8 @@ class ReceiverOptions:
     span: int = option(20, integer(2, 64), "N", _RECEIVER, "The most symbols over which echoes may be spread.")
     max_frequency_offset: float = option(0.02, number(0, 0.5), "X", _RECEIVER,
         "How far to search for the carrier, as a fraction of the symbol rate.")
-    swap_iq: bool = option(False, switch, "", "rx", "Exchange I and Q first, which inverts the spectrum.")
+    swap_iq: bool = option(False, switch, "", "rx",
+        "Exchange I and Q first, which inverts the spectrum. For real audio: the radio was on the other sideband.")
     blind: bool = option(False, switch, "", "demo sweep",
         "Use the blind receiver. --channel still names the emulator's channel.")
     told: bool = option(False, switch, "", "sweep", "Tell the receiver of frames the true channel, as a yardstick.")

@@ -95,7 +95,7 @@ def test_a_subscriber_takes_its_exact_key_or_any(peer, key, expected):
 
 
 @pytest.mark.parametrize(
-    "where", ["udp://127.0.0.1:1", "tcp://127.0.0.1", "tcp://127.0.0.1:99999", "tcp://127.0.0.1:x"]
+    "where", ["http://127.0.0.1:1", "tcp://127.0.0.1", "tcp://127.0.0.1:99999", "tcp://127.0.0.1:x"]
 )
 def test_a_mistyped_endpoint_is_explained(where):
     with pytest.raises(ValueError, match="write tcp://HOST:PORT"):
