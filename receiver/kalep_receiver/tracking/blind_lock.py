@@ -23,6 +23,7 @@ _CLEARLY_BETTER = 0.85  # of the noise
 _AMPLE = 2048  # symbols of a start; a shorter one that leaves signal over may be outdone by the next
 _PREAMBLE, _LONGEST_PREAMBLE = 16, 8192  # symbols: the period of a pattern that may only open a signal, and its length
 _WILD_SPREAD = 3e-3  # of the symbol rate; gains that change so fast can follow wrong decisions anywhere
+_RARER = 32  # times the lock's age, after which its settings are checked again
 _SHIFTS = (0, -1, 1, -2, 2)  # symbols between two locks' strongest paths
 
 
@@ -144,8 +145,8 @@ class BlindLock:
             return False
         doubt = doubts.about_pattern(verdict, self._is_suspect) if start is Start.GUESSED else None
         if is_due and ((verdict.period or np.inf) > _PREAMBLE or symbols.first > _LONGEST_PREAMBLE):
-            doubt, self._judged_until = doubts.about_settings(verdict) or doubt, 4 * symbols.first + _AMPLE
-        if not (doubt or self.doubt) and (is_due or block.failed_at is not None):
+            doubt, self._judged_until = doubts.about_settings(verdict) or doubt, _RARER * (symbols.first + _AMPLE)
+        if not (doubt or self.doubt) and (is_due or block.failed_at is not None or symbols.first < 2 * _AMPLE):
             doubt = doubts.about_fit(verdict)
         self.doubt = doubt or self.doubt
         return True

@@ -107,7 +107,10 @@ def _take_near_echoes(model: BlockModel, beam: Equalizer) -> None:
     for _ in range(_NEAR_ROUNDS):
         assert isinstance(model.channel, StaticChannel)
         model.symbols.learn(decide(model, beam))
-        evidence, density = model.evidence()._replace(least_flatness=np.inf), model.noise.density
+        evidence, density = (
+            fitting.for_taps(model, model.evidence())._replace(least_flatness=np.inf),
+            model.noise.density,
+        )
         model.channel = model.channel.fitted(evidence, model.predict(model.stop))
         fitting.fit_noise(model, evidence, model.predict(model.stop))
         if model.noise.density > 0.97 * density:

@@ -4,9 +4,10 @@ import dataclasses
 import itertools
 
 import numpy as np
+from scipy import fft
 
 from kalep_receiver import sums
-from kalep_receiver.acquisition.mixture import has_rings
+from kalep_receiver.acquisition.mixture import has_rings, margin_of
 from kalep_receiver.conditioning import tones
 from kalep_receiver.interfaces import SymbolMap
 from kalep_receiver.sums import SUBBLOCK
@@ -21,6 +22,7 @@ from kalep_receiver.tracking.thresholds import THRESHOLDS
 FITTED_SUBBLOCKS = 1024  # of a long block, from which taps and noise are sure
 
 _LEAST_TIMING = 200.0  # the precision of the symbols' time; under it, the clock runs on as it did
+_NEGLIGIBLE_HEDGE = 1e-3  # of a symbol's energy; it makes the taps 0.01 dB too strong
 _GLANCE = 512  # subblocks, in which a new tone shows
 
 
@@ -35,7 +37,7 @@ def fit_all(model: BlockModel, relearn: bool = False) -> None:
             return fit_carrier(model, evidence, prediction)
         fit_clock(model, evidence, prediction)
         fit_carrier(model, evidence._replace(samples=model.samples), prediction)
-        model.channel = model.channel.fitted(evidence._replace(samples=model.samples), prediction)
+        model.channel = model.channel.fitted(for_taps(model, evidence._replace(samples=model.samples)), prediction)
         if model.channel.change > THRESHOLDS.fading_deviations:
             return _let_fade(model, model.channel)
         prediction = model.predict()
@@ -90,14 +92,27 @@ def fit_taps(model: BlockModel, rounds: int) -> None:
     """And the noise, for a static channel."""
     assert isinstance(model.channel, StaticChannel)
     evidence = model.evidence()
-    model.channel = model.channel.fitted(evidence, model.predict(model.stop), rounds)
+    model.channel = model.channel.fitted(for_taps(model, evidence), model.predict(model.stop), rounds)
     fit_noise(model, evidence, model.predict(model.stop))
+
+
+def for_taps(model: BlockModel, evidence: Evidence) -> Evidence:
+    """With what a static channel must know of the decisions. Their errors gather at the frequencies that it hides."""
+    symbols, density = model.symbols, model.noise.density
+    if symbols.is_blind:  # a real sender's distortion would pass for fading, which is costly without probes
+        harmless = THRESHOLDS.harmless_change * margin_of(symbols.modulation) * model.power * model.efficiency
+        evidence = evidence._replace(harmless=harmless / density, least_flatness=THRESHOLDS.poor_data)
+    hedged = float(model.hedged(len(evidence.weights)) @ evidence.weights) / model.power
+    if hedged < _NEGLIGIBLE_HEDGE * evidence.weights.sum():
+        return evidence
+    correlation = fft.ifft(1 / (1 + model.snrs()))[: model.lags] * symbols.step ** np.arange(model.lags)
+    return evidence._replace(hedged=SUBBLOCK * hedged / correlation[0].real * correlation)
 
 
 def fit_noise(model: BlockModel, evidence: Evidence, prediction: np.ndarray) -> None:
     stop = len(evidence.weights)
     left = sums.subblock_distances(prediction, model.samples_until(stop))[:stop]
-    doubts, hedged = model.unexplained(stop, model.symbols.doubts), model.hedged(stop)
+    doubts, hedged = model.left_by(model.symbols.doubts, stop), model.hedged(stop)
     efficiency = model.efficiency if hedged.mean() > THRESHOLDS.negligible * model.noise.density else 0.0
     caution = 9 - 8 * efficiency * model.symbols.is_blind  # known symbols are the better witness, where there are any
     errors, is_used = model.channel.errors(stop), evidence.weights > 0

@@ -13,7 +13,6 @@ import numpy as np
 from scipy import fft
 
 from kalep_receiver import sums
-from kalep_receiver.acquisition.mixture import margin_of
 from kalep_receiver.conditioning.block_samples import BlockSamples
 from kalep_receiver.sums import SUBBLOCK
 from kalep_receiver.tracking.carrier import Carrier
@@ -23,12 +22,10 @@ from kalep_receiver.tracking.fading import FadingChannel
 from kalep_receiver.tracking.noise import Noise
 from kalep_receiver.tracking.static import StaticChannel
 from kalep_receiver.tracking.symbols import SymbolBeliefs
-from kalep_receiver.tracking.thresholds import THRESHOLDS
 from kalep_receiver.tracking.whitened_filter import WhitenedFilter
 
 TIMING_SENSITIVITY = 3.5  # the power of a signal's derivative, a symbol, over its own
 
-_NEGLIGIBLE_HEDGE = 1e-3  # of a symbol's energy; it makes the taps 0.01 dB too strong
 _MILD = 0.6
 _DISTRUST = 2.5  # a subblock that fits badly may hold a noise pulse, but may as well show what the model lacks
 
@@ -85,6 +82,7 @@ class BlockModel:
         self.power = float(powers.sum()) + 1e-20
         self.delay = round(float(powers @ np.arange(len(powers))) / self.power) if powers.any() else len(powers) // 2
         self._predicted: tuple[object, np.ndarray] | None = None
+        self._known_doubts: tuple[object, np.ndarray] | None = None
         self._efficiency: tuple[float, float] | None = None  # with the noise for which it holds
 
     @property
@@ -153,19 +151,29 @@ class BlockModel:
         self.last_left = sums.subblock_distances(self.predict(), self.samples)
         return self.last_left[:subblocks]
 
-    def unexplained(self, subblocks: int, variances: np.ndarray | None = None) -> np.ndarray:
-        """The power that the symbols' variances leave in each subblock."""
-        variances = self.symbols.variances if variances is None else variances
+    def left_by(self, variances: np.ndarray, subblocks: int) -> np.ndarray:
+        """The power that such variances of the symbols leave in each subblock."""
         return sums.interference(self.channel.powers, variances, subblocks) * self.channel.strengths[:subblocks]
 
+    def unexplained(self, subblocks: int) -> np.ndarray:
+        """That of the symbols' own variances."""
+        return self._doubts(subblocks)[0]
+
     def hedged(self, subblocks: int) -> np.ndarray:
-        """The same for their hedges."""
-        return self.unexplained(subblocks, self.symbols.hedges)
+        """The part of it that is their hedges'."""
+        return self._doubts(subblocks)[1]
 
     def undecided(self, subblocks: int, with_hedges: float = 0.0) -> np.ndarray:
-        """The same for the symbols whose own samples have had no say, and for this share of the others' hedges."""
-        variances = self.symbols.variances - np.float32(1 - with_hedges) * self.symbols.hedges
-        return self.unexplained(subblocks, np.maximum(variances, 0, out=variances))
+        """The rest, of symbols whose own samples have had no say; and this share of the hedges."""
+        unexplained, hedged = self._doubts(subblocks)
+        return np.maximum(unexplained - (1 - with_hedges) * hedged, 0)
+
+    def _doubts(self, subblocks: int) -> np.ndarray:
+        symbols, known = self.symbols, self._known_doubts
+        if known is None or known[0] is not symbols.state or known[1].shape[1] < subblocks:
+            both = np.array([self.left_by(each, subblocks) for each in (symbols.variances, symbols.hedges)])
+            self._known_doubts = known = symbols.state, both
+        return known[1][:, :subblocks]
 
     def snrs(self) -> np.ndarray:
         """At each frequency of the symbols, from 0 to the symbol rate. Real symbols hear a frequency and its mirror."""
@@ -180,10 +188,8 @@ class BlockModel:
         """The SNR behind a linear equalizer over that without echoes. Errors leave this share of their power."""
         if self._efficiency is None or not 0.8 < self._efficiency[0] / self.noise.density < 1.25:
             snrs = self.snrs()
-            self._efficiency = (
-                self.noise.density,
-                float((1 / np.mean(1 / (1 + snrs)) - 1 + 1e-9) / (snrs.mean() + 1e-9)),
-            )
+            linear_snr = 1 / np.mean(1 / (1 + snrs)) - 1
+            self._efficiency = self.noise.density, float((linear_snr + 1e-9) / (snrs.mean() + 1e-9))
         return self._efficiency[1]
 
     @property
@@ -203,27 +209,12 @@ class BlockModel:
 
     def evidence(self) -> Evidence:
         density = self.noise.density
-        variances = np.minimum(self.noise.by_subblock(self.stop), _DISTRUST * density) + self.undecided(
-            self.stop, 1 - self.efficiency
-        )
+        variances = np.minimum(self.noise.by_subblock(self.stop), _DISTRUST * density)
+        variances += self.undecided(self.stop, with_hedges=1 - self.efficiency)
         # Weights in steps of 3 dB lose under 0.1 dB of the estimate, and rarely change, which makes their sums cheap.
         weights = np.exp2(-np.rint(np.log2(variances / density, dtype=np.float32))) / np.float32(density)
         weights *= self.input.whole_subblocks()[: self.stop]
         weights[: self.first] = 0
         sampler = self.input.sampler
         samples = self.samples_until(self.stop) if self.channel.gains is None else self.samples
-        evidence = Evidence(samples, self.symbols.means, weights, sampler.dimensions / sampler.phases)
-        if self.symbols.is_blind:  # a real sender's distortion would pass for fading, which is costly without probes
-            harmless = THRESHOLDS.harmless_change * margin_of(self.symbols.modulation) * self.power * self.efficiency
-            evidence = evidence._replace(harmless=harmless / density, least_flatness=THRESHOLDS.poor_data)
-        return evidence._replace(hedged=self._hedged(weights))
-
-    def _hedged(self, weights: np.ndarray) -> np.ndarray | None:
-        """Errors gather at the frequencies that the channel hides."""
-        if self.channel.gains is not None:
-            return None
-        hedged = float(self.hedged(self.stop) @ weights) / self.power
-        if hedged < _NEGLIGIBLE_HEDGE * weights.sum():
-            return None
-        correlation = fft.ifft(1 / (1 + self.snrs()))[: self.lags] * self.symbols.step ** np.arange(self.lags)
-        return SUBBLOCK * hedged / correlation[0].real * correlation
+        return Evidence(samples, self.symbols.means, weights, sampler.dimensions / sampler.phases)
