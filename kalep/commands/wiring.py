@@ -35,7 +35,8 @@ def _radio_settings(profile: Profile) -> RadioSettings:
 def open_sink(
     profile: Profile, where: str, sample_format: str | None, give_up: Callable[[], bool], rate_hz: float | None = None
 ) -> sink.Sink:
-    sink.protect_input(profile.input or profile.payload, where)
+    for read in profile.input or profile.payload, profile.pattern:
+        sink.protect_input(read, where)
     socket = SocketSettings(profile.output_socket, not profile.connect_output, profile.key, profile.tags)
     return sink.open_sink(where, sample_format, socket, give_up, rate_hz)
 
