@@ -9,6 +9,7 @@ from kalep.path import known_path_of
 from kalep.pattern import own_pattern_of
 from kalep.profile import Profile
 from kalep.profile.profile import given
+from kalep.rivals import rivals_of
 from kalep_receiver.assembly import Assembly
 from kalep_receiver.equalization.tuning import Tuning
 from kalep_receiver.metering.gauge import Gauge
@@ -19,7 +20,9 @@ def assembly_of(profile: Profile, algorithm: str) -> Assembly:
     options = profile.sweeps, profile.alphas, profile.window, profile.overlap, profile.beam_width, profile.threads
     waveform = waveform_of(profile)
     symbol_rate = profile.symbol_rate and profile.symbol_rate * waveform.pulse.rails
-    return Assembly(waveform, Tuning(algorithm, *options), profile.iterations, symbol_rate)
+    return Assembly(
+        waveform, Tuning(algorithm, *options), profile.iterations, symbol_rate, rivals=lambda: rivals_of(profile)
+    )
 
 
 def gauge_of(profile: Profile) -> Gauge:

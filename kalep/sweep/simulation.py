@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -31,7 +32,7 @@ def simulate(profile: Profile, point: Point, batch: Batch) -> Counts:
         receiver = _genie_aided(plan, point, batch)
     else:
         received = link.as_received(profile.replace(snr_db=point.snr_db))
-        receiver = receiver_of(received, point.algorithm, checks_mode=False)
+        receiver = receiver_of(received, point.algorithm, announces=False, checks_mode=False)
     spans = [span for chunk in chunks for span in receiver.process(chunk)] + receiver.flush()
     return _count(plan, bits, spans, batch.counted)
 
@@ -43,7 +44,8 @@ def _genie_aided(plan: Plan, point: Point, batch: Batch) -> Receiver:
     starts = np.arange(batch.bits // plan.unit_bits) * (frame.length + profile.burst_gap)
     starts += plan.waveform.pulse.delay
     truth = paths(0, 0).delays, lambda *span: paths(*span).gains, noise_var
-    return assembly_of(profile, point.algorithm).genie_aided(starts.tolist(), profile.burst_gap > 0, truth)
+    assembly = replace(assembly_of(profile, point.algorithm), announces=False)
+    return assembly.genie_aided(starts.tolist(), profile.burst_gap > 0, truth)
 
 
 def _emulator(plan: Plan, snr_db: float, batch: Batch) -> tuple[np.random.PCG64, Emulator]:

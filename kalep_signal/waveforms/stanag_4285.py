@@ -1,6 +1,7 @@
 """STANAG 4285's coded rates: frames of 256 symbols and a convolutional interleaver. The signal names no mode."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from kalep_signal.waveforms.standard import HF_ENCODER, HF_PSK, HF_SETTINGS, Sta
 
 # For each bit rate: the bits of a symbol, how often a coded pair is sent, and the short interleaver's increment.
 _RATES = {2400: (3, 1, 4), 1200: (2, 1, 2), 600: (1, 1, 1), 300: (1, 2, 1), 150: (1, 4, 1), 75: (1, 8, 1)}
+_MODES = [(rate, each) for rate in _RATES for each in ("short", "long")]
 _PSK = HF_PSK | {3: Modulation("psk8", phasors_of_eighths("10236754"))}
 _WORDS = word(0x03873C74), word(0x4B65A5B2)
 
@@ -42,9 +44,8 @@ def waveform(bit_rate: int, interleave: str) -> Waveform:
 
 
 def family(expected: Sequence[tuple[int, str]]) -> Family:
-    return Family.of(*(waveform(*mode) for mode in expected))
+    modes = {mode: waveform(*mode) for mode in _MODES}
+    return replace(Family.of(*modes.values()), expected=tuple(modes[mode] for mode in expected))
 
 
-STANDARD = Standard(
-    HF_SETTINGS | {"rolloff": 0.2}, [(rate, each) for rate in _RATES for each in ("short", "long")], waveform, family
-)
+STANDARD = Standard(HF_SETTINGS | {"rolloff": 0.2}, _MODES, waveform, family)

@@ -12,6 +12,7 @@ from kalep_receiver.acquisition.preamble import PreambleAcquisition
 from kalep_receiver.conditioning.baseband import Baseband, MatchedBaseband
 from kalep_receiver.conditioning.real_channel import RealChannel
 from kalep_receiver.decoding.blocks import BlockDecoder, NoDecoder
+from kalep_receiver.decoding.misfit import MisfitWatch, Rivals
 from kalep_receiver.decoding.running import RunningDecoder
 from kalep_receiver.equalization.estimated import EstimatedChannelEqualizer
 from kalep_receiver.equalization.known import KnownChannelEqualizer
@@ -46,6 +47,7 @@ class Assembly:
     is_drained: bool = True  # whenever its stream comes slowly, so that its blocks may last longer
     is_audited: bool = False
     announces: bool = True
+    rivals: Rivals = tuple  # the codes to try, should the signal not fit the waveform's
     checks_mode: bool = True  # of a standard, even where it is told which
     gauge: Gauge | None = None  # for the one receiver whose signal's quality is wanted
 
@@ -108,7 +110,8 @@ class Assembly:
             return Schedule(detection, self.symbol_rate, self.is_drained, tracker.estimates)
 
         audit = Audit() if self.is_audited and self.tuning.needs_audit and not self.waveform.block_code else None
-        stages = Stages(baseband, acquisition, tracker, equalizers, decoder, schedule, framer, audit, self.gauge)
+        watch = MisfitWatch(self.rivals if self.announces else tuple)
+        stages = Stages(baseband, acquisition, tracker, equalizers, decoder, schedule, framer, watch, audit, self.gauge)
         return Receiver(stages, self.announces)
 
 

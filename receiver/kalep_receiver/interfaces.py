@@ -18,6 +18,7 @@ class Mode(NamedTuple):
 
     waveform: Waveform
     skipped_bits: int = 0
+    is_allowed: bool = True  # by the user's flags; if not, it is tried only to check them
 
 
 class Detection(NamedTuple):

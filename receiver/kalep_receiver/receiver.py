@@ -14,6 +14,7 @@ import numpy as np
 
 from kalep_receiver.conditioning.baseband import Baseband, MatchedBaseband
 from kalep_receiver.decoding.blocks import NoDecoder, fits_code
+from kalep_receiver.decoding.misfit import MisfitWatch
 from kalep_receiver.decoding.running import RunningDecoder
 from kalep_receiver.decoding.trial import MOST_BLOCKS, Trial
 from kalep_receiver.decoding.turbo import Decoded, Equalized
@@ -49,6 +50,7 @@ class Stages(NamedTuple):
     decoder: Callable[[Detection, int], NoDecoder | RunningDecoder]
     schedule: Callable[[Detection], Schedule]
     framer: Bits
+    watch: MisfitWatch
     audit: Audit | None = None
     gauge: Gauge | None = None
 
@@ -93,7 +95,7 @@ class Receiver:
         """As if newly built."""
         self.reset()
         self.doubts: list[str] = []  # why some bits may be wrong, however sure their LLRs are
-        for stage in self._acquisition, self._tracker, self._framer:
+        for stage in self._acquisition, self._tracker, self._framer, self._stages.watch:
             stage.restart()
         for meter in self.audit, self.gauge:
             if meter:
@@ -118,6 +120,11 @@ class Receiver:
         """The latest."""
         return self.doubts[-1] if self.doubts else None
 
+    @property
+    def misfit(self) -> str | None:
+        """What to change, if the signal does not follow the code. It is among the `doubts` too."""
+        return self._stages.watch.advice
+
     def inspect(self) -> Inspection | None:
         return self._tracker.inspect()
 
@@ -140,7 +147,7 @@ class Receiver:
         self._hurries = hurries
         with workspace.one_blas_thread(self.estimates):
             while self._steps[self._state]():
-                pass
+                self._note(self.misfit)
         oldest = min(self._acquisition.oldest_needed(), self._baseband.end)
         if self._state is State.TRACK:
             lock = self._lock
@@ -155,7 +162,7 @@ class Receiver:
             self._begin(detection)
         return detection is not None
 
-    def _begin(self, detection: Detection) -> None:
+    def _begin(self, detection: Detection, likelier: Waveform | None = None) -> None:
         waveform, schedule = detection.modes[0].waveform, self._stages.schedule(detection)
         position = self._tracker.begin(detection, schedule.least, schedule.most)
         period = max(position, 0) // waveform.unit_symbols
@@ -164,6 +171,7 @@ class Receiver:
         self._framer.begin(detection, period * waveform.unit_bits, self._input_sample(0))
         if self.gauge:
             self.gauge.begin(waveform, not self.estimates)
+        self._stages.watch.begin(waveform, likelier)
         self._state = State.TRACK
         if self._announces and waveform.name and waveform.is_continuous and not trial:
             log.info("receiving %s, from sample %d", waveform.name, self._input_sample(position + detection.lead))
@@ -192,6 +200,7 @@ class Receiver:
         if is_gone or self._framer.is_over or (block and block.is_lost):
             self._state = State.LOST
         elif lock.trial and not self._begin_with_winner(is_final=False) and lock.trial.blocks == MOST_BLOCKS:
+            self._stages.watch.fail(lock.trial)
             self._acquisition.resume(tracker.expected(stop // 2)[0])  # the trial starts again, with its later half
             self._state = State.SEARCH
         return True
@@ -204,9 +213,7 @@ class Receiver:
             self._tracker.close(symbols, None, False, None)
             return None
         block, decoded, misfit, llr = best
-        if (doubt := self._tracker.doubt) and doubt not in self.doubts:
-            self.doubts.append(doubt)
-            log.log(logging.WARNING if self._announces else logging.DEBUG, "%s", doubt)
+        self._note(self._tracker.doubt)
         if self.gauge and llr is not None:
             self.gauge.add(block, llr, bits, decoded)
         if not lock.trial:
@@ -219,8 +226,13 @@ class Receiver:
         return block
 
     def _hand_on(self, decoded: Decoded | None, block: TrackedBlock | None) -> None:
-        decisions = self._framer.add(decoded, block)
+        decisions = self._framer.add(self._stages.watch.checked(decoded), block)
         self._decisions += self.gauge.labelled(decisions) if self.gauge else decisions
+
+    def _note(self, doubt: str | None) -> None:
+        if doubt and doubt not in self.doubts:
+            self.doubts.append(doubt)
+            log.log(logging.WARNING if self._announces else logging.DEBUG, "%s", doubt)
 
     def _best(self, readings: Iterable[TrackedBlock], bits: range) -> _Reading | None:
         """The first that is good, or else the best. By a decoder's account, a later one must be clearly better."""
@@ -246,15 +258,16 @@ class Receiver:
         heard = range(first, first + passes.size)
         decoded = lock.decoder.add(Equalized(bits, passes.first, passes.limit, heard, passes.again))
         if decoded and waveform.block_code and block.learns:
-            errors = expected_errors_by_row(decoded.llr.reshape(len(block.starts), -1))
+            errors = expected_errors_by_row(decoded.believed.reshape(len(block.starts), -1))
             return _Reading(block, decoded, errors.max() / _BAD_ERRORS, passes.first)
         return _Reading(block, decoded, block.misfit, passes.first)
 
     def _begin_with_winner(self, is_final: bool) -> bool:
         """Go back to the signal's start, if the trial has found its mode."""
-        if mode := self._lock.trial and self._lock.trial.winner(is_final):
-            self._begin(self._lock.detection._replace(modes=(mode,)))
-        return mode is not None
+        if (trial := self._lock.trial) and (mode := trial.winner(is_final)):
+            self._begin(self._lock.detection._replace(modes=(mode,)), trial.likelier)
+            return True
+        return False
 
     def _wind_up(self) -> bool:
         if self._begin_with_winner(is_final=True):
@@ -263,7 +276,9 @@ class Receiver:
         if lock.trial and lock.trial.blocks and self._announces and lock.waveform.name:
             cause = "is idle, or too short or weak to show its mode; give --bit-rate and --interleave"
             log.warning("the signal from sample %.0f on %s", self._baseband.input_time(lock.detection.start), cause)
-        elif not lock.trial and lock.last_heard is not None:
+        elif lock.trial:
+            self._stages.watch.fail(lock.trial)
+        elif lock.last_heard is not None:
             decoded = None if is_over else lock.decoder.flush()
             if self.gauge:
                 self.gauge.settle(decoded, is_final=True)

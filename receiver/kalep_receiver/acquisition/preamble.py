@@ -125,7 +125,8 @@ class PreambleAcquisition:
                 sample = round(self._baseband.input_time(found.start))
                 log.warning("skipping a message at sample %d: kalep cannot receive %s", sample, preamble.name)
             return None
-        modes = tuple(map(Mode, preamble.modes))
+        expected = self._family.expected or preamble.modes
+        modes = tuple(Mode(each, is_allowed=each in expected) for each in preamble.modes)
         found = found._replace(modes=modes, preamble=preamble.symbols, first_symbol=-len(preamble.symbols))
         return self._first_frame(found) if self._repeats else found
 

@@ -5,6 +5,7 @@ import functools
 import numpy as np
 
 from kalep_receiver.decoding.decoder import Decoder
+from kalep_receiver.decoding.fit import Fit, FitTest
 from kalep_receiver.decoding.turbo import Decoded, Equalized, Trellis, iterate
 from kalep_signal.code import BlockCode
 
@@ -24,6 +25,7 @@ class BlockDecoder(NoDecoder):
     def __init__(self, code: BlockCode, iterations: int, threads: int) -> None:
         self._code, self._iterations = code, iterations
         self._trellis = Trellis(Decoder.for_code(code, threads), code.sources, code.coded_bits, _SETTLED_ERRORS)
+        self._is_free = np.arange(code.coded_bits // len(code.encoder.polynomials)) < code.information_bits
 
     def add(self, block: Equalized) -> Decoded:
         def again(first: int, rows: np.ndarray, priors: np.ndarray) -> np.ndarray:
@@ -32,11 +34,15 @@ class BlockDecoder(NoDecoder):
 
         code, raw = self._code, block.llr.reshape(-1, self._code.sent_bits)
         sent, results = raw.clip(-block.limit, block.limit), []
+        offset, fit = block.bits.start // code.sent_bits * code.information_bits, Fit()
         for first in range(0, len(raw), _BLOCKS_AT_ONCE):
             some = sent[first : first + _BLOCKS_AT_ONCE]
-            results.append(iterate(self._trellis, some, functools.partial(again, first), self._iterations))
+            test = FitTest(len(some), self._is_free, self._trellis.decoder.outputs)
+            results.append(iterate(self._trellis, some, functools.partial(again, first), self._iterations, test))
+            misfits, fitting = test.result(self._is_free, offset + first * code.information_bits)
+            fit = Fit(fit.misfits + misfits, fit.fitting + fitting)
         llr, iterations = map(np.concatenate, zip(*results, strict=True))
-        return Decoded(block.bits.start // code.sent_bits * code.information_bits, llr.ravel(), raw.ravel(), iterations)
+        return Decoded(offset, llr.ravel(), raw.ravel(), iterations, fit=fit, sample=raw[0])
 
 
 def fits_code(code: BlockCode, decoded: Decoded) -> bool:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from kalep_receiver.decoding.decoder import Decoder
+from kalep_receiver.decoding.fit import FitTest
 from kalep_receiver.decoding.turbo import Decoded, Equalized, Trellis, iterate
 from kalep_signal.code import RunningCode
 from kalep_signal.sample_buffer import SampleBuffer
@@ -73,10 +74,14 @@ class RunningDecoder:
                     sent[block.bits.start - first : block.bits.stop - first] = llr.clip(-block.limit, block.limit)
             return sent[None]
 
-        [llr], _ = iterate(trellis, self._sent.samples()[None], equalize, self._iterations)
+        sample = self._sent.samples()[-self._sent.start % code.sent_bits :].copy()
+        test = FitTest(1, is_free, self._outputs)
+        [llr], _ = iterate(trellis, self._sent.samples()[None], equalize, self._iterations, test)
         self._retire(sources + low * self._outputs, (stop - overlap) * self._outputs)
         first, self._done = self._bit_at(self._done if self._is_joined else max(self._done, 0)), stop
-        return Decoded(first, llr, torn_from=self.torn_from)
+        return Decoded(
+            first, llr, torn_from=self.torn_from, fit=test.result(is_due, first), sample=sample if len(sample) else None
+        )
 
     @property
     def torn_from(self) -> int:

@@ -11,7 +11,7 @@ from kalep_signal.waveform import Waveform
 
 MOST_BLOCKS = 16
 
-_CONVINCING, _PLAUSIBLE = 40.0, 12.0  # a mode's lead in log-likelihood, while more may come and at the end
+CONVINCING, _PLAUSIBLE = 40.0, 12.0  # a mode's lead in log-likelihood, while more may come and at the end
 _WINDOW = 64  # steps
 _LLR_LIMIT = 8.0
 
@@ -19,15 +19,16 @@ _LLR_LIMIT = 8.0
 class Trial:
     def __init__(self, modes: Sequence[Mode], equalizers: Callable[[Waveform], Equalizers]) -> None:
         self._modes, self._equalizers, self.blocks = modes, equalizers, 0
-        self._llrs = [np.zeros(mode.skipped_bits, np.float32) for mode in modes]
+        self.llrs = [np.zeros(mode.skipped_bits, np.float32) for mode in modes]
+        self.likelier: Waveform | None = None
 
     def add(self, block: TrackedBlock | None, bits: int) -> None:
         """The next block, which was tracked as the first mode and has so many bits in that. None is silence."""
         done: dict[object, np.ndarray] = {}  # modes that map bits alike are equalized once
-        for number, (waveform, _) in enumerate(self._modes):
+        for number, (waveform, *_) in enumerate(self._modes):
             key = waveform.modulation, None if waveform.rotations is None else waveform.rotations.tobytes()
             done[key] = done[key] if key in done else self._equalized(waveform, block, bits)
-            self._llrs[number] = np.concatenate([self._llrs[number], done[key]])
+            self.llrs[number] = np.concatenate([self.llrs[number], done[key]])
         self.blocks += 1
 
     def _equalized(self, waveform: Waveform, block: TrackedBlock | None, bits: int) -> np.ndarray:
@@ -45,15 +46,23 @@ class Trial:
         return llr[block.own_bits.start // tracked_width * width :][: bits // tracked_width * width]
 
     def winner(self, is_final: bool) -> Mode | None:
+        """Among the modes that are allowed. If another is clearly better, that is noted as `likelier`."""
         scores = [
             evidence(waveform.code, llr, waveform.modulation.bits_per_symbol)
-            for (waveform, _), llr in zip(self._modes, self._llrs, strict=True)
+            for (waveform, *_), llr in zip(self._modes, self.llrs, strict=True)
             if isinstance(waveform.code, RunningCode) and self.blocks
         ]
         if not scores:
             return None
-        second, best = np.argsort(scores)[-2:]
-        return self._modes[best] if scores[best] > scores[second] + (_PLAUSIBLE if is_final else _CONVINCING) else None
+        order = np.argsort(scores)[::-1].tolist()
+        allowed = [number for number in order if self._modes[number].is_allowed]
+        best, lead = allowed[0], _PLAUSIBLE if is_final else CONVINCING
+        if scores[order[0]] > scores[order[1]] + CONVINCING and order[0] != best:
+            self.likelier = self._modes[order[0]].waveform
+            return self._modes[best]
+        # Modes that are not allowed hold up the choice only while it can wait.
+        rivals = [number for number in (allowed if is_final or self.blocks == MOST_BLOCKS else order) if number != best]
+        return self._modes[best] if all(scores[best] > scores[number] + lead for number in rivals) else None
 
 
 def evidence(code: RunningCode, llr: np.ndarray, bits_per_symbol: int) -> float:

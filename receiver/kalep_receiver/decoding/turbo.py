@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kalep_receiver.decoding.decoder import MAX_INPUT_LLR, Decoder
+from kalep_receiver.decoding.fit import Fit, FitTest, doubted
 from kalep_receiver.lanes.compiler import kernel
 from kalep_receiver.results import expected_errors_by_row
 
@@ -34,6 +35,13 @@ class Decoded(NamedTuple):
     raw: np.ndarray | None = None  # of code blocks: the sent bits' LLRs from the equalizer's first pass
     iterations: np.ndarray | None = None  # of each block
     torn_from: int = 2**62  # the bit from which the decoder lacks some coded bits, as things stand
+    fit: Fit = Fit()
+    sample: np.ndarray | None = None  # first-pass LLRs of some sent bits from a period's start, to try other codes on
+
+    @property
+    def believed(self) -> np.ndarray:
+        """The LLRs, made unsure where they do not follow the code."""
+        return doubted(self.llr, self.offset, self.fit.misfits)
 
 
 class Trellis(NamedTuple):
@@ -47,13 +55,16 @@ class Trellis(NamedTuple):
     is_due: np.ndarray | slice = slice(None)  # the information bits that are wanted
 
 
-def iterate(trellis: Trellis, sent: np.ndarray, equalize: Equalize, iterations: int) -> tuple[np.ndarray, np.ndarray]:
+def iterate(
+    trellis: Trellis, sent: np.ndarray, equalize: Equalize, iterations: int, test: FitTest
+) -> tuple[np.ndarray, np.ndarray]:
     """The information bits' LLRs, and each row's iterations. A row is done once it is sure, or no decision changes."""
     active, counts, result = np.arange(len(sent)), np.zeros(len(sent), int), np.empty(0)
     for iteration in range(1, iterations + 1):
         totals = _gather(sent, trellis.sources, trellis.coded_bits)
         coded = totals.clip(-MAX_INPUT_LLR, MAX_INPUT_LLR)
         information_odds, coded_odds = trellis.decoder.odds(coded, trellis.is_free)
+        test.update(active, coded, coded_odds)
         llr = np.log(information_odds[:, trellis.is_due])
         goes_on = expected_errors_by_row(llr) > trellis.settled_errors
         if iteration > 1:

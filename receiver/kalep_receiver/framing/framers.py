@@ -1,7 +1,10 @@
 """From decoded bits to what the receiver hands on: bits in their place, frames that stand alone, or messages."""
 
+from collections import deque
+
 import numpy as np
 
+from kalep_receiver.decoding.fit import doubted
 from kalep_receiver.decoding.turbo import Decoded
 from kalep_receiver.framing.messages import Cut, Cutter
 from kalep_receiver.framing.records import with_mode
@@ -42,7 +45,7 @@ class Bits:
         if decoded is None:
             return []
         early = max(self._first_bit - decoded.offset, 0)
-        return [Decisions(decoded.offset + early, self._data(decoded.llr, decoded.offset)[early:], decoded.raw)]
+        return [Decisions(decoded.offset + early, self._data(decoded.believed, decoded.offset)[early:], decoded.raw)]
 
 
 class Frames(Bits):
@@ -57,7 +60,12 @@ class Frames(Bits):
     def add(self, decoded: Decoded | None, block: TrackedBlock | None) -> list[Decisions]:
         if decoded is None or block is None:
             return []
-        size, llr, raw, seen = self._waveform.unit_bits, self._data(decoded.llr, 0), decoded.raw, self._measure(block)
+        size, llr, raw, seen = (
+            self._waveform.unit_bits,
+            self._data(decoded.believed, 0),
+            decoded.raw,
+            self._measure(block),
+        )
         errors, missing = expected_errors_by_row(llr.reshape(-1, size)).tolist(), 0
         if raw is None and (missing := min(len(llr) - block.heard_bits, size)):
             llr = llr[:-missing]
@@ -90,16 +98,20 @@ class Messages(Bits):
         self._cutter = Cutter(waveform.message or MessageFormat(), not len(detection.preamble), unit, is_bare)
         self._first_sample, self._torn_from, self.is_over = first_sample, 2**62, False
         self._seen: Measurement | None = None
+        self._misfits: deque[range] = deque()  # that have yet to come out; the cutter goes by the decoder's own LLRs
 
     def add(self, decoded: Decoded | None, block: TrackedBlock | None) -> list[Decisions]:
         self._seen = self._measure(block)[0] if block else self._seen
         self._torn_from = decoded.torn_from if decoded else self._torn_from
+        self._misfits += decoded.fit.misfits if decoded else ()
         decisions = [self._decisions(cut) for cut in self._cutter.process(decoded, final=block is None)]
         self.is_over = self._cutter.is_over
         return decisions
 
     def _decisions(self, cut: Cut) -> Decisions:
-        llr, first_bit = self._data(cut.llr, cut.offset), self._bits
+        while self._misfits and self._misfits[0].stop <= cut.offset:
+            self._misfits.popleft()
+        llr, first_bit = self._data(doubted(cut.llr, cut.offset, self._misfits), cut.offset), self._bits
         records: tuple[FrameRecord, ...] = ()
         if len(llr) and self._seen:
             record = FrameRecord.of(self.frames, first_bit, len(llr), expected_errors(llr), self._seen)

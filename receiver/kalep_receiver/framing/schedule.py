@@ -18,7 +18,7 @@ class Schedule:
     """Symbols count from the first frame. Blocks end on multiples of `unit`, and have `least` to `most` symbols."""
 
     def __init__(self, detection: Detection, symbol_rate: float | None, is_drained: bool, is_estimated: bool) -> None:
-        (waveform, self._skipped), self._detection = detection.modes[0], detection
+        (waveform, self._skipped, _), self._detection = detection.modes[0], detection
         self._known, self._rotations = frame_pattern(waveform)
         self._frame, self._bits, length = waveform.frame, waveform.modulation.bits_per_symbol, len(self._known)
         self._places, known = np.flatnonzero(self._rotations), np.flatnonzero(self._rotations == 0)
