@@ -1,6 +1,7 @@
 """The receiver on a live stream: it follows restarts and gaps, and counts each algorithm's errors."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from kalep.pattern import own_pattern_of
 from kalep.profile import Profile
 from kalep.reception import assembly_of, gauge_of, receiver_of
 from kalep_io.streams.wire import Chunk
+from kalep_receiver.framing.records import StandardRecord
 from kalep_receiver.framing.scale import Scale
 from kalep_receiver.metering.clipping import Clipping
 from kalep_receiver.metering.counter import BerCounter
@@ -31,16 +33,12 @@ class Meter:
         self.receiver = receiver_of(profile, algorithms[0], is_audited=True, gauge=self.gauge)
         others = {name: receiver_of(profile, name, is_audited=True, announces=False) for name in algorithms[1:]}
         self._receivers = {algorithms[0]: self.receiver} | others
-        self.code = self.waveform.block_code
         self._profile, self.name = profile, link.name_of(profile, self.waveform)
-        self._frame_samples = _frame_samples(self.waveform)
-        frame = (self.waveform.unit_bits, self._frame_samples) if self._frame_samples else None
-        compares, in_place = not profile.payload_out, not self.receiver.estimates
-        own = own_pattern_of(profile)
-        self.counters = {name: BerCounter(self.code, compares, in_place, frame, own) for name in algorithms}
+        self._own = own = own_pattern_of(profile)
+        self._count_as(self.waveform)
         is_blind = profile.channel == "blind" and not profile.payload_out
         self._ambiguities = [Ambiguity.of(self.waveform, own) for _ in algorithms if is_blind]
-        self.clipping, self._diagnosis = Clipping(), Diagnosis(self.waveform.modulation, self.code, own)
+        self.clipping = Clipping()
         self._wanted_bits = self.waveform.information_bits(profile.symbols or 2**62)
         self._decided_bits = [0] * len(algorithms)
         self.symbol_rate, self.sample_rate = profile.symbol_rate, link.sample_rate_of(profile)
@@ -51,6 +49,20 @@ class Meter:
         self._unheard_earlier = 0  # in the streams before this one
         self._stream: str | None = None
         self._next = 0
+
+    def _count_as(self, waveform: Waveform) -> None:
+        self.waveform, self.code, self._frame_samples = waveform, waveform.block_code, _frame_samples(waveform)
+        frame = (waveform.unit_bits, self._frame_samples) if self._frame_samples else None
+        compares, in_place = not self._profile.payload_out, not self.receiver.estimates
+        self.counters = {name: BerCounter(self.code, compares, in_place, frame, self._own) for name in self._receivers}
+        self._diagnosis = Diagnosis(waveform.modulation, self.code, self._own)
+
+    def _other_mode(self, decisions: Decisions) -> dict[str, Any]:
+        """Its keys, for a frame that stands alone and names another mode than the one that is counted."""
+        record = decisions.frames[0] if self._frame_samples and decisions.frames else None
+        if isinstance(record, StandardRecord) and (record.bit_rate, record.interleave) != self.waveform.mode:
+            return {"bit_rate": record.bit_rate, "interleave": record.interleave}
+        return {}
 
     def warm_up(self) -> None:
         """Load or compile the kernels that this link is likely to need, so that its first samples need not wait."""
@@ -148,6 +160,12 @@ class Meter:
 
     def _count(self, results: list[list[Decisions]], is_flush: bool = False) -> list[Decisions]:
         """Returns those of the first algorithm that `--symbols` leaves room for."""
+        if results[0] and not any(self._decided_bits) and (keys := self._other_mode(results[0][0])):
+            announced = next(iter(self.counters.values())).announced
+            self._count_as(link.waveform_of(self._profile.replace(**keys)))
+            self._outage.usual_gap = self._frame_samples or 0
+            for counter in self.counters.values():
+                counter.start(announced)
         for decisions in results[0]:
             self._outage.add(decisions)
         first = []
@@ -164,6 +182,9 @@ class Meter:
         return first
 
     def _compare(self, number: int, counter: BerCounter, decisions: Decisions) -> None:
+        if self._other_mode(decisions):
+            counter.leave_out(len(decisions.llr))
+            return
         bits = self._ambiguities[number].resolved(decisions, counter.locked) if self._ambiguities else None
         counter.count(decisions, bits)
         if number == 0 and not (counter.locked or self._profile.payload_out or self._ambiguities):

@@ -9,6 +9,9 @@ from hypothesis import strategies as st
 
 import kalep
 from kalep import Profile
+from kalep.meter import Meter
+from kalep_io.streams.wire import Chunk
+from kalep_signal.prbs import Prbs
 from kalep_signal.waveforms.hfdl_pdu import passes_crc
 from tests.signals import cut_at_random
 from tests.waveforms import hfdl_sender as sender
@@ -98,3 +101,14 @@ def test_rx_counts_the_prbs_of_a_mode_that_it_was_not_told(kalep, tmp_path):
     total = kalep("rx", "--waveform=hfdl", "--input", wav, "--frames-out", records, "--max-ber=0", "--json").total()
     assert (total["bits"], total["errors"], total["raw_errors"], total["missed_frames"]) == (3 * 5034, 0, 0, 0)
     assert [json.loads(line)["mode"] for line in records.read_text().splitlines()] == ["1200 bit/s, long"] * 3
+
+
+def test_the_meter_leaves_out_a_burst_of_another_mode():
+    prbs, rng = Prbs.standard(15).bits(0, 3 * 1074), np.random.default_rng(2)
+    link = Profile(waveform="hfdl", bit_rate=600, samples_per_symbol=1, carrier_hz=0)
+    first, second, third = (kalep.transmit(bits, link) for bits in prbs.reshape(3, -1))
+    other = np.pad(sender.symbols(rng.bytes(66), 300, "short"), (0, 212))
+    meter, samples = Meter(LINK, ["ep"]), sender.audio(np.concatenate([first, second, other, third]), rng)
+    list(meter.receive([Chunk("test", 0, samples.astype(np.float32), end=True)]))
+    counter = meter.counters["ep"]
+    assert (counter.tally.bits, counter.tally.errors, counter.unmatched_bits, counter.missed_bits) == (3222, 0, 534, 0)

@@ -120,6 +120,15 @@ class BerCounter:
             self._settle(len(self._held) if self._rhythm else len(self._held.bits) // self._size)
             self._discard(len(self._matches) - self._max_held)
 
+    def leave_out(self, bits: int) -> None:
+        """The next bits cannot be compared. They take up no part of the pattern."""
+        self.finish()
+        self.unmatched_bits += bits * self._compares
+        if self._next is not None:
+            self._next, self.reference = self._next + bits, self.reference and self.reference.ahead(-bits)
+        if self._rhythm:
+            self._rhythm.last = None
+
     def finish(self) -> None:
         """No bits will follow those that are held."""
         if len(self._held):
