@@ -23,6 +23,8 @@ NO_SIGNAL: dict[str, Any] = {
     "symbol_rate_nominal": False,
     "present_s": [],
     "waveform": None,
+    "bit_rate": None,
+    "interleave": None,
     "modulations": [],
     "baseband": False,
     "locked": False,
@@ -66,11 +68,14 @@ class Describer:
 
     def _standard(self, known: Recognised, band: Band) -> dict[str, Any]:
         undecoded = "its sync word recurs, but no data decoded; it may be idle, weak, or in a mode that kalep lacks"
+        bit_rate, interleave = known.trial.mode or (None, None)
         return self._tried(known.trial, band, "--payload-out", "payload.bin") | {
             "carrier_hz": known.carrier_hz,
             "symbol_rate": known.reading.rate * self._rate_hz if known.reading else known.symbol_rate,
             "symbol_rate_nominal": known.reading is None,
             "waveform": known.name,
+            "bit_rate": bit_rate,
+            "interleave": interleave,
             "locked": known.trial.bits > 0,
             "doubts": [] if known.trial.bits else [undecoded],
         }

@@ -84,6 +84,7 @@ def _signal_lines(signal: Summary) -> list[tuple[str, str]]:
         ("symbol rate", _shown(signal["symbol_rate"], "{:.6g} Bd") + nominal),
         ("present", ", ".join(stretches) or "not found"),
         ("waveform", signal["waveform"] or "none that is built in"),
+        ("mode", signal["bit_rate"] and "--bit-rate {bit_rate} --interleave {interleave}".format(**signal)),
         ("modulation", modulations and (modulations[0] if signal["locked"] else f"perhaps {' or '.join(modulations)}")),
         ("receiver", lock + f", and finds AX.25 frames: {frames} in the part that was tried" * (frames > 0)),
         *(("unsure", doubt) for doubt in signal["doubts"]),

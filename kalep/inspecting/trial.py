@@ -11,6 +11,7 @@ from kalep.link import waveform_of
 from kalep.profile import Profile
 from kalep.reception import receiver_of
 from kalep_receiver.framing.ax25 import Ax25Reader
+from kalep_receiver.framing.records import StandardRecord
 from kalep_receiver.survey.findings import Signal
 from kalep_receiver.survey.symbols import Symbols
 
@@ -32,6 +33,7 @@ class Trial(NamedTuple):
     merit: float = 0.0  # the bits by which the lock describes the samples more briefly than noise would
     ax25_frames: int = 0
     doubt: str | None = None  # the receiver's own
+    mode: tuple[int, str] | None = None  # of a standard: the bit rate and interleave of its first frame
 
     @property
     def is_locked(self) -> bool:
@@ -57,7 +59,9 @@ def attempt(keys: dict[str, Any], samples: np.ndarray) -> Trial:
     wrong = expit(-np.abs(llr))
     capacity = math.log2(1 + 10 ** (receiver.snr_db / 10)) / waveform.modulation.bits_per_symbol
     merit = len(llr) * (capacity - 1) + np.sum(entr(wrong) + entr(1 - wrong)) / math.log(2)
-    return Trial(keys, len(llr), float(wrong.mean()), receiver.snr_db, float(merit), reader.good, receiver.doubt)
+    records = (record for each in decisions for record in each.frames if isinstance(record, StandardRecord))
+    mode = next(((record.bit_rate, record.interleave) for record in records), None)
+    return Trial(keys, len(llr), float(wrong.mean()), receiver.snr_db, float(merit), reader.good, receiver.doubt, mode)
 
 
 def choose(signal: Signal, samples: np.ndarray, rate_hz: float) -> Choice:

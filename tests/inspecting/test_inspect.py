@@ -109,6 +109,7 @@ def test_a_mistuned_standard_is_named_and_drawn(tmp_path, name):
     found = json.loads(inspect(path, "--json", "--plot", tmp_path / "a.png").stdout)
     assert (found["waveform"], found["carrier_hz"]) == (name, pytest.approx(2500, abs=20))
     assert "--carrier-hz" in found["command"]
+    assert (found["bit_rate"], found["interleave"]) == (300 if name == "hfdl" else 2400, "short")
     assert (tmp_path / "a.png").stat().st_size
 
 
