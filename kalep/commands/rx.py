@@ -31,6 +31,7 @@ _SLIP = (
     "the test pattern slipped: samples were lost without notice, or the lock was; "
     "slips are counted apart, and their bits are left out of the BER"
 )
+_CHANCE_BER = 0.4  # bits that do better have the right code, on a weak signal
 
 
 def main(invocation: Invocation) -> int:
@@ -161,7 +162,9 @@ class _Session:
             self._publisher.close()
         if any(verdicts.values()):
             return FAILED_MAX_BER
-        return 0 if status.get("payload_whole", True) else INCOMPLETE_PAYLOAD
+        meter, follows_pattern = self._reporter.meter, status["ber"] is not None and status["ber"] < _CHANCE_BER
+        is_misfit = meter and meter.receiver.misfit and not follows_pattern
+        return 0 if status.get("payload_whole", True) and not is_misfit else INCOMPLETE_PAYLOAD
 
 
 def _conditioning_notes(done: Conditioning | None, symbol_rate: float | None) -> dict[str, str]:
