@@ -68,11 +68,11 @@ class Prbs(Pattern):
         """Squaring the polynomial doubles all lags, so each pass extends the sequence by a share of its length."""
         bits = np.empty(max(count, self.order), register.dtype)
         bits[: self.order] = register
-        filled, stretch = self.order, 1
+        filled, stretch, order = self.order, 1, self.order
         while filled < count:
-            stretch *= 2 if filled >= 2 * stretch * self.order else 1
+            stretch *= 2 if filled >= 2 * stretch * order else 1
             new = bits[filled : filled + stretch * self.taps[0]]
-            new[:] = bits[filled - stretch * self.order :][: len(new)]
+            new[:] = bits[filled - stretch * order :][: len(new)]
             for tap in self.taps:
                 new ^= bits[filled - stretch * tap :][: len(new)]
             filled += len(new)

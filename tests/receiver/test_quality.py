@@ -65,7 +65,7 @@ def assert_mer(quality, expected_db, reference="pattern", loss_db=0.15):
     assert quality.evm_percent == pytest.approx(100 * 10 ** (-quality.mer_db / 20))
 
 
-@pytest.mark.parametrize("snr_db", [5, 20, 40])
+@pytest.mark.parametrize("snr_db", [5, 10, 40])
 @pytest.mark.parametrize("way", ["known", "framed"])
 @pytest.mark.parametrize("name", POINTS)
 def test_noise_alone_gives_a_mer_of_the_snr(name, way, snr_db):

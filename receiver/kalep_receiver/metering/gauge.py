@@ -18,8 +18,8 @@ from kalep_signal.patterns import Loop
 from kalep_signal.waveform import Waveform
 
 _EXCERPT_SYMBOLS = 4096
-_GROWTH = 4  # an excerpt stands for up to this part of the symbols before it
-_RAREST, _RAREST_IF_TOLD = 1 << 19, 1 << 22  # symbols; a known channel is received about eight times as fast
+_GROWTH = 0.5  # an excerpt stands for up to this share of the symbols before it
+_RAREST, _RAREST_IF_TOLD = 1 << 20, 1 << 23  # symbols; a known channel is received about eight times as fast
 _UNSURE_END = 128  # symbols, that a blind receiver may have decided after a signal's end
 _CLEAR_IMAGE = 16.0  # times its variance
 
@@ -78,10 +78,10 @@ class Gauge:
         width, llr = self._modulation.bits_per_symbol, llr.ravel()
         if self._frame_data:
             self._by_record.clear()
-        for start, stop in itertools.pairwise(self._edges(len(llr) // width)):
-            self._passed += stop - start
-            weight = self._passed - self._represented
-            is_due = self._measures_all or weight >= min(self._represented // _GROWTH, self._rarest)
+        first, self._passed = self._passed, self._passed + len(llr) // width
+        has_look = self._wants_look or self._is_due(self._passed)
+        for start, stop in itertools.pairwise(self._edges(len(llr) // width) if has_look else ()):
+            weight, is_due = first + stop - self._represented, self._is_due(first + stop)
             if (is_due or self._wants_look) and len(heard := np.flatnonzero(llr[width * start : width * stop])):
                 data = range(start + heard[0] // width, start + heard[-1] // width + 1)  # the others are erased
                 data = data[: max(len(data) - _UNSURE_END, 1)] if self._is_blind and data.stop < stop else data
@@ -109,6 +109,10 @@ class Gauge:
                 records[row] = dataclasses.replace(records[row], quality=self._by_record.pop(row).quality())
             spans[number] = span._replace(frames=tuple(records))
         return spans
+
+    def _is_due(self, symbol: int) -> bool:
+        """Whether an excerpt that ends with this one of all symbols is to be measured."""
+        return self._measures_all or symbol - self._represented >= min(self._represented * _GROWTH, self._rarest)
 
     def _edges(self, symbols: int) -> list[int]:
         """Of the excerpts that a block offers. Each has whole frames, or lies within one."""

@@ -16,6 +16,7 @@ _TRIES = 4
 _KNOWN = tuple(Prbs.standard(order, is_reversed) for order in PRBS_ORDERS for is_reversed in (False, True))
 _KEY_BYTES = 3
 _MOST_COPIES = 8  # of a key in a loop that get a vote
+_MOST_EQUATIONS = 512  # the surest bits are of QAM's outermost points, and those alone leave the seed open
 _SOLVED_BITS, _SPARE_BITS = 4096, 24  # chance passes so many spare equations once in 1e7
 
 
@@ -93,7 +94,7 @@ def _index(data: bytes) -> tuple[np.ndarray, np.ndarray]:
 
 def solve_prbs(llr: np.ndarray, position: int) -> Prbs | None:
     """From the surest bits alone, each of which is one equation for the seed. The others may be nearly all noise."""
-    surest = np.argsort(-np.abs(llr[:_SOLVED_BITS]))[: 2 * (PRBS_ORDERS[-1] + _SPARE_BITS)]
+    surest = np.argsort(-np.abs(llr[:_SOLVED_BITS]))[:_MOST_EQUATIONS]
     values = (llr[surest] < 0).astype(int)
     if len(llr) < MIN_BITS or not 0.2 < values.mean() < 0.8:
         return None

@@ -23,8 +23,8 @@ class QualitySums:
 
     def add_errors(self, powers: np.ndarray, reference: str, weight: int) -> None:
         """`powers` are those of the error vectors, over the constellation's mean power."""
-        self._error.add(float(powers.mean()), weight)
-        self._true_error.add(float(powers.mean()), weight * (reference != "decisions"))
+        self._error.add(mean := float(powers.mean()), weight)
+        self._true_error.add(mean, weight * (reference != "decisions"))
         self._peak, self._symbols = max(self._peak, float(powers.max())), self._symbols + len(powers)
         self._references[reference] += weight
 

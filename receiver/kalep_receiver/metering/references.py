@@ -1,5 +1,6 @@
 """What was sent, for EVM. Decisions flatter a weak signal, so a test pattern or the decoder is asked first."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +15,10 @@ from kalep_signal.patterns import Loop, Pattern
 from kalep_signal.sample_buffer import SampleBuffer
 from kalep_signal.waveform import Waveform
 
-_SEARCHED_BITS = 1536  # whole symbols of any modulation but 32 points, which are cut to fit
+_SEARCHED_BITS = 1536
 _RAREST_SEARCH = 16  # excerpts, where the data has followed no pattern
-_MOST_WRONG = 0.37  # 64-QAM at 0 dB has about so many
-_BATCH_BITS = 128
+_MOST_WRONG = 0.37  # of the bits; three deviations below chance in the fewest that are judged
+_WEAK_BER = 0.01  # as the LLRs predict it; with fewer errors, `find_pattern` misses nothing
 _MOST_DECODED_BER = 2e-3
 _SLIP_SYMBOLS = 32  # to each side, over which the phase of a differential signal is taken to hold
 
@@ -34,49 +35,45 @@ class PatternReference:
     def __init__(self, waveform: Waveform, own: Loop | None, is_blind: bool) -> None:
         self._waveform, self._own = waveform, own
         self._ambiguity = Ambiguity.of(waveform) if is_blind else None
-        self._pattern: Pattern | None = None
-        self._reading = self._failures = 0
+        self._latest: tuple[Pattern, int] | None = None
+        self._failures = 0
 
     def of(self, llr: np.ndarray, first_bit: int) -> Reference | None:
         waveform, modulation = self._waveform, self._waveform.modulation
         data = DifferentialDecoder(waveform, False).process(llr, first_bit) if waveform.is_differential else llr
         bits = (data < 0).view(np.uint8)
-        if (sent := self._followed(bits, first_bit)) is None:
-            self._failures += 1
-            is_due = self._failures.bit_count() == 1 or self._failures % _RAREST_SEARCH == 0
-            if not (is_due and self._search(data, first_bit)) or (sent := self._followed(bits, first_bit)) is None:
-                return None
-        self._failures, as_decided = 0, self._ambiguity.undone(sent, self._reading) if self._ambiguity else sent
+        for pattern, reading in self._candidates(data, first_bit):
+            read = self._ambiguity.reading(bits, reading) if self._ambiguity else bits
+            if (sent := _followed(read, pattern, first_bit)) is not None:
+                break
+        else:
+            return None
+        self._latest, self._failures = (pattern, reading), 0
+        as_decided = self._ambiguity.undone(sent, reading) if self._ambiguity else sent
         if waveform.is_differential:
             return Reference("pattern", self._stepped(llr, bits, as_decided))
         shows_turn = self._ambiguity and waveform.rotations is None
         return Reference("pattern", modulation.modulate(as_decided), modulation.modulate(sent) if shows_turn else None)
 
-    def _search(self, llr: np.ndarray, first_bit: int) -> bool:
+    def _candidates(self, llr: np.ndarray, first_bit: int) -> Iterator[tuple[Pattern, int]]:
+        """Each with the number of the `Ambiguity`'s reading. Data that follows none is searched ever more rarely."""
+        if len(llr) < MIN_BITS:
+            return
+        if self._latest:
+            yield self._latest
+        self._failures += 1
+        if self._failures.bit_count() > 1 and self._failures % _RAREST_SEARCH:
+            return
         width = self._waveform.modulation.bits_per_symbol
         bits = (llr[: _SEARCHED_BITS // width * width] < 0).view(np.uint8)
-        readings = self._ambiguity.readings(bits) if self._ambiguity else [bits]
-        found = [(find_pattern(each, first_bit, self._own), number) for number, each in enumerate(readings)]
-        if not (self._own or any(pattern for pattern, _ in found)):
-            found = [(solve_prbs(llr, first_bit), 0)]
-        fitting = [(pattern, number) for pattern, number in found if pattern]
-        if fitting:
-            self._pattern, self._reading = min(fitting, key=lambda each: each[0].is_complement)
-        return bool(fitting)
-
-    def _followed(self, bits: np.ndarray, first_bit: int) -> np.ndarray | None:
-        """The pattern's bits, if these follow it. Where they stop doing so, as after a slip, they stay as they are."""
-        if self._pattern is None or len(bits) < MIN_BITS:
-            return None
-        bits = self._ambiguity.reading(bits, self._reading) if self._ambiguity else bits
-        sent = self._pattern.bits(first_bit, len(bits))
-        edges = np.arange(0, len(bits) - _BATCH_BITS + 1, _BATCH_BITS)
-        sizes = np.diff(edges, append=len(bits))
-        shares = np.add.reduceat(bits != sent, edges, dtype=int) / sizes
-        if (usual := np.sort(shares)[len(shares) // 2]) > _MOST_WRONG:
-            return None
-        is_stray = shares > max((0.5 + usual) / 2, usual + 4 * (usual * (1 - usual) / _BATCH_BITS) ** 0.5)
-        return np.where(np.repeat(np.convolve(is_stray, np.ones(3))[1:-1] > 0, sizes), bits, sent)
+        readings = enumerate(self._ambiguity.readings(bits) if self._ambiguity else [bits])
+        found = [
+            (pattern, number) for number, each in readings if (pattern := find_pattern(each, first_bit, self._own))
+        ]
+        yield from sorted(found, key=lambda each: each[0].is_complement)
+        is_weak = expected_errors(llr) > _WEAK_BER * len(llr)
+        if is_weak and not self._own and (solved := solve_prbs(llr, first_bit)):
+            yield solved, 0
 
     def _stepped(self, llr: np.ndarray, decided: np.ndarray, sent: np.ndarray) -> np.ndarray:
         """The points for sent steps. Most decisions are right, so those around each settle its phase."""
@@ -86,6 +83,17 @@ class PatternReference:
         votes = [np.convolve(turns == turn, np.ones(2 * _SLIP_SYMBOLS + 1), "same") for turn in range(count)]
         phasors = np.exp(2j * np.pi * np.arange(count) / count).astype(np.complex64)
         return modulation.modulate(llr < 0) * phasors[(turns - np.argmax(votes, axis=0)) % count]
+
+
+def _followed(bits: np.ndarray, pattern: Pattern, first_bit: int) -> np.ndarray | None:
+    """The pattern's bits, if these follow it. Where they stop doing so, as after a slip, they stay as they are."""
+    sent, edges = pattern.bits(first_bit, len(bits)), np.arange(0, len(bits) - MIN_BITS + 1, MIN_BITS)
+    sizes = np.diff(edges, append=len(bits))
+    shares = np.add.reduceat(bits != sent, edges, dtype=int) / sizes
+    if (usual := np.sort(shares)[len(shares) // 2]) > _MOST_WRONG:
+        return None
+    is_stray = shares > max((0.5 + usual) / 2, usual + 4 * (usual * (1 - usual) / MIN_BITS) ** 0.5)
+    return np.where(np.repeat(np.convolve(is_stray, np.ones(3))[1:-1] > 0, sizes), bits, sent)
 
 
 class DecoderReference:
