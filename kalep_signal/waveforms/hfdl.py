@@ -55,7 +55,9 @@ def waveform(bit_rate: int, interleave: str) -> Waveform:
 def family(expected: Sequence[tuple[int, str]]) -> Family:
     modes = {mode: waveform(*mode) for mode in _MODES}
     preambles = tuple(Preamble(_preamble(*mode), (each,)) for mode, each in modes.items())
-    return Family(signs(2 * _A), preambles, tuple(modes[mode] for mode in expected))
+    # Without the probes, the carrier and the first A would pass for the two As.
+    sync_word = np.r_[signs(2 * _A), np.zeros(len(_M) + 15), signs(9 * _PROBE)]
+    return Family(sync_word, preambles, tuple(modes[mode] for mode in expected))
 
 
 STANDARD = Standard(

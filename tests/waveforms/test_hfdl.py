@@ -112,3 +112,11 @@ def test_the_meter_leaves_out_a_burst_of_another_mode():
     list(meter.receive([Chunk("test", 0, samples.astype(np.float32), end=True)]))
     counter = meter.counters["ep"]
     assert (counter.tally.bits, counter.tally.errors, counter.unmatched_bits, counter.missed_bits) == (3222, 0, 534, 0)
+
+
+@pytest.mark.slow
+def test_no_burst_is_lost_on_a_poor_channel():
+    link = LINK.replace(sample_rate=7200, bit_rate=1800, channel="hf-poor", snr_db=18, frequency_offset_hz=30)
+    bits = np.random.default_rng(0).integers(0, 2, 40 * 3234)
+    samples = kalep.emulate(np.pad(kalep.transmit(bits, link), 3000), link)
+    assert np.array_equal(kalep.receive(samples, LINK.replace(sample_rate=7200)).bits, bits)

@@ -32,7 +32,8 @@ class PreambleAcquisition:
         sought = self._frame[self._offset : self._sync_word.stop] if is_one_frame else family.sync_word
         pulse = baseband.pulse
         self._synchronizer = Synchronizer(sought, self._phases, pulse.rolloff, span, max_offset, pulse.rails)
-        self._reader = PreambleReader(family.preambles, len(family.sync_word), self._phases, span)
+        shared = int(np.argmin(np.append(family.sync_word != 0, False)))  # symbols, with which every preamble starts
+        self._reader = PreambleReader(family.preambles, shared, self._phases, span)
         self._span, self.patience = self._phases * span, 1 if self._stands_alone else _PATIENCE
         self.restart()
 
