@@ -146,7 +146,7 @@ class BlindLock:
         doubt = doubts.about_pattern(verdict, self._is_suspect) if start is Start.GUESSED else None
         if is_due and ((verdict.period or np.inf) > _PREAMBLE or symbols.first > _LONGEST_PREAMBLE):
             doubt, self._judged_until = doubts.about_settings(verdict) or doubt, _RARER * (symbols.first + _AMPLE)
-        if not (doubt or self.doubt) and (is_due or block.failed_at is not None or symbols.first < 2 * _AMPLE):
+        if not (doubt or self.doubt) and (is_due or block.misfit_at is not None or symbols.first < 2 * _AMPLE):
             doubt = doubts.about_fit(verdict)
         self.doubt = doubt or self.doubt
         return True

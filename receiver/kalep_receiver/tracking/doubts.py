@@ -15,10 +15,12 @@ _LEFT_OVER = (
     "more than noise is left of the signal, so the bits may be worse than estimated; check --modulation and --span"
 )
 _FADING = "the channel fades, and with no known symbols the bits may change their rotation in a fade"
+_SLIPPING = "the signal is weak for its phase noise, so the carrier may slip and the bits change their rotation"
 _REGULAR = "the data is too regular to tell it from the channel's echoes, so the bits may be wrong"
 _FEW_POINTS = "the signal may have a smaller --modulation and an echo, so the bits may be wrong"
 
 _BEAT = 30.0  # the strength of a line
+_LOOP_VARIANCE = 0.08  # square radians of that power
 _FACTORS = range(8, 1, -1)
 _CONVINCING, _CONVINCING_EACH = 20.0, 0.04  # nats in favour of another modulation, and more for each symbol
 _NEAR_SLIP = 0.02  # of the margin: the decisions' variance when about 1 in 200 is wrong
@@ -40,7 +42,7 @@ def about_pattern(verdict: Verdict, is_suspect: bool) -> str | None:
     longest = np.inf if verdict.variance > _NEAR_SLIP * margin else 2 * model.lags
     if is_suspect or (has_echoes and verdict.period and verdict.period <= longest):
         return _REGULAR
-    if has_rings(modulation.points) and (verdict.period or np.inf) <= 4:
+    if has_rings(modulation.points) and (verdict.period or np.inf) <= len(modulation.points):
         return "the data is too regular to show the constellation's size, so the bits may be wrong"
     return None
 
@@ -56,7 +58,17 @@ def about_fit(verdict: Verdict) -> str | None:
     model = verdict.model
     if model.channel.spread and verdict.variance > _NEAR_SLIP * margin_of(model.symbols.modulation):
         return _FADING
-    return _LEFT_OVER if verdict.leaves_signal() else None
+    return _LEFT_OVER if verdict.leaves_signal() else _SLIPPING if _may_slip(verdict) else None
+
+
+def _may_slip(verdict: Verdict) -> bool:
+    """By the variance of the best loop on the power of the symbols, where the decisions are too weak to do better."""
+    model, modulation = verdict.model, verdict.model.symbols.modulation
+    if not model.carrier.jitter or verdict.variance < _NEAR_SLIP * margin_of(modulation):
+        return False
+    powers = without_data(linear.equalized(model, verdict.places), modulation)
+    variance = order_of(modulation) * model.carrier.jitter * powers.imag.std() / max(powers.real.mean(), 1e-9)
+    return bool(variance > _LOOP_VARIANCE)
 
 
 def about_settings(verdict: Verdict) -> str | None:
