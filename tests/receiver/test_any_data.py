@@ -110,12 +110,15 @@ def test_a_new_start_goes_on_with_the_old_rotation():
     assert outcome.share == pytest.approx(1, abs=1e-3)
 
 
-@pytest.mark.parametrize("snr_db", [3, pytest.param(5, marks=SLOW)])
-def test_a_weak_coded_signal_starts(snr_db):
+@pytest.mark.parametrize(
+    ("snr_db", "taps", "flaws"),
+    [(3, (1,), radios.CHEAP_RADIO), pytest.param(3, (1, 0.3j), {}, marks=SLOW), pytest.param(5, (1,), {}, marks=SLOW)],
+)
+def test_a_weak_coded_signal_starts(snr_db, taps, flaws):
     """Uncoded, QPSK at 3 dB has a BER of 0.08, and the channel carries fewer bits than a symbol holds."""
     data = radios.prbs(23, 30_000)
     coded = np.stack([np.convolve(data, list(map(int, f"{each:07b}")))[: len(data)] & 1 for each in (0o171, 0o133)], 1)
-    samples = radios.heard(radios.unframed(coded.ravel(), "qpsk", (1,)), snr_db)
+    samples = radios.heard(radios.unframed(coded.ravel(), "qpsk", taps), snr_db, seed=1, **flaws)
     _, total = measure(samples, "ep", channel="blind", modulation="qpsk", samples_per_symbol=2, **K7)
     assert total["bits"] > 29_000
     assert total["ber"] < 2e-3

@@ -62,6 +62,12 @@ def test_a_wrong_carrier_or_rate_gives_no_lock_or_is_named(modulation, offset, r
     assert not len(got.llr) or flag in warnings[0]
 
 
+@pytest.mark.parametrize(("phase_noise_deg", "may_slip"), [(0.1, False), (2, True)])
+def test_phase_noise_that_can_make_a_weak_signal_slip_is_named(phase_noise_deg, may_slip):
+    samples = radios.heard(radios.unframed(BITS, "qpsk", (1, 0.3j)), 7, phase_noise_deg=phase_noise_deg)
+    assert any("may slip" in each for each in received(samples, profile_for(False))[1]) == may_slip
+
+
 def test_a_lock_that_cannot_go_on_from_the_last_says_so():
     first, second = (radios.unframed(half, "qpsk", (1, 0.3j)) for half in np.split(BITS, 2))
     jammed = np.concatenate([first, radios.with_noise(np.zeros(1500), -6), second])

@@ -21,6 +21,7 @@ SHORTEST = 96  # symbols
 
 _MISTUNED = 0.03  # of the symbol rate; the filter is tuned again if the carrier is further off
 _LEAST_EVIDENCE = 20.0  # nats
+_SLACK, _SLACK_EACH = 8.0, 0.04  # nats, and more for each symbol, that a weak signal may lose by chance
 _FLAT_NOISE = 0.2  # nats a symbol; real noise that was clipped, or left an FM discriminator, can gain 0.18
 _CLOCK_LINE = 14.0  # the strength from which it is no chance
 _OPEN_EYE = 5.0  # the margin over the noise and the echoes, at which 1 decision in 300 is wrong
@@ -39,7 +40,7 @@ class _Fit(NamedTuple):
 def plain_guess(window: Window, is_bold: bool) -> Guess | None:
     """For the part of the window that holds a signal.
 
-    If it `is_bold`, QAM need show only its carrier, since even weak echoes blur its points.
+    If it `is_bold`, complex symbols need show only their carrier, since noise and even weak echoes blur their points.
     """
     frequency = _centre_of(window)
     for is_last in False, False, True:
@@ -82,7 +83,7 @@ def _received(window: Window, frequency: float, is_bold: bool) -> tuple[Guess, s
         return None
     values, clock, phases, drift, mixture, part, evidence = best
     is_proven = evidence > _LEAST_EVIDENCE and part.stop - part.start >= SHORTEST
-    if not (is_proven or (is_bold and has_rings(modulation.points) and values.imag.any())):
+    if not (is_proven or (is_bold and modulation.dimensions == 2)):
         return None
     if _is_one_line(values[part := part if is_proven else slice(0, window.length)], mixture, window):
         return None
@@ -151,7 +152,8 @@ def _richest(scores: np.ndarray) -> tuple[slice, float]:
     stop = int(np.argmax(totals - np.minimum.accumulate(totals)))
     start = int(np.argmin(totals[: stop + 1]))
     evidence = float(totals[stop] - totals[start])
-    start, stop = start * int(totals[start] < -8), stop if totals[-1] < totals[stop] - 8 else len(scores)
+    costs = -totals[start] - _SLACK_EACH * start, totals[stop] - totals[-1] - _SLACK_EACH * (len(scores) - stop)
+    start, stop = start if costs[0] > _SLACK else 0, stop if costs[1] > _SLACK else len(scores)
     return slice(start, stop), evidence
 
 

@@ -64,7 +64,8 @@ class BlindLock:
         best = min(models, key=lambda model: model.input_noise * (_CLEARLY_BETTER if model is models[0] else 1))
         if (verdict := Verdict(best)).is_too_short:
             return None
-        is_plain, is_steady = guesses[0].is_proven and best.is_mild, (verdict.period or np.inf) <= 4
+        has_carrier = self._waveform.modulation.dimensions == 2 and verdict.is_random  # noise has no such line
+        is_plain, is_steady = best.is_mild and (guesses[0].is_proven or has_carrier), (verdict.period or np.inf) <= 4
         beats_noise, leaves_signal = verdict.beats_noise(), verdict.leaves_signal()
         if not (is_plain and verdict.shows_points() if is_steady or not beats_noise else True):
             return None

@@ -103,6 +103,10 @@ class EstimatedBlock:
         """True if the model now holds decisions for the whole block that were made at once."""
         stepper, leads = Stepper(self.model, self.map, equalizers.beam), equalizers.own_may_track
         leads &= not self.model.channel.spread  # under fading, decisions change the model too much to stand
+        if self.map.is_blind and self.model.is_mild and scout.is_too_weak(self.model):
+            self.misfit_at = 0  # decisions so weak would hardly misfit if the carrier left its prediction
+            if start is Start.LONG or stepper.in_plain_step():
+                return False
         if start is not Start.FRESH:
             llr, self.misfit_at = stepper.in_one_step(equalizers.own if leads else equalizers.beam)
             if self.misfit_at is None or start is Start.LONG:

@@ -50,6 +50,11 @@ def is_reliable(model: BlockModel) -> bool:
     return bool(variance < _MOST_LAG * margin_of(model.symbols.modulation) * _gain(model) ** 2)
 
 
+def is_too_weak(model: BlockModel) -> bool:
+    """Whether it has a static channel and a carrier to follow, but would slip."""
+    return 0 < _reliability(model) <= THRESHOLDS.scout_snr
+
+
 def _gain(model: BlockModel) -> float:
     """The best against random walks. Near the threshold, wrong decisions call for a narrower loop."""
     sharpness = (2 * model.power / model.noise.density) ** 0.5
