@@ -94,6 +94,15 @@ def test_a_satellite_overhead(modulation, hz_a_second):
     assert wrong_or_missing(bits, got, modulation) <= 4
 
 
+@pytest.mark.parametrize("offset", [0.14, -0.3])
+def test_an_echo_does_not_pull_a_far_carrier_onto_its_alias(offset):
+    """QPSK that is a quarter of the symbol rate further off has the same fourth power."""
+    bits = random_bits(6000)
+    samples = radios.heard(radios.unframed(bits, "qpsk", (1, -0.5j), sps=8), 16, frequency_offset=offset, sps=8)
+    got = kalep.receive(samples, profile_for(False, samples_per_symbol=8, max_frequency_offset=0.3))
+    assert wrong_or_missing(bits, got, "qpsk") == 0
+
+
 def test_a_doppler_correction_that_steps():
     """Every 150 symbols the frequency jumps by up to 1.5% of the symbol rate, as it does in AO-73's recording."""
     bits, rng = random_bits(6000), np.random.default_rng(1)

@@ -1,5 +1,6 @@
 """What the blind search looks at, and what it makes of it."""
 
+import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,6 +13,8 @@ from kalep_receiver.sums import SUBBLOCK
 from kalep_signal.waveform import Waveform
 
 _ROUNDING = 1e-5
+_NEAR = 0.06  # of the symbol rate; a carrier so near needs no other tuning
+_BINS = 64
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,21 @@ class Window:
     @property
     def samples(self) -> np.ndarray:
         return self.baseband.samples.between(self.start, self.start + self.baseband.phases * self.length)
+
+    @functools.cached_property
+    def centre(self) -> float:
+        """Of its band, roughly, where the carrier may lie far off. It goes by the edges, since echoes tilt the rest."""
+        if self.max_offset <= _NEAR or self.baseband.phases == 1:
+            return 0.0
+        rows = self.samples[: self.samples.size // _BINS * _BINS].reshape(-1, _BINS).astype(complex)
+        powers = np.mean(np.abs(np.fft.fft(rows * np.hanning(_BINS))) ** 2, axis=0)
+        powers -= np.quantile(powers, 0.15)
+        turn = np.angle(powers.clip(0, 0.1 * powers.max()) @ np.exp(2j * np.pi * np.arange(_BINS) / _BINS))
+        return float(np.clip(turn / np.pi, -self.max_offset, self.max_offset))
+
+    def limits(self, frequency: float) -> tuple[float, float]:
+        """Between which the carrier lies, once the samples are turned back by this frequency."""
+        return -self.max_offset - frequency, self.max_offset - frequency
 
     def lines(self) -> list[float]:
         """The power of each line in its spectrum, over that of all. The strongest comes first."""

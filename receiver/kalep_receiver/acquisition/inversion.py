@@ -26,7 +26,7 @@ def equalized_guesses(window: Window, lags: int) -> tuple[Guess, ...]:
 
     def taken(offset: float) -> BlockSamples:
         start = window.start - baseband.phases * (lags // 2)
-        input = BlockSamples(baseband, start, periods_for(length, lags), 0.0, 1 / level, offset)
+        input = BlockSamples(baseband, start, periods_for(length, lags), window.centre, 1 / level, offset)
         input.set_clock(0.0, offset)
         if window.has_tones:
             input.set_tones(tones.follow((), input.taken.copy(), input.timing))
@@ -84,12 +84,13 @@ def _guess(window: Window, input: BlockSamples, chirp: Chirp, lags: range, sharp
     if modulation.dimensions == 1:
         values, phases = values * window.steady_rotations, chirp.phases(counts + span // 2)
     else:
-        values, limit = values * window.rotations.conj(), window.max_offset
-        chirp = lines.carrier_chirp(lines.without_data(values, modulation), lines.order_of(modulation), -limit, limit)
+        values, limits = values * window.rotations.conj(), window.limits(window.centre)
+        chirp = lines.carrier_chirp(lines.without_data(values, modulation), lines.order_of(modulation), *limits)
         if chirp.strength < LEAST_LINE:
             return None
         phases = chirp.phases(counts) + lines.wander_of(values * chirp.phasors(counts).conj(), modulation)
         values = values * np.exp(-1j * phases) * window.rotations
+    phases = phases + 2 * np.pi * window.centre * input.timing.step * counts
     return Guess(window.start, input.timing.step - 1, phases, chirp.drift, values, window.has_tones)
 
 
@@ -99,7 +100,7 @@ def _real_carrier(window: Window, input: BlockSamples, length: int) -> Chirp:
     squares = np.concatenate([input.taken[:, :length] * input.taken[:, lag : length + lag] for lag in range(3)])
     squares *= window.steady_rotations[:length].conj() ** 2
     strongest = squares[np.abs(np.fft.fft(squares)).max(axis=1).argmax()]
-    return lines.carrier_chirp(strongest, 2, -window.max_offset, window.max_offset)
+    return lines.carrier_chirp(strongest, 2, *window.limits(window.centre))
 
 
 def _rows(window: Window, input: BlockSamples, chirp: Chirp) -> np.ndarray:

@@ -42,7 +42,7 @@ def plain_guess(window: Window, is_bold: bool) -> Guess | None:
 
     If it `is_bold`, complex symbols need show only their carrier, since noise and even weak echoes blur their points.
     """
-    frequency = _centre_of(window)
+    frequency = window.centre
     for is_last in False, False, True:
         if (found := _received(window, frequency, is_bold)) is None:
             return None
@@ -62,14 +62,6 @@ def plain_guess(window: Window, is_bold: bool) -> Guess | None:
 
 def _frequency_of(phases: np.ndarray) -> float:
     return float(phases[-1] - phases[0]) / (2 * np.pi * (len(phases) - 1))
-
-
-def _centre_of(window: Window) -> float:
-    """Roughly, where the carrier may lie far off."""
-    if window.max_offset <= 2 * _MISTUNED or window.baseband.phases == 1:
-        return 0.0
-    samples = window.samples.astype(complex)
-    return float(np.clip(np.angle(np.vdot(samples[:-1], samples[1:])) / np.pi, -window.max_offset, window.max_offset))
 
 
 def _received(window: Window, frequency: float, is_bold: bool) -> tuple[Guess, slice] | None:
@@ -96,7 +88,7 @@ def _received(window: Window, frequency: float, is_bold: bool) -> tuple[Guess, s
 
 def _fits(window: Window, frequency: float) -> Iterator[_Fit]:
     """For each clock and carrier that may be the signal's, the likeliest first."""
-    modulation, limits = window.waveform.modulation, (-window.max_offset - frequency, window.max_offset - frequency)
+    modulation, limits = window.waveform.modulation, window.limits(frequency)
     for values, clock in strobes(window, frequency):
         if not (size := float(np.sqrt(np.mean(np.abs(values.astype(complex)) ** 2)))):
             return

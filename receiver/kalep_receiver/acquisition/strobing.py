@@ -29,7 +29,7 @@ def strobes(window: Window, frequency: float) -> Iterator[tuple[np.ndarray, Cloc
         return
     fine = _filtered(samples, frequency, window.baseband.pulse)
     rows = fine[_FINE * _PADDING :][: _FINE * window.length].reshape(-1, _FINE)
-    limits = -window.max_offset - frequency, window.max_offset - frequency
+    limits = window.limits(frequency)
     line = lines.offset_clock_line(rows, *limits) if window.is_offset else np.abs(rows) ** 2 @ lines.turning(1, _FINE)
     if line is None:
         return
