@@ -70,7 +70,7 @@ def assert_mer(quality, expected_db, reference="pattern", loss_db=0.15):
 @pytest.mark.parametrize("name", POINTS)
 def test_noise_alone_gives_a_mer_of_the_snr(name, way, snr_db):
     quality = received(laid_out(symbols_of(name), way), name, way, snr_db).quality
-    is_adrift = (way, snr_db) == ("framed", 5) and len(POINTS[name]) > 4  # the tracker has only wrong decisions
+    is_adrift = way == "framed" and 10 ** (snr_db / 10) < len(POINTS[name]) / 2  # the tracker's decisions are wrong
     assert_mer(quality, snr_db, loss_db=0.6 if is_adrift else 0.15)
     assert 2.4 < quality.evm_peak_percent / quality.evm_percent < 4.5  # the largest of 1e4 Rayleigh values is near 3
 
