@@ -1,17 +1,16 @@
 """What tracking must find out for itself when no symbol is known: whether it has a signal, and where that ends."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from kalep_receiver.acquisition.mixture import has_rings
 from kalep_receiver.acquisition.plain import has_open_eye
 from kalep_receiver.conditioning.baseband import Baseband
-from kalep_receiver.interfaces import MARGIN, Detection, Equalizers, SymbolMap, frame_pattern
+from kalep_receiver.interfaces import MARGIN, Detection, Equalizers, SymbolMap
 from kalep_receiver.sums import SUBBLOCK
-from kalep_receiver.tracking import bursts, doubts, edges, linear
-from kalep_receiver.tracking.blind_start import LEAD, guessed_model, turn
+from kalep_receiver.tracking import bursts, doubts, edges
+from kalep_receiver.tracking.blind_start import LEAD, guessed_model
 from kalep_receiver.tracking.block import EstimatedBlock, Start
+from kalep_receiver.tracking.joining import Ending
 from kalep_receiver.tracking.model import BlockModel
 from kalep_receiver.tracking.state import ChannelState
 from kalep_receiver.tracking.static import StaticChannel
@@ -24,26 +23,19 @@ _AMPLE = 2048  # symbols of a start; a shorter one that leaves signal over may b
 _PREAMBLE, _LONGEST_PREAMBLE = 16, 8192  # symbols: the period of a pattern that may only open a signal, and its length
 _WILD_SPREAD = 3e-3  # of the symbol rate; gains that change so fast can follow wrong decisions anywhere
 _RARER = 32  # times the lock's age, after which its settings are checked again
-_SHIFTS = (0, -1, 1, -2, 2)  # symbols between two locks' strongest paths
-
-
-class _Ending(NamedTuple):
-    """Of a lock."""
-
-    sample: float  # at which the strongest path has the first symbol that it did not give
-    points: np.ndarray  # of the last ones that it gave
-    is_silent: bool
+_STEADY = 4  # symbols; a pattern with so short a period is little more than a tone or two
 
 
 class BlindLock:
     def __init__(self, baseband: Baseband, lags: int) -> None:
         self._baseband, self._lags = baseband, lags
-        self._ending: _Ending | None = None
+        self._ending: Ending | None = None
         self.doubt: str | None = None
 
     def begin(self, detection: Detection, equalizers: Equalizers) -> None:
         self._detection, self._waveform, self._equalizers = detection, detection.modes[0].waveform, equalizers
         self._guessed, self._calm_blocks = LEAD + len(detection.guesses[0].symbols), 0
+        self._is_suspect = self._met_silence = False
         self._judged_until = 0  # the symbol from which it is checked for doubts again
 
     def block_symbols(self, state: ChannelState | None, wanted: int) -> int:
@@ -54,27 +46,33 @@ class BlindLock:
 
     def first_model(self, symbols: SymbolMap) -> BlockModel | None:
         """None if no guess leads to a signal. The first is the simplest, so another must be clearly better."""
-        described, guesses = (self._baseband, symbols, self._waveform.modulation, self._lags), self._detection.guesses
-        models = [guessed_model(*described, guess, self._equalizers.beam) for guess in guesses]
-        # Through a null, other symbols at a slightly wrong rate fit nearly as well as the right ones.
-        if not (
-            models := [each for each, guess in zip(models, guesses, strict=True) if guess.has_clock or each.is_mild]
-        ):
-            return None
-        best = min(models, key=lambda model: model.input_noise * (_CLEARLY_BETTER if model is models[0] else 1))
-        if (verdict := Verdict(best)).is_too_short:
-            return None
-        has_carrier = self._waveform.modulation.dimensions == 2 and verdict.is_random  # noise has no such line
-        is_plain, is_steady = best.is_mild and (guesses[0].is_proven or has_carrier), (verdict.period or np.inf) <= 4
-        beats_noise, leaves_signal = verdict.beats_noise(), verdict.leaves_signal()
-        if not (is_plain and verdict.shows_points() if is_steady or not beats_noise else True):
-            return None
-        is_poor = (leaves_signal and not (is_plain and beats_noise)) or (is_steady and has_rings(described[2].points))
-        if is_poor and not self._detection.is_burst and self._guessed < _AMPLE:
+        guesses, modulation = self._detection.guesses, self._waveform.modulation
+        models = []
+        for guess in guesses:
+            model = guessed_model(self._baseband, symbols, modulation, self._lags, guess, self._equalizers.beam)
+            # Through a null, other symbols at a slightly wrong rate fit nearly as well as the right ones.
+            models += [model] * (guess.has_clock or model.is_mild)
+        best = min(
+            models, key=lambda each: each.input_noise * (_CLEARLY_BETTER if each is models[0] else 1), default=None
+        )
+        if best is None or not self._may_start(verdict := Verdict(best)):
             return None
         # Tones and an image will be fitted next, and on regular data they can take up wrong decisions.
-        self._is_suspect = leaves_signal and not (verdict.is_random or has_open_eye(guesses[0], described[2]))
+        self._is_suspect = verdict.leaves_signal and not (verdict.is_random or has_open_eye(guesses[0], modulation))
         return best
+
+    def _may_start(self, verdict: Verdict) -> bool:
+        """If it has a signal. A poor start is turned down while a longer window is still to come."""
+        if verdict.is_too_short:
+            return False
+        modulation, is_steady = self._waveform.modulation, (verdict.period or np.inf) <= _STEADY
+        has_carrier = modulation.dimensions == 2 and verdict.is_random  # noise has no such line
+        is_plain = verdict.model.is_mild and (self._detection.guesses[0].is_proven or has_carrier)
+        if (is_steady or not verdict.beats_noise) and not (is_plain and verdict.shows_points):
+            return False
+        is_poor = verdict.leaves_signal and not (is_plain and verdict.beats_noise)
+        is_poor |= is_steady and has_rings(modulation.points)
+        return not is_poor or self._detection.is_burst or self._guessed >= _AMPLE
 
     def fitted(self, model: BlockModel, symbols: SymbolMap, start: Start, state: ChannelState | None) -> EstimatedBlock:
         """To the samples before the signal's end. If only the decisions show that, it is fitted again."""
@@ -105,10 +103,9 @@ class BlindLock:
         return block
 
     def close(self, block: EstimatedBlock, is_calm: bool) -> None:
-        model, self._calm_blocks, self._ending = block.model, self._calm_blocks + 1 if is_calm else 0, None
-        if (stop := block.lost_at) is not None and not self._waveform.code:
-            places = linear.heard_places(model, stop - LEAD, stop)
-            self._ending = _Ending(_sample_of(model, stop), self._points(block, places), self._met_silence)
+        self._calm_blocks, self._ending = self._calm_blocks + 1 if is_calm else 0, None
+        if block.lost_at is not None and not self._waveform.code:
+            self._ending = Ending.of(block, self._waveform, block.lost_at, self._met_silence)
 
     def _block(self, model: BlockModel, symbols: SymbolMap) -> EstimatedBlock:
         return EstimatedBlock(model, symbols, self._baseband.end, self._waveform)
@@ -142,7 +139,7 @@ class BlindLock:
         is_due = symbols.first >= self._judged_until and not is_trial
         if (start is Start.LONG and not is_due) or (verdict := Verdict(block.model)).is_too_short:
             return True
-        if start is Start.INFORMED and not (verdict.beats_noise() or verdict.shows_points()):
+        if start is Start.INFORMED and not (verdict.beats_noise or verdict.shows_points):
             return False
         doubt = doubts.about_pattern(verdict, self._is_suspect) if start is Start.GUESSED else None
         if is_due and ((verdict.period or np.inf) > _PREAMBLE or symbols.first > _LONGEST_PREAMBLE):
@@ -153,29 +150,14 @@ class BlindLock:
         return True
 
     def _open(self, block: EstimatedBlock) -> None:
-        """Where the last lock has just ended, go on with its rotation from its next symbol."""
-        model, ending, modulation = block.model, self._ending, self._waveform.modulation
-        nearest = round((ending.sample - _sample_of(model, 0)) / self._baseband.phases) if ending else -1
-        if ending and len(ending.points) == LEAD and 0 < nearest < 2 * LEAD:
-            for first in (nearest + shift for shift in _SHIFTS):
-                ours = self._points(block, np.arange(max(first - LEAD, 0), first))
-                fit = np.vdot(ending.points[LEAD - len(ours) :], ours)
-                angle = min(modulation.symmetries(), key=lambda each: abs(fit - np.exp(1j * each)))
-                misses = np.abs(ours * np.exp(-1j * angle) - ending.points[LEAD - len(ours) :]) ** 2
-                if len(ours) > LEAD // 2 and np.mean(misses < 0.1) > 0.8:
-                    turn(model, angle)
-                    block.first_heard_bit = modulation.bits_per_symbol * first
-                    return
+        """Find the first symbol to give: the one after the last lock's, or else the burst's first."""
+        ending, bits = self._ending, self._waveform.modulation.bits_per_symbol
+        if ending and (first := ending.join(block, self._waveform)) is not None:
+            block.first_heard_bit = bits * first
+            return
         block.begin_near(LEAD, self._equalizers.beam)
-        gap = block.first_heard_bit // modulation.bits_per_symbol - nearest
-        if ending and gap < (LEAD if ending.is_silent else 2 * _AMPLE) and not self._waveform.is_differential:
-            self.doubt = self.doubt or doubts.NEW_ROTATION
-
-    def _points(self, block: EstimatedBlock, places: np.ndarray) -> np.ndarray:
-        """The decisions, less their rotations."""
-        rotations = frame_pattern(self._waveform)[1].take(block.map.first + places, mode="wrap")
-        return block.model.symbols.means[block.model.symbols.lead + places] * rotations.conj()
-
-
-def _sample_of(model: BlockModel, symbol: int) -> float:
-    return model.input.time_of(symbol + int(model.channel.powers.argmax()))
+        if ending and not self._waveform.is_differential:
+            gap = block.first_heard_bit // bits - ending.place_in(block.model)
+            self.doubt = self.doubt or (
+                doubts.NEW_ROTATION if gap < (LEAD if ending.is_silent else 2 * _AMPLE) else None
+            )

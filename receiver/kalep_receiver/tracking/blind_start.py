@@ -1,7 +1,5 @@
 """A block's first model from a blind guess."""
 
-import dataclasses
-
 import numpy as np
 
 from kalep_receiver import sums
@@ -63,9 +61,8 @@ def guessed_model(
 def _unfitted(baseband: Baseband, symbols: SymbolMap, modulation: Modulation, lags: int, guess: Guess) -> BlockModel:
     """With the guess's clock, carrier and symbols."""
     length, offset, phases, first = len(guess.symbols), guess.clock_offset, baseband.phases, round(guess.start)
-    level = float(
-        np.sqrt(phases * np.mean(np.abs(baseband.samples.read(first, first + phases * length).astype(complex)) ** 2))
-    )
+    samples = baseband.samples.read(first, first + phases * length).astype(complex)
+    level = float(np.sqrt(phases * np.mean(np.abs(samples) ** 2)))
     turning = float(guess.phases[-1] - guess.phases[0]) / (length - 1)
     start, periods = guess.start - phases * (lags // 2 + LEAD) * (1 + offset), periods_for(len(symbols.known), lags)
     input = BlockSamples(baseband, start, periods, turning / (2 * np.pi * (1 + offset)), 1 / level, offset)
@@ -107,23 +104,12 @@ def _take_near_echoes(model: BlockModel, beam: Equalizer) -> None:
     for _ in range(_NEAR_ROUNDS):
         assert isinstance(model.channel, StaticChannel)
         model.symbols.learn(decide(model, beam))
-        evidence, density = (
-            fitting.for_taps(model, model.evidence())._replace(least_flatness=np.inf),
-            model.noise.density,
-        )
+        density = model.noise.density
+        evidence = fitting.for_taps(model, model.evidence())._replace(least_flatness=np.inf)  # so that it only nudges
         model.channel = model.channel.fitted(evidence, model.predict(model.stop))
         fitting.fit_noise(model, evidence, model.predict(model.stop))
         if model.noise.density > 0.97 * density:
             break
-
-
-def turn(model: BlockModel, angle: float) -> None:
-    """Give this much of the symbols' phase to the carrier."""
-    model.rotate(angle)
-    model.symbols.assume(model.symbols.means[model.symbols.lead + model.symbols.places] * np.exp(-1j * angle))
-    if isinstance(model.channel, StaticChannel) and (image := model.channel.image):
-        image = StaticChannel(image.taps * np.complex64(np.exp(-2j * angle)), image.priors)
-        model.channel = dataclasses.replace(model.channel, image=image)
 
 
 def _take_least_squares(model: BlockModel) -> None:

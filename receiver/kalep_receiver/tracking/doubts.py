@@ -58,7 +58,7 @@ def about_fit(verdict: Verdict) -> str | None:
     model = verdict.model
     if model.channel.spread and verdict.variance > _NEAR_SLIP * margin_of(model.symbols.modulation):
         return _FADING
-    return _LEFT_OVER if verdict.leaves_signal() else _SLIPPING if _may_slip(verdict) else None
+    return _LEFT_OVER if verdict.leaves_signal else _SLIPPING if _may_slip(verdict) else None
 
 
 def _may_slip(verdict: Verdict) -> bool:

@@ -51,6 +51,7 @@ class Verdict:
     def is_random(self) -> bool:
         return bool(self._likeness.max() < 0.15 + 3 / len(self.means) ** 0.5)
 
+    @functools.cached_property
     def beats_noise(self) -> bool:
         """Whether the decisions remove more of the samples than so many bits could remove of noise."""
         symbols = self.model.symbols
@@ -60,6 +61,7 @@ class Verdict:
         decided[places] = np.where(rotations, points[nearest] * rotations, self.means)  # soft ones leave more
         return self._capacity(decided) > symbols.modulation.bits_per_symbol + _SPARE_BITS
 
+    @functools.cached_property
     def shows_points(self) -> bool:
         """A weak signal does not beat noise, but behind a linear filter noise would be Gaussian, and it is not."""
         values, modulation = linear.equalized(self.model, self.places), self.model.symbols.modulation
@@ -70,6 +72,7 @@ class Verdict:
         stands_still = powers.real.sum() > _STILL * np.linalg.norm(powers.imag)
         return bool(stands_still and mixture.evidence(values).sum() > 0)
 
+    @functools.cached_property
     def leaves_signal(self) -> bool:
         """Wrong decisions leave their errors where the signal lies, and a fit takes those for noise.
 
