@@ -52,9 +52,8 @@ class BlindLock:
             model = guessed_model(self._baseband, symbols, modulation, self._lags, guess, self._equalizers.beam)
             # Through a null, other symbols at a slightly wrong rate fit nearly as well as the right ones.
             models += [model] * (guess.has_clock or model.is_mild)
-        best = min(
-            models, key=lambda each: each.input_noise * (_CLEARLY_BETTER if each is models[0] else 1), default=None
-        )
+        noises = [each.input_noise * (_CLEARLY_BETTER if each is models[0] else 1) for each in models]
+        best = models[int(np.argmin(noises))] if models else None
         if best is None or not self._may_start(verdict := Verdict(best)):
             return None
         # Tones and an image will be fitted next, and on regular data they can take up wrong decisions.
@@ -70,9 +69,11 @@ class BlindLock:
         is_plain = verdict.model.is_mild and (self._detection.guesses[0].is_proven or has_carrier)
         if (is_steady or not verdict.beats_noise) and not (is_plain and verdict.shows_points):
             return False
-        is_poor = verdict.leaves_signal and not (is_plain and verdict.beats_noise)
+        is_poor = verdict.leaves_signal and not (
+            verdict.beats_noise and has_open_eye(self._detection.guesses[0], modulation)
+        )
         is_poor |= is_steady and has_rings(modulation.points)
-        return not is_poor or self._detection.is_burst or self._guessed >= _AMPLE
+        return not is_poor or self._detection.is_burst or self._guessed >= max(_AMPLE, 128 * len(modulation.points))
 
     def fitted(self, model: BlockModel, symbols: SymbolMap, start: Start, state: ChannelState | None) -> EstimatedBlock:
         """To the samples before the signal's end. If only the decisions show that, it is fitted again."""
@@ -158,6 +159,5 @@ class BlindLock:
         block.begin_near(LEAD, self._equalizers.beam)
         if ending and not self._waveform.is_differential:
             gap = block.first_heard_bit // bits - ending.place_in(block.model)
-            self.doubt = self.doubt or (
-                doubts.NEW_ROTATION if gap < (LEAD if ending.is_silent else 2 * _AMPLE) else None
-            )
+            if gap < (LEAD if ending.is_silent else 2 * _AMPLE):
+                self.doubt = self.doubt or doubts.NEW_ROTATION

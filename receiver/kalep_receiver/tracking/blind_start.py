@@ -97,6 +97,7 @@ def _take_pulse(model: BlockModel, fit: Mixture) -> None:
     model.channel = StaticChannel(taps, np.sum(np.abs(taps) ** 2, axis=0) + 0.1 / (1 + lags**2))
     model.noise = Noise(float(axes * fit.noise * input.scale**2 * np.sum(shape**2)))
     model.rotate(float(turn))
+    fitting.align(model)  # or the unsure clock would make all decisions vague
 
 
 def _take_near_echoes(model: BlockModel, beam: Equalizer) -> None:

@@ -138,12 +138,10 @@ def _likelier(verdict: Verdict) -> str | None:
             turned *= np.exp(-1j * np.angle(without_data(turned, modulation).sum()) / order_of(modulation))
         points = modulation.points.astype(named.points.dtype)
         mixture = Mixture.fitted(turned, points)
-        shares = mixture.chances(turned).mean(axis=1)  # a larger constellation must not just mop up outliers
-        return (
-            float(mixture.log_likelihoods(turned).sum())
-            if modulation is named or shares.max() < min(3.5 / len(points), 0.8)
-            else -np.inf
-        )
+        shares = mixture.chances(turned).mean(axis=1) * len(points)
+        is_used = shares.std() < 0.6
+        # A larger constellation must not just mop up outliers, nor a smaller one idle data.
+        return float(mixture.log_likelihoods(turned).sum()) if modulation is named or is_used else -np.inf
 
     fits = {name: fit(each) for name, each in MODULATIONS.items() if each.dimensions <= named.dimensions}
     fits |= {"pi4-dqpsk": fit(MODULATIONS["qpsk"], eighths=1)} if named.dimensions == 2 else {}
