@@ -125,8 +125,8 @@ def test_locks_again_after_silence_loss_and_a_new_channel():
         states.append(meter.receiver.locked)
     assert states == [True, False, True, True]
     counter = meter.counters["ep"]
-    assert counter.tally.errors < 1200  # half of the frame that lost samples
-    assert counter.tally.bits > 26 * 2400
+    assert counter.tally.errors == 0  # the frame that lost samples is a slip
+    assert counter.tally.bits >= 26 * 2400
 
 
 @pytest.mark.slow

@@ -158,4 +158,4 @@ def _is_one_line(values: np.ndarray, mixture: Mixture, window: Window) -> bool:
     if len(steps) - counts.max() > 8 + 4 * np.sum(1 - chances.max(axis=0)):
         return False
     strongest, second, *_ = *window.lines(), 0.0, 0.0
-    return second <= 0.15 * strongest or np.median(steps.real) > 0
+    return strongest > 0.05 and (second <= 0.15 * strongest or np.median(steps.real) > 0)

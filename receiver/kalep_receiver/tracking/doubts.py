@@ -77,7 +77,7 @@ def about_settings(verdict: Verdict) -> str | None:
             "the signal lies off its carrier, so the bits may be wrong; check --carrier-hz and --max-frequency-offset"
         )
     if _has_other_clock(verdict):
-        return "the signal has another clock than --symbol-rate, so the bits are probably wrong"
+        return "the fit comes and goes in a beat, so the bits are probably wrong; check --symbol-rate, --modulation and the carrier"
     if factor := _repetition(verdict):
         return f"each symbol comes {factor} times, so --symbol-rate may be {factor} times too high"
     if likelier := _likelier(verdict) or ("oqpsk" if _is_offset(verdict) else None):

@@ -7,6 +7,7 @@ from kalep_receiver.acquisition import lines
 from kalep_receiver.sums import SUBBLOCK
 from kalep_receiver.tracking.model import BlockModel
 
+_LEAST_LINE = 12.0  # weaker than a search needs, since there is known to be a signal
 _LEAST_KNOWN = 12  # symbols
 _MOST_STEP = 0.03  # of the symbol rate, by which a carrier may have left its prediction
 
@@ -59,7 +60,7 @@ def follow_carrier(model: BlockModel) -> bool:
         known = unrotated(model, symbols.known[symbols.lead + places], places)[is_known]
         values[is_known] *= modulation.points[0] / known
     chirp = lines.carrier_chirp(lines.without_data(values, modulation), order, -_MOST_STEP, _MOST_STEP)
-    if chirp.strength < lines.LEAST_LINE:
+    if chirp.strength < _LEAST_LINE:
         return False
     phases = chirp.phases(counts) + lines.wander_of(values * chirp.phasors(counts).conj(), modulation)
     turn = 2 * np.pi / order
