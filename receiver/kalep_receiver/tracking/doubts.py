@@ -16,6 +16,7 @@ _LEFT_OVER = (
 )
 _FADING = "the channel fades, and with no known symbols the bits may change their rotation in a fade"
 _SLIPPING = "the signal is weak for its phase noise, so the carrier may slip and the bits change their rotation"
+_BEATING = "the fit comes and goes, so the bits are probably wrong; check --symbol-rate, --modulation and the carrier"
 _REGULAR = "the data is too regular to tell it from the channel's echoes, so the bits may be wrong"
 _FEW_POINTS = "the signal may have a smaller --modulation and an echo, so the bits may be wrong"
 
@@ -77,7 +78,7 @@ def about_settings(verdict: Verdict) -> str | None:
             "the signal lies off its carrier, so the bits may be wrong; check --carrier-hz and --max-frequency-offset"
         )
     if _has_other_clock(verdict):
-        return "the fit comes and goes in a beat, so the bits are probably wrong; check --symbol-rate, --modulation and the carrier"
+        return _BEATING
     if factor := _repetition(verdict):
         return f"each symbol comes {factor} times, so --symbol-rate may be {factor} times too high"
     if likelier := _likelier(verdict) or ("oqpsk" if _is_offset(verdict) else None):
