@@ -2,7 +2,9 @@
 
 import contextlib
 import json
+import signal
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 from kalep.commands import Invocation
@@ -44,11 +46,26 @@ def main(invocation: Invocation) -> int:
                 has_ended |= chunk.end
     if overview.samples < LEAST_SAMPLES:
         raise ValueError(f"{profile.input} has {overview.samples} samples; measuring needs {LEAST_SAMPLES} or more")
-    summary = summarize(profile, overview, excerpt, stated_hz)
+    with _ending_at_once_on_a_signal():
+        summary = summarize(profile, overview, excerpt, stated_hz)
     print(json.dumps(summary) if profile.json else as_text(summary), flush=True)
     if profile.plot:
         draw(Path(profile.plot), overview, summary)
     return 0
+
+
+@contextlib.contextmanager
+def _ending_at_once_on_a_signal() -> Iterator[None]:
+    """Inside a compiled kernel, a KeyboardInterrupt turns into a SystemError. Nothing is open that needs closing."""
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    raising = [number for number, handler in handlers.items() if handler is signal.default_int_handler]
+    for number in raising:
+        signal.signal(number, signal.SIG_DFL)
+    try:
+        yield
+    finally:
+        for number in raising:
+            signal.signal(number, signal.default_int_handler)
 
 
 def _samples_wanted(profile: Profile, rate_hz: float) -> int:

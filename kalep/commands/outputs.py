@@ -32,6 +32,7 @@ class Payload:
 
     def __init__(self, profile: Profile) -> None:
         self.reader, self._losses, self._is_flushed = reader_for(waveform_of(profile), profile.framing), 0, False
+        self._profile = profile
 
     @property
     def is_whole(self) -> bool:
@@ -70,14 +71,25 @@ class Payload:
                 ended = f"a message ended without its end word, at byte {start} of the output"
                 log.error("%s", ended if reader.good + reader.bad else "no message arrived")
             elif isinstance(reader, Ax25Reader):
-                log.error("no AX.25 frame with a right CRC arrived")
+                log.error("no AX.25 frame with a right CRC arrived; %s", _ax25_hint(self._profile))
             elif not reader.good:
-                log.error("the whole payload is missing: no good packet arrived; check --code and --modulation")
+                log.error("the whole payload is missing: no good packet arrived; %s", _packets_hint(self._profile))
             elif stop is None:
                 log.error("the end of the payload is missing, from byte %d on", start)
             elif self._losses <= _NAMED_LOSSES:
                 log.error("bytes %d to %d of the payload are missing", start, stop - 1)
         return data
+
+
+def _ax25_hint(profile: Profile) -> str:
+    if profile.channel != "blind":
+        return "another station's signal needs --channel blind"
+    return "check --carrier-hz, and raise --max-frequency-offset if the carrier drifts"
+
+
+def _packets_hint(profile: Profile) -> str:
+    framing = ", or give --framing ax25 for packet radio" if profile.channel == "blind" else ""
+    return f"check --code and --modulation{framing}"
 
 
 class Outputs:

@@ -61,6 +61,8 @@ def advice_for(profile: Profile, samples: np.ndarray) -> tuple[str, str]:
     is_audio = profile.carrier_hz and samples.any() and not samples.imag.any()
     if is_audio and profile.channel != "blind" and "--swap-iq" not in text:
         text += f"; if the radio may be on the other sideband, {'leave out' if profile.swap_iq else 'give'} --swap-iq"
+    if profile.channel != "blind" and not profile.waveform and cause not in ("silence", "noise"):
+        text += "; a signal that has no preamble of kalep's needs --channel blind"
     return cause, text
 
 

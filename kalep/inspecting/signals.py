@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from kalep.inspecting.doubts import Place, doubts_of_choice, doubts_of_place
 from kalep.inspecting.recognition import Recognised, recognise
-from kalep.inspecting.trial import MOST_SAMPLES_PER_SYMBOL, WIDEST_OFFSET, Choice, Trial, choose
+from kalep.inspecting.trial import Choice, Trial, choose
 from kalep.profile import flag_for
 from kalep_receiver.survey.findings import Findings, Signal
 from kalep_receiver.survey.overview import Overview
-from kalep_receiver.survey.presence import stretches_of
+from kalep_receiver.survey.presence import levels_of, stretches_of
 from kalep_receiver.survey.spectrum import Band
 
 _MOST_SIGNALS = 8
-_WEAK_BER = 0.01
 
 NO_SIGNAL: dict[str, Any] = {
     "band_hz": None,
@@ -57,7 +57,13 @@ class Describer:
                 self._standard(known, next((each.band for each in own if each.band.overlap(band) > 0.5), band))
             ]
         blind = [self._blind(each, choose(each, samples, self._rate_hz)) for each in others]
-        return standards + sorted(blind, key=lambda each: (not each["ax25_frames"], not each["locked"]))
+        blind = [each for each in blind if not any(_is_same(each, standard) for standard in standards)]
+        signals = standards + sorted(blind, key=lambda each: (not each["ax25_frames"], not each["locked"]))
+        places = [self._place_of(each) for each in signals]
+        for signal, place in zip(signals, places, strict=True):
+            if not signal["waveform"] and not signal["ax25_frames"]:
+                signal["doubts"] += doubts_of_place(place, places)
+        return signals
 
     def place(self, band: Band) -> dict[str, Any]:
         stretches = stretches_of(self._overview, band)
@@ -65,6 +71,11 @@ class Describer:
             "band_hz": [edge * self._rate_hz for edge in band],
             "present_s": [[start / self._rate_hz, stop / self._rate_hz] for start, stop in stretches],
         }
+
+    def _place_of(self, signal: dict[str, Any]) -> Place:
+        levels = levels_of(self._overview, Band(*(edge / self._rate_hz for edge in signal["band_hz"])))
+        present_s = sum(stop - start for start, stop in signal["present_s"])
+        return Place(Band(*signal["band_hz"]), signal["symbol_rate"], float(levels.mean()), present_s)
 
     def _standard(self, known: Recognised, band: Band) -> dict[str, Any]:
         undecoded = "its sync word recurs, but no data decoded; it may be idle, weak, or in a mode that kalep lacks"
@@ -93,7 +104,7 @@ class Describer:
             "symbol_rate": trial.keys["symbol_rate"],
             "modulations": list(dict.fromkeys([modulation, *([] if trial.ax25_frames else reading.modulations)])),
             "baseband": is_baseband,
-            "doubts": _doubts(choice),
+            "doubts": doubts_of_choice(choice, signal.period),
         }
 
     def _tried(self, trial: Trial, band: Band, *outputs: str) -> dict[str, Any]:
@@ -109,28 +120,6 @@ class Describer:
         }
 
 
-def _doubts(choice: Choice) -> list[str]:
-    """A right CRC leaves none about the modulation."""
-    reading, modulation, trial, rival_rates = choice
-    doubts = []
-    if reading.rate < 1 / MOST_SAMPLES_PER_SYMBOL:
-        doubts.append(
-            f"the receiver takes up to {MOST_SAMPLES_PER_SYMBOL} samples a symbol; lower the sample rate first"
-        )
-    elif not trial.is_locked:
-        doubts.append("the receiver did not lock, so the command is only a guess from the spectrum")
-    elif not trial.ax25_frames:
-        if trial.ber > _WEAK_BER:
-            doubts.append(f"the receiver expects a BER of {trial.ber:.1g}; the signal is weak, or of another kind")
-        if trial.doubt:
-            doubts.append(trial.doubt)
-        if rival_rates:
-            doubts.append(f"it locks about as well at {', '.join(f'{rate:.5g}' for rate in rival_rates)} Bd")
-        if reading.is_offset:
-            other = "msk and gmsk lock" if modulation == "oqpsk" else "oqpsk at half the symbol rate locks"
-            doubts.append(f"{other} as well, with other bits; only the envelope speaks for {modulation}")
-    if reading.may_be_fsk and not trial.ax25_frames:
-        doubts.append("it may be FSK, which kalep takes only as MSK or from an FM discriminator")
-    if reading.wander > 0.9 * WIDEST_OFFSET * reading.rate:
-        doubts.append("the carrier may stray beyond the receiver's search; correct the Doppler shift first")
-    return doubts
+def _is_same(signal: dict[str, Any], standard: dict[str, Any]) -> bool:
+    """The trials may have chosen a reading that lies elsewhere than the likeliest."""
+    return bool(abs(signal["carrier_hz"] - standard["carrier_hz"]) < 0.5 * standard["symbol_rate"])

@@ -72,7 +72,10 @@ def _signal_lines(signal: Summary) -> list[tuple[str, str]]:
     if len(stretches) > _SHOWN_STRETCHES:
         stretches[_SHOWN_STRETCHES:] = [f"and {len(stretches) - _SHOWN_STRETCHES} more"]
     nominal = " (the standard's own; too faint to measure)" * signal["symbol_rate_nominal"]
-    baseband = "none: real symbols at baseband, as FSK is behind an FM discriminator" * signal["baseband"]
+    baseband = (
+        "none: real symbols at baseband, such as BPSK with no offset, or FSK behind a discriminator"
+        * signal["baseband"]
+    )
     modulations, frames = signal["modulations"], signal["ax25_frames"]
     lock = f"locks, at an SNR of {signal['snr_db']:.1f} dB" if signal["snr_db"] is not None else ""
     return [

@@ -4,8 +4,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.signal import hilbert
 
 from kalep_receiver.survey.bands import Spectrogram
+from kalep_receiver.survey.comb import Comb, find_comb
+from kalep_receiver.survey.loop import read_loop
 from kalep_receiver.survey.spectrum import Band, Channelizer, find_tones
 from kalep_receiver.survey.symbols import Symbols, find_symbols
 
@@ -14,13 +17,14 @@ _NARROW_SAMPLES = 1 << 18  # that are measured of each band
 _WIDENED, _OVERSAMPLED = 2.6, 3.25  # times a band's width: it is cut out with its skirts, and with room for its square
 _BASEBAND_WIDTHS = 0.42 / 2 ** np.arange(7)  # at 48 kHz, these reach from 150 Bd to 19200 Bd
 _BASEBAND_SAMPLES, _STRETCH = 1 << 19, 2048
-_TONE_SAMPLES = 1 << 20
+_TONE_SAMPLES, _COMB_SAMPLES = 1 << 20, 1 << 16
 _CLEAR = 25.0  # the evidence of a signal that is worth naming beside another; a line with no eye has under 10
 
 
 class Signal(NamedTuple):
     band: Band
     readings: list[Symbols]  # the likeliest first
+    period: float | None = None  # in samples, after which its data repeats
 
 
 class Findings(NamedTuple):
@@ -55,10 +59,38 @@ def measure(samples: np.ndarray, most_bands: int = 24) -> Findings:
     groups = _grouped(readings)
     groups = [group for group in groups if group[0].evidence > _CLEAR] or groups[:1]
     signals = [Signal(_occupied(group[0].band, bands), group) for group in groups]
+    signals = _with_loops(signals, spectrogram, channelizer, np.isrealobj(samples))
     signals.sort(key=lambda each: -spectrogram.power_in(each.band))
     span = spectrogram.loudest(Band(-0.5, 0.5), _TONE_SAMPLES)
     tones = find_tones(samples[span.start : span.stop], np.isrealobj(samples))
     return Findings(tones, bands[0] if bands else None, signals)
+
+
+def _with_loops(
+    signals: list[Signal], spectrogram: Spectrogram, channelizer: Channelizer, is_real: bool
+) -> list[Signal]:
+    """A comb's lines pass for several narrow signals, or for none. So the whole input is tried first."""
+    for band in [Band(0 if is_real else -0.5, 0.5), *(each.band for each in signals)]:
+        if any(each.period and _holds(each.band, band) for each in signals):
+            continue
+        width = min(2 * band.width, 1.0)
+        span = spectrogram.loudest(band, round(_COMB_SAMPLES / width))
+        if comb := find_comb(channelizer.cut(span, band.centre, width, width)):
+            parts = [each for each in signals if _holds(comb.band, each.band) or _holds(each.band, comb.band)]
+            signals = [each for each in signals if each not in parts] + _looped(comb, parts, is_real)
+    return signals
+
+
+def _holds(band: Band, other: Band) -> bool:
+    return band.low <= other.centre <= band.high
+
+
+def _looped(comb: Comb, parts: list[Signal], is_real: bool) -> list[Signal]:
+    """One sideband of real symbols at baseband fits OQPSK on a very low carrier."""
+    reading = read_loop(comb, [reading for each in parts for reading in each.readings])
+    if reading and not (is_real and reading.carrier < 0.5 * reading.core):
+        return [Signal(reading.band, [reading], 1 / comb.spacing)]
+    return [each._replace(period=1 / comb.spacing) for each in parts]
 
 
 def _at_baseband(samples: np.ndarray, channelizer: Channelizer) -> Iterator[Symbols]:
@@ -66,7 +98,15 @@ def _at_baseband(samples: np.ndarray, channelizer: Channelizer) -> Iterator[Symb
     for width in _BASEBAND_WIDTHS:
         span = _smoothest(samples, max(round(_NARROW_SAMPLES / 4 / width), _BASEBAND_SAMPLES))
         narrow = channelizer.cut(span, 0.0, _WIDENED * width, _OVERSAMPLED * width)
-        yield from find_symbols(narrow._replace(samples=narrow.samples.real), width)
+        for reading in find_symbols(narrow._replace(samples=narrow.samples.real), width):
+            yield reading._replace(may_be_fsk=_is_one_tone_at_a_time(samples[reading.span.start : reading.span.stop]))
+
+
+def _is_one_tone_at_a_time(samples: np.ndarray) -> bool:
+    """Audio FSK has an even envelope, which symbols at baseband lack."""
+    envelope = np.abs(hilbert(samples[:_COMB_SAMPLES]))
+    low, high = np.quantile(envelope[envelope >= 0.3 * np.quantile(envelope, 0.9)], [0.1, 0.9])
+    return bool(high < 1.3 * low)
 
 
 def _smoothest(samples: np.ndarray, count: int) -> range:
