@@ -82,9 +82,8 @@ class Payload:
 
 
 def _ax25_hint(profile: Profile) -> str:
-    if profile.channel != "blind":
-        return "another station's signal needs --channel blind"
-    return "check --carrier-hz, and raise --max-frequency-offset if the carrier drifts"
+    blind = "" if profile.channel == "blind" else "give --channel blind, "
+    return f"{blind}check --carrier-hz, and raise --max-frequency-offset if the carrier drifts"
 
 
 def _packets_hint(profile: Profile) -> str:

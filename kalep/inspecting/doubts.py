@@ -21,15 +21,13 @@ class Place(NamedTuple):
     present_s: float
 
 
-def doubts_of_place(place: Place, places: list[Place]) -> list[str]:
-    """`places` are those of all the signals, as they are listed."""
+def doubts_of_place(place: Place, earlier: list[Place]) -> list[str]:
+    """`earlier` are those of the signals that are listed before it, which are the more credible."""
     doubts = []
     if (symbols := place.present_s * place.symbol_rate) < _LEAST_SYMBOLS:
         doubts.append(f"its band is loud for only {symbols:.0f} symbols, which are too few to lock on")
-    for number, other in enumerate(places, 1):
-        if other.power <= place.power:
-            continue
-        below_db = 10 * math.log10(other.power / (place.power + 1e-30))
+    for number, other in enumerate(earlier, 1):
+        below_db = 10 * math.log10((other.power + 1e-30) / (place.power + 1e-30))
         if place.band.overlap(other.band) > 0:
             return [*doubts, f"it reaches into the band of signal {number}, and may be only a part of that"]
         if below_db > _IMAGE_DB and math.isclose(place.symbol_rate, other.symbol_rate, rel_tol=0.002):

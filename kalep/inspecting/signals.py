@@ -60,9 +60,9 @@ class Describer:
         blind = [each for each in blind if not any(_is_same(each, standard) for standard in standards)]
         signals = standards + sorted(blind, key=lambda each: (not each["ax25_frames"], not each["locked"]))
         places = [self._place_of(each) for each in signals]
-        for signal, place in zip(signals, places, strict=True):
+        for number, signal in enumerate(signals):
             if not signal["waveform"] and not signal["ax25_frames"]:
-                signal["doubts"] += doubts_of_place(place, places)
+                signal["doubts"] += doubts_of_place(places[number], places[:number])
         return signals
 
     def place(self, band: Band) -> dict[str, Any]:
@@ -122,4 +122,5 @@ class Describer:
 
 def _is_same(signal: dict[str, Any], standard: dict[str, Any]) -> bool:
     """The trials may have chosen a reading that lies elsewhere than the likeliest."""
-    return bool(abs(signal["carrier_hz"] - standard["carrier_hz"]) < 0.5 * standard["symbol_rate"])
+    low, high = signal["band_hz"]
+    return bool(low < standard["carrier_hz"] < high)

@@ -63,6 +63,5 @@ def test_a_weak_lock_needs_many_bits(bits, snr_db, count):
     ],
 )
 def test_what_lies_beside_a_strong_signal(place, words):
-    doubts = doubts_of_place(place, [STRONG, place])
+    doubts = doubts_of_place(place, [STRONG])
     assert all(each in doubt for each, doubt in zip(words, doubts, strict=True))
-    assert doubts_of_place(STRONG, [STRONG, place]) == []

@@ -84,6 +84,7 @@ def test_memory_is_bounded_and_a_late_burst_is_kept():
         (psk(4, 60), {"preamble": 256}, "60 Hz above the carrier, outside --max-frequency-offset"),
         (psk(), {"preamble": 256, "symbol_rate": 2000}, "symbol rate is 2400"),
         (psk(), {"preamble": 256}, "agree with the settings; check --preamble"),
+        (psk(), {"preamble": 256}, "needs --channel blind"),
         (psk(), {"channel": "blind"}, "check --modulation (the signal looks like qpsk"),
         (noise(20000), {"preamble": 256}, "no signal"),
         (np.zeros(100), {"preamble": 256}, "no signal"),

@@ -104,6 +104,8 @@ def _at_baseband(samples: np.ndarray, channelizer: Channelizer) -> Iterator[Symb
 
 def _is_one_tone_at_a_time(samples: np.ndarray) -> bool:
     """Audio FSK has an even envelope, which symbols at baseband lack."""
+    if not len(samples):  # a span may lie in the transform's padding
+        return False
     envelope = np.abs(hilbert(samples[:_COMB_SAMPLES]))
     low, high = np.quantile(envelope[envelope >= 0.3 * np.quantile(envelope, 0.9)], [0.1, 0.9])
     return bool(high < 1.3 * low)
