@@ -57,7 +57,7 @@ def test_receive_gives_the_llrs_and_records_of_the_command(kalep, tmp_path, name
     samples.tofile(tmp_path / "in.cf32")
     files = "--input", "in.cf32", "--llr-out", "llr.f32", "--frames-out", "frames.jsonl"
     kalep("rx", "--json", "--profile", "link.toml", *files, cwd=tmp_path).total()
-    result = receive(samples, profile)
+    result = receive(samples, profile.replace(measure_all=True))  # as --frames-out implies
     assert np.array_equal(np.fromfile(tmp_path / "llr.f32", "<f4"), result.llr)
     records = [json.loads(line) for line in (tmp_path / "frames.jsonl").read_text().splitlines()]
     assert records == [record.as_dict() for record in result.frames]

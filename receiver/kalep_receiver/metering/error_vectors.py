@@ -16,6 +16,7 @@ from kalep_receiver.interfaces import Excerpt
 LEAST_SYMBOLS = 16
 
 _UNHEARD = 1e-5  # of the channel's energy: echoes of unknown symbols that may be left in
+_LARGEST_SAMPLE = 1e12  # the sums of larger ones would overflow
 _MOST_LIKENESS = 0.7  # between the symbols and their conjugates, or a constant, that still tells them apart
 _LEAST_CARRIER_GAIN = 0.01  # in power; a channel with less hides the leak
 _SYMBOLS_A_TAP = 8
@@ -34,6 +35,8 @@ class ErrorVectors(NamedTuple):
 
 def error_vectors(excerpt: Excerpt, points: np.ndarray, is_gmsk: bool = False) -> ErrorVectors | None:
     """Against these points for its data symbols. None if too few of them were heard."""
+    if not all(np.abs(part).max(initial=0) < _LARGEST_SAMPLE for part in (excerpt.samples.real, excerpt.samples.imag)):
+        return None
     found = _measured(excerpt, points, is_gmsk)
     if found is None or not (silent := _silent_ends(found, points * excerpt.rotations)).any():
         return found

@@ -55,7 +55,17 @@ def guessed_model(
             if change > -0.01 and (is_hard or change < 0.01):
                 break
             history.append(model.noise.density)
+    _take_dc(model)
     return model
+
+
+def _take_dc(model: BlockModel) -> None:
+    """Any cheap radio has it, and it would count against the guess. Other lines may still be wrong decisions'."""
+    input, count = model.input, len(model.input.tones)
+    if fitting.fit_interference(model):
+        input.set_tones((*input.tones[:count], *filter(input.is_dc, input.tones[count:])))
+        model.rotate()
+        fitting.fit_taps(model, rounds=1)
 
 
 def _unfitted(baseband: Baseband, symbols: SymbolMap, modulation: Modulation, lags: int, guess: Guess) -> BlockModel:
