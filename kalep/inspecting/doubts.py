@@ -9,7 +9,7 @@ from kalep_receiver.survey.spectrum import Band
 _WEAK_BER = 0.01
 _WEAK_DB, _FEW_BITS = 10.0, 4000  # noise, or the edge of another signal, can give such a lock
 _LEAST_SYMBOLS = 100  # for which a signal is present
-_IMAGE_DB = 20.0  # below the signal that it mirrors
+_IMAGE_DB = 10.0  # below the signal that it mirrors
 
 
 class Place(NamedTuple):
