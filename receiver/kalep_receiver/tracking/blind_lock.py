@@ -22,7 +22,7 @@ _CLEARLY_BETTER = 0.85  # of the noise
 _AMPLE = 2048  # symbols of a start; a shorter one that leaves signal over may be outdone by the next
 _PREAMBLE, _LONGEST_PREAMBLE = 16, 8192  # symbols: the period of a pattern that may only open a signal, and its length
 _WILD_SPREAD = 3e-3  # of the symbol rate; gains that change so fast can follow wrong decisions anywhere
-_RARER = 32  # times the lock's age, after which its settings are checked again
+_RARER = 32  # times the lock's age, after which its fit is checked again
 _STEADY = 4  # symbols; a pattern with so short a period is little more than a tone or two
 
 
@@ -52,6 +52,8 @@ class BlindLock:
             model = guessed_model(self._baseband, symbols, modulation, self._lags, guess, self._equalizers.beam)
             # Through a null, other symbols at a slightly wrong rate fit nearly as well as the right ones.
             models += [model] * (guess.has_clock or model.is_mild)
+            if guess.is_proven and models and model.is_mild and Verdict(model).is_beyond_doubt:
+                break
         noises = [each.input_noise * (_CLEARLY_BETTER if each is models[0] else 1) for each in models]
         best = models[int(np.argmin(noises))] if models else None
         if best is None or not self._may_start(verdict := Verdict(best)):
@@ -144,7 +146,8 @@ class BlindLock:
             return False
         doubt = doubts.about_pattern(verdict, self._is_suspect) if start is Start.GUESSED else None
         if is_due and ((verdict.period or np.inf) > _PREAMBLE or symbols.first > _LONGEST_PREAMBLE):
-            doubt, self._judged_until = doubts.about_settings(verdict) or doubt, _RARER * (symbols.first + _AMPLE)
+            doubt = doubt if self._judged_until else doubts.about_settings(verdict) or doubt
+            self._judged_until = _RARER * (symbols.first + _AMPLE)
         if not (doubt or self.doubt) and (is_due or block.misfit_at is not None or symbols.first < 2 * _AMPLE):
             doubt = doubts.about_fit(verdict)
         self.doubt = doubt or self.doubt

@@ -53,7 +53,8 @@ def _sample_of(model: BlockModel, symbol: int) -> float:
 
 def _points(block: EstimatedBlock, waveform: Waveform, places: np.ndarray) -> np.ndarray:
     """The decisions, less their rotations."""
-    rotations = frame_pattern(waveform)[1].take(block.map.first + places, mode="wrap")
+    _, pattern = frame_pattern(waveform)
+    rotations = pattern[(block.map.first + places) % len(pattern)]
     return block.model.symbols.means[block.model.symbols.lead + places] * rotations.conj()
 
 

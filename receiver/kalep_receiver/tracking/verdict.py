@@ -16,6 +16,8 @@ _WINDOW = np.hanning(_BINS + 2)[1:-1]
 _LONGEST_PERIOD = 128  # symbols; a longer pattern says enough about any channel that the model can hold
 _MORE_THAN_NOISE = 0.3  # of the noise, beyond chance
 _STILL = 2.5  # deviations by which the points must keep their phase
+_LEAST_ROOM = 0.2  # beside the signal, in its own dimensions
+_SURE = 0.01  # of the margin: the decisions' variance
 _HARMFUL = 0.1  # of the margin
 
 
@@ -79,7 +81,7 @@ class Verdict:
         Two samples a symbol have room beside the signal, which shows the noise as it is.
         """
         model, spare = self.model, self.model.input.sampler.dimensions - 1
-        if spare < 0.2 or model.input.pulse.is_offset or model.input.sampler.integrates or model.channel.spread:
+        if spare < _LEAST_ROOM or model.input.pulse.is_offset or model.input.sampler.integrates or model.channel.spread:
             return False
         left = fft.fft((model.samples - model.predict())[:, self.places + model.delay], norm="ortho")
         response = fft.fft(model.channel.taps_at(0), left.shape[1])
@@ -90,6 +92,14 @@ class Verdict:
         harmful = _HARMFUL * margin_of(model.symbols.modulation) * model.power * model.efficiency**0.5
         chance = 4 / (spare * len(self.places)) ** 0.5
         return bool(along - noise > max((_MORE_THAN_NOISE + chance) * noise, harmful))
+
+    @property
+    def is_beyond_doubt(self) -> bool:
+        """The data is random, hardly any decision is unsure, and the room beside the signal confirms the noise."""
+        has_room = self.model.input.sampler.dimensions - 1 >= _LEAST_ROOM and not self.model.input.pulse.is_offset
+        if self.is_too_short or not has_room or self.variance > _SURE * margin_of(self.model.symbols.modulation):
+            return False
+        return self.is_random and self.beats_noise and not self.leaves_signal
 
     def _capacity(self, decided: np.ndarray) -> float:
         """In bits a symbol. The noise is the residual behind the matched filter, where wrong decisions leave theirs."""
