@@ -146,7 +146,7 @@ def _likelier(verdict: Verdict) -> str | None:
 
     fits = {name: fit(each) for name, each in MODULATIONS.items() if each.dimensions <= named.dimensions}
     fits |= {"pi4-dqpsk": fit(MODULATIONS["qpsk"], eighths=1)} if named.dimensions == 2 else {}
-    best = min((name for name in fits if fits[name] > max(fits.values()) - _CONVINCING), key=list(fits).index)
+    best = min((name for name in fits if fits[name] >= max(fits.values()) - _CONVINCING), key=list(fits).index)
     return best if fits[best] > fit(named) + _CONVINCING + _CONVINCING_EACH * len(places) else None
 
 
