@@ -8,7 +8,8 @@ x-link:
   - &code --code=${CODE:-none}
 
 x-service: &service
-  build: .
+  image: kalep
+  pull_policy: never  # a registry's image of that name would be a stranger's
   restart: unless-stopped
   cap_drop: [ALL]
   logging:
@@ -24,6 +25,7 @@ x-service: &service
 services:
   tx:
     <<: *service
+    build: .  # here alone, since builds that share a tag race for it; the others wait through depends_on
     command:
       - tx
       - --output=tcp://0.0.0.0:5555
@@ -34,6 +36,7 @@ services:
 
   channel:
     <<: *service
+    depends_on: [tx]
     command:
       - channel
       - --input=tcp://tx:5555
@@ -46,6 +49,7 @@ services:
 
   rx:
     <<: *service
+    depends_on: [channel]
     command:
       - rx
       - --input=tcp://channel:5556
@@ -59,6 +63,7 @@ services:
 
   monitor:
     <<: *service
+    depends_on: [rx]
     command:
       - monitor
       - --input=tcp://rx:5557
