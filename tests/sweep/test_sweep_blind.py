@@ -6,13 +6,12 @@ import pytest
 from kalep import Profile
 from kalep.sweep.blind_bits import aligned_locks
 from kalep.sweep.plan import MIN_BLIND_STARTS, Plan
-from kalep.sweep.result_file import ResultFile
 from kalep.sweep.rows import row_of
 from kalep.sweep.session import Session
 from kalep.sweep.swept_link import swept_link
 from kalep_receiver.results import Decisions, Place
 from tests.signals import q, tolerance
-from tests.sweep.sweeping import counts_of, profile_of, rows_of
+from tests.sweep.sweeping import assert_resumes, counts_of, opened, profile_of, rows_of
 
 BLIND = {"blind": True, "channel": "awgn", "modulation": "qpsk", "phase_deg": 100}
 
@@ -47,13 +46,9 @@ def test_each_lock_is_aligned_once_so_that_a_slip_counts_as_errors():
 
 def test_a_blind_point_resumes_and_is_kept_apart_from_a_told_one(tmp_path):
     link, path = BLIND | {"snr_db": 8}, tmp_path / "ber.csv"
-    file = ResultFile(path, Plan(profile_of(**link)))
-    for entry in counts_of(max_bits=5100, **link).items():
-        file.record(*entry)
-    start = ResultFile(path, Plan(profile_of(**link))).counts
-    assert counts_of(start, max_bits=70_000, **link) == counts_of(max_bits=70_000, **link)
+    assert_resumes(path, max_bits=70_000, **link)
     with pytest.raises(ValueError, match="with blind=True, not defaults"):
-        ResultFile(path, Plan(profile_of(**link | {"blind": False})))
+        opened(path, **link | {"blind": False})
 
 
 def test_a_blind_receivers_profile_or_channel_flag_leaves_the_emulator_its_channel():

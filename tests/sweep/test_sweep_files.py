@@ -12,19 +12,14 @@ from hypothesis import strategies as st
 from kalep.sweep import plot
 from kalep.sweep.plan import Plan
 from kalep.sweep.points import Counts, Point
-from kalep.sweep.result_file import ResultFile
 from kalep.sweep.rows import row_of
 from kalep.sweep.session import Session
 from kalep_receiver.metering.tally import Tally
-from tests.sweep.sweeping import counts_of, profile_of
+from tests.sweep.sweeping import counts_of, opened, profile_of
 
 DATA = Path(__file__).parent / "data"
 CLEAN = (DATA / "version-1.csv").read_text()
 POINT, COUNTS = Point("ep", -2.5), Counts(Tally(16384, 5, 13, 2))
-
-
-def opened(path, **settings):
-    return ResultFile(path, Plan(profile_of(**settings)))
 
 
 def written(folder, content, name="ber.csv"):

@@ -3,11 +3,10 @@
 import pytest
 
 from kalep import Profile
-from kalep.sweep.plan import MIN_DOPPLER_PERIODS, Plan
-from kalep.sweep.result_file import ResultFile
+from kalep.sweep.plan import MIN_DOPPLER_PERIODS
 from kalep.sweep.swept_link import swept_link
 from tests.signals import q, tolerance
-from tests.sweep.sweeping import RAYLEIGH, counts_of, profile_of, rows_of
+from tests.sweep.sweeping import RAYLEIGH, assert_resumes, opened, rows_of
 
 FRAMES = {"preamble": 128, "frame_data": 500, "channel": "awgn"}
 
@@ -40,13 +39,9 @@ def test_a_fading_point_sees_many_fades_however_many_errors_it_has():
 
 def test_a_framed_point_resumes_and_another_link_is_refused(tmp_path):
     link, path = FRAMES | {"snr_db": -9, "min_errors": 10**9}, tmp_path / "ber.csv"
-    file = ResultFile(path, Plan(profile_of(**link)))
-    for entry in counts_of(max_bits=5100, **link).items():
-        file.record(*entry)
-    start = ResultFile(path, Plan(profile_of(**link))).counts
-    assert counts_of(start, max_bits=30_000, **link) == counts_of(max_bits=30_000, **link)
+    assert_resumes(path, max_bits=30_000, **link)
     with pytest.raises(ValueError, match="with defaults, not fading=rayleigh"):
-        ResultFile(path, Plan(profile_of(fading="rayleigh", **link)))
+        opened(path, fading="rayleigh", **link)
 
 
 def test_the_tables_of_a_fading_link_count_as_they_do_in_the_demo():
