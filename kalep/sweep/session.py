@@ -2,7 +2,7 @@
 
 import logging
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from kalep import link
@@ -19,6 +19,7 @@ from kalep.sweep.rows import row_of
 from kalep.sweep.settings import describe_link
 from kalep.sweep.swept_link import swept_link
 from kalep.sweep.views import Lines, LiveTable
+from kalep_signal.code import CcsdsEncoder, Encoder
 
 log = logging.getLogger(__name__)
 
@@ -31,15 +32,22 @@ def _has_results(profile: Profile) -> bool:
         return False
 
 
+def _earlier_readings(whole: Profile, profile: Profile) -> Iterator[tuple[Profile, str]]:
+    """The other links that an earlier kalep swept for these settings, each with how it differs."""
+    if profile.blind and "blind" not in given(whole, "sweep") and given(whole).get("channel") != "blind":
+        yield swept_link(whole.replace(blind=False)), "the channel told"
+    if isinstance(given(profile).get("code"), CcsdsEncoder) and profile.puncture:
+        yield profile.replace(code=Encoder.named("ccsds")), "the code's second output inverted"
+
+
 def _link_to_measure(whole: Profile) -> Profile:
-    """A file that was swept from a blind receiver's profile with the channel told resumes as it began."""
+    """A file resumes as it began."""
     profile = swept_link(whole)
-    is_implied = profile.blind and "blind" not in given(whole, "sweep") and given(whole).get("channel") != "blind"
-    if is_implied and profile.output and Path(profile.output).exists():
-        told = swept_link(whole.replace(blind=False))
-        if _has_results(told):
-            log.warning("%s was measured with the channel told, and goes on so; blind needs a new file", told.output)
-            return told
+    if profile.output and Path(profile.output).exists() and not _has_results(profile):
+        for earlier, how in _earlier_readings(whole, profile):
+            if _has_results(earlier):
+                log.warning("%s was measured with %s, and goes on so; only a new file can differ", earlier.output, how)
+                return earlier
     return profile
 
 

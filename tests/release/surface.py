@@ -1,6 +1,6 @@
-"""What a kalep offers its users, observed from outside. `a26e4e4.json` is this script's output under that release:
+"""What a kalep offers its users, observed from outside. `RELEASE.json` is this script's output under that release:
 
-python -P tests/release/surface.py > tests/release/a26e4e4.json
+python -P tests/release/surface.py RELEASE > tests/release/RELEASE.json
 """
 
 import inspect
@@ -31,6 +31,19 @@ PROFILES = {
     "impaired": """modulation = "qpsk"\ncode = "k7"\npreamble = 64\nframe_data = 200\nsamples_per_symbol = 2
         [emulator]\ntaps = "1,0,0.5j"\nfading = "watterson"\ndoppler_spread = 1e-3\nseed = 3\nsnr_db = 20
         delay_symbols = 3.3\nclock_offset_ppm = 200\nfrequency_offset = 0.01\nphase_deg = 40\ngain_db = 2""",
+}
+LATER_PROFILES = {  # which a26e4e4 could not read
+    "passband": """version = 2\nsymbol_rate = 2400\nsample_rate = "48k"\ncarrier_hz = 1800\nmodulation = "psk8"
+        layout = "20*. +++-++--+-+ 20*."\nscrambler = "0243"\nsnr_bandwidth_hz = 3000\npath_delays_s = [0, 1e-3]""",
+    "own points": """modulation = [1, "1j", "-1j", -1]\nrotation_deg = [0, 45]\ncode = "k7"\npuncture = "3/4"
+        block_bits = 294\ninterleaver = 'block:8,50'""",
+    "continuous": """code = "k7"\ncode_tail = false\nrepeat = 2\ninterleaver = "convolutional:4,3"
+        preamble = "0x1ACFFC1D"\npreamble_once = true\nframe_data = 96\nprobe = 8\nprobe_every = 32""",
+    "differential": 'modulation = "qpsk"\ndifferential = true',
+    "interference": """modulation = "qpsk"\nsamples_per_symbol = 2\nphase_noise_deg = 0.3\nfrequency_drift = 1e-6
+        dc_db = -20\ntones = [0.1, -0.3]\ntone_db = -6\npulse_every = 300\npulse_symbols = 4\npulse_db = 15""",
+    "mil-188-110a": 'waveform = "mil-188-110a"\nbit_rate = 600\nchannel = "hf-poor"',
+    "hfdl": 'waveform = "hfdl"\nchannel = "hf-moderate"',
 }
 
 
@@ -88,6 +101,10 @@ def keys_in(value, prefix=""):
     return [name for key, inner in items for name in [prefix + key, *keys_in(inner, f"{prefix}{key}.")]]
 
 
+def last_keys(printed):
+    return {name: keys_in(json.loads(text.splitlines()[-1])) for name, text in printed.items()}
+
+
 def reports():
     link = "--json", "--code", "k7", "--block-bits", 500
     with tempfile.TemporaryDirectory() as folder:
@@ -99,7 +116,23 @@ def reports():
             "coded sweep": run("sweep", *link, "--max-bits", 1000),
             "sweep": run("sweep", "--json", "--max-bits", 1000),
         }
-    return {name: keys_in(json.loads(text.splitlines()[-1])) for name, text in printed.items()}
+    return last_keys(printed)
+
+
+def later_reports():
+    """Those that a26e4e4 did not have."""
+    link = "--json", "--preamble", 128, "--modulation", "qpsk", "--samples-per-symbol", 4
+    with tempfile.TemporaryDirectory() as folder:
+        payload, sent, received, records = (Path(folder, name) for name in ("text", "a.npy", "b.npy", "frames"))
+        payload.write_bytes(bytes(3000))
+        printed = {"tx of a payload": run("tx", *link, "--payload", payload, "--output", sent)}
+        run("channel", *link, "--channel", "awgn", "--input", sent, "--output", received)
+        outputs = "--payload-out", payload, "--frames-out", records
+        printed["rx of a payload"] = run("rx", *link, "--input", received, *outputs)
+        printed["frame record"] = records.read_text()
+        printed["inspect"] = json.dumps(json.loads(run("inspect", "--json", "--sample-rate", 9600, received)))
+        printed["framed sweep"] = run("sweep", *link, "--channel", "awgn", "--max-bits", 1000)
+    return last_keys(printed)
 
 
 def routes():
@@ -122,8 +155,10 @@ def routes():
 
 
 if __name__ == "__main__":
-    sent = {name: samples(text) for name, text in PROFILES.items()}
+    is_later = sys.argv[1] != "a26e4e4"
+    sent = {name: samples(text) for name, text in (PROFILES | LATER_PROFILES if is_later else PROFILES).items()}
     surface = {"flags": flags(), "python": python_names(), "samples": sent, "reports": reports(), "routes": routes()}
+    surface["reports"] |= later_reports() if is_later else {}
     parts = (
         f'"{part}": {{\n'
         + ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())
