@@ -1,4 +1,4 @@
-"""A user's bytes as packets in a stream of bits. `docs/payloads.md` describes the format."""
+"""A user's bytes as packets in a stream of bits. `docs/wire-format.md` describes the format."""
 
 import bisect
 import struct

@@ -57,7 +57,7 @@ def quality_keys(quality: Quality | None) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class FrameRecord:
-    """What the receiver saw of one frame. `docs/frame-records.md` describes it."""
+    """What the receiver saw of one frame. `docs/report.md` describes it."""
 
     number: int
     first_bit: int

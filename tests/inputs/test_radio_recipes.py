@@ -7,7 +7,7 @@ import pytest
 import kalep
 from tests import radios
 
-PAGE = (Path(__file__).parents[2] / "docs" / "files.md").read_text()
+PAGE = (Path(__file__).parents[2] / "docs" / "radios.md").read_text()
 
 
 @pytest.mark.parametrize("ppm", [20, -40], ids=["one crystal", "two crystals"])

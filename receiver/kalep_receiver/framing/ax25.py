@@ -19,7 +19,7 @@ _UNMEASURED = FrameRecord.of(0, 0, 1, 0.0, Measurement(0, math.nan, 0.0, np.empt
 
 @dataclass(frozen=True, kw_only=True)
 class Ax25Record(FrameRecord):
-    """A frame with a right CRC. `docs/frame-records.md` describes it."""
+    """A frame with a right CRC. `docs/report.md` describes it."""
 
     data: bytes
     destination: str | None

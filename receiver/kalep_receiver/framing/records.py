@@ -10,7 +10,7 @@ from kalep_signal.waveform import Waveform
 
 @dataclass(frozen=True, kw_only=True)
 class StandardRecord(FrameRecord):
-    """`docs/frame-records.md` describes it."""
+    """`docs/report.md` describes it."""
 
     mode: str
     bit_rate: int
