@@ -47,6 +47,11 @@ class Pulse:
         return self.rails > 1 or self.bt is not None
 
     @property
+    def is_gmsk(self) -> bool:
+        """Laurent's first pulse is then not all of the signal."""
+        return self.bt is not None and self.bt < np.inf
+
+    @property
     def delay(self) -> int:
         """The transmitter's, in symbols."""
         return PULSE_SYMBOLS * self.rails * self.is_shaped

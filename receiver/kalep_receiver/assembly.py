@@ -27,6 +27,7 @@ from kalep_receiver.receiver import Receiver, Stages
 from kalep_receiver.tracking.adaptive import AdaptiveTracker
 from kalep_receiver.tracking.genie import Gains, GenieTracker
 from kalep_receiver.tracking.held import HeldTracker
+from kalep_receiver.tracking.held_excerpts import HeldExcerpts
 from kalep_signal.channel import Channel, NoiseLevel, is_complex_link
 from kalep_signal.code import BlockCode, RunningCode
 from kalep_signal.modulation import Modulation
@@ -54,14 +55,16 @@ class Assembly:
     def for_known_channel(self, channel: Channel, noise: NoiseLevel, gain: float) -> Receiver:
         waveform, modulation, rotations = self.waveform, self.waveform.modulation, self.waveform.rotations
         is_complex, after = is_complex_link(channel, modulation) or bool(waveform.pulse.carrier), []
+        given = channel
         if waveform.pulse.is_offset and rotations is not None:
             channel, noise, rotations, real_part = RealChannel.of(channel, noise, waveform.pulse, rotations)
             waveform, is_complex, after = replace(waveform, rotations=rotations), False, [real_part]
         baseband = MatchedBaseband(waveform.pulse, gain, is_complex or rotations is not None, *after)
+        excerpts = HeldExcerpts(baseband, self.waveform, given)
         tunings = self.tuning.for_turbo() if waveform.code else self.tuning, Tuning("beam", threads=self.tuning.threads)
         own, beam = (KnownChannelEqualizer(channel, modulation, each, rotations) for each in tunings)
         equalizers = Equalizers(own, beam, own_may_track=False)
-        tracker = HeldTracker(baseband, waveform, channel, noise, equalizers)
+        tracker = HeldTracker(baseband, waveform, channel, noise, equalizers, excerpts)
         return self._receiver(baseband, GivenAcquisition(waveform), tracker, lambda _: equalizers, Bits())
 
     def for_unknown_channel(self, family: Family | None, span: int, max_offset: float) -> Receiver:

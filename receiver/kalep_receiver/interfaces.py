@@ -101,6 +101,7 @@ class Excerpt(NamedTuple):
     rotations: np.ndarray  # of each of those; 0 if the signal does not hold it
     frequency: float | None = None  # in cycles a symbol
     clock_offset: float | None = None
+    unmatched: np.ndarray | None = None  # the shapes less the pulse, if the samples have passed its matched filter
 
 
 class Equalizer(Protocol):

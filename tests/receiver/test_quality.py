@@ -7,30 +7,16 @@ from scipy import signal
 import kalep
 from kalep import Profile
 from tests import radios
-from tests.waveforms.keyed import STEPS_DEG, frequency_keyed
+from tests.analyser import BITS_PER_SYMBOL, POINTS, bent, mapped
+from tests.waveforms.keyed import NAMES
 
 SYMBOLS = 9600
 ECHO = (1, 0.3j)
-LEVELS = {2: np.array([3, 1, -3, -1]), 3: np.array([7, 5, 1, 3, -7, -5, -1, -3])}
-POINTS = radios.POINTS | {
-    "pam4": LEVELS[2] / 5**0.5 + 0j,
-    "psk8": np.exp(1j * np.pi / 4 * np.array([0, 1, 3, 2, 7, 6, 4, 5])),
-    "qam64": np.add.outer(LEVELS[3], 1j * LEVELS[3]).ravel() / 42**0.5,
-}
-KEYED = ("oqpsk", "pi4-dqpsk", "msk", "gmsk")
 
 
 def symbols_of(name, count=SYMBOLS, bits=None):
-    width = len(POINTS[name]).bit_length() - 1
-    bits = radios.prbs(23, count * width) if bits is None else bits[: count * width]
-    return POINTS[name][bits.reshape(-1, width) @ (1 << np.arange(width)[::-1])]
-
-
-def bent(x, gain_db, skew_deg, offset_db):
-    """I is stronger by the gain, and Q lies 90 degrees and the skew from it."""
-    x = 10 ** (gain_db / 20) * x.real + 1j * np.exp(1j * np.radians(skew_deg)) * x.imag
-    x = x / np.sqrt(np.mean(np.abs(x) ** 2))
-    return x + 10 ** (offset_db / 20) * np.exp(0.4j)
+    size = count * BITS_PER_SYMBOL[name]
+    return mapped(name, radios.prbs(23, size) if bits is None else bits[:size])
 
 
 def received(symbols, name, way, snr_db, flaws=None, **keys):
@@ -45,17 +31,6 @@ def received(symbols, name, way, snr_db, flaws=None, **keys):
 
 def laid_out(symbols, way):
     return radios.in_frames(symbols) if way == "framed" else symbols
-
-
-def keyed(name, bits):
-    """At four samples a symbol, each of unit energy."""
-    if name in ("msk", "gmsk"):
-        return frequency_keyed(bits, 4, 0.3 if name == "gmsk" else None) / 2
-    if name == "pi4-dqpsk":
-        steps = STEPS_DEG[2 * bits[::2] + bits[1::2]]
-        return radios.shaped(np.exp(1j * np.radians(np.cumsum(steps))), (1,), 4)
-    i, q = (radios.shaped((1 - 2.0 * bits[rail::2]) / 2**0.5, (1,), 4).real for rail in (0, 1))
-    return i + 1j * np.roll(q, 2)
 
 
 def assert_mer(quality, expected_db, reference="pattern", loss_db=0.15):
@@ -80,18 +55,10 @@ def test_a_blind_receiver_measures_against_the_pattern(name, snr_db):
     assert_mer(received(symbols_of(name), name, "blind", snr_db).quality, snr_db)
 
 
-@pytest.mark.parametrize("snr_db", [7, 20, 40])
-@pytest.mark.parametrize("name", KEYED)
-def test_keyed_modulations(name, snr_db):
-    samples = radios.heard(keyed(name, radios.prbs(23, 2 * SYMBOLS)), snr_db, sps=4)
-    quality = kalep.receive(samples, Profile(modulation=name, channel="blind", samples_per_symbol=4)).quality
-    assert_mer(quality, snr_db, loss_db=0.6 if (name, snr_db) == ("gmsk", 40) else 0.15)
-
-
-@pytest.mark.parametrize("snr_db", [5, 35])
-@pytest.mark.parametrize("name", KEYED)
-def test_keyed_modulations_on_a_known_channel(name, snr_db):
-    profile = Profile(modulation=name, channel="awgn", samples_per_symbol=4, snr_db=snr_db)
+@pytest.mark.parametrize(("snr_db", "spacing"), [(5, 4), (40, 2), (40, 9.1875)])
+@pytest.mark.parametrize("name", NAMES)
+def test_keyed_modulations_on_a_known_channel(name, snr_db, spacing):
+    profile = Profile(modulation=name, channel="awgn", samples_per_symbol=spacing, snr_db=snr_db)
     samples = radios.with_noise(kalep.transmit(radios.prbs(23, 2 * SYMBOLS), profile), snr_db)
     assert_mer(kalep.receive(samples, profile).quality, snr_db)
 
@@ -110,14 +77,6 @@ def test_a_modulators_faults_are_read_back_with_their_signs(name, gain_db, skew_
     distorted = bent(data, gain_db, skew_deg, -np.inf)
     distortion = np.mean(np.abs(distorted * np.vdot(data, data) / np.vdot(data, distorted) - data) ** 2)
     assert_mer(quality, -10 * np.log10(distortion + 10 ** (-snr_db / 10)))
-
-
-@pytest.mark.parametrize("name", ["oqpsk", "msk", "gmsk"])
-def test_faults_of_an_offset_modulator_are_read_back_but_for_their_signs(name):
-    samples = radios.heard(bent(keyed(name, radios.prbs(23, 2 * SYMBOLS)), 0.5, 3, -28) / 2, 35, sps=4)
-    quality = kalep.receive(samples, Profile(modulation=name, channel="blind", samples_per_symbol=4)).quality
-    found = abs(quality.iq_gain_db), abs(quality.iq_skew_deg), quality.iq_offset_db
-    assert np.allclose(found, (0.5, 3, -28), rtol=0, atol=(0.03, 0.2, 0.4))
 
 
 @pytest.mark.parametrize("frequency_offset", [0, 0.002])

@@ -82,8 +82,9 @@ class MatchedBaseband:
     phases = 1
 
     def __init__(self, pulse: Pulse, gain: float, is_complex: bool, *after: Block) -> None:
-        """`after` are blocks that follow the matched filter."""
+        """`after` are blocks that follow the matched filter. `matched` has the samples before them."""
         self._downconverter, self._after = build_downconverter(pulse), Chain(*after)
+        self._keeps_matched = bool(after)
         self._gain, self._is_complex = np.float32(1 / gain), is_complex
         self.reset()
 
@@ -92,10 +93,14 @@ class MatchedBaseband:
         self.origin = self._downconverter.position
         self._after.reset(self.origin)
         self.samples, self.has_ended, self.was_cut_off = SampleBuffer(self.origin), False, False
+        self.matched = SampleBuffer(self.origin) if self._keeps_matched else self.samples
         self.complex_from = self.origin if self._is_complex else 2**62
 
     def append(self, chunk: np.ndarray) -> None:
-        self._keep(self._after.process(self._downconverter.process(chunk if self._gain == 1 else chunk * self._gain)))
+        chunk = self._downconverter.process(chunk if self._gain == 1 else chunk * self._gain)
+        if self._keeps_matched:
+            self.matched.append(chunk)
+        self._keep(self._after.process(chunk))
 
     def _keep(self, chunk: np.ndarray) -> None:
         if self.complex_from > self.end and np.iscomplexobj(chunk) and chunk.imag.any():
@@ -108,6 +113,7 @@ class MatchedBaseband:
 
     def drop_before(self, position: int) -> None:
         self.samples.drop_before(position)
+        self.matched.drop_before(position)
 
     @property
     def end(self) -> int:

@@ -20,6 +20,8 @@ _KAISER_BETA = 8.0
 _REACH_TIMES_TRANSITION = 2.55  # what that window needs for 80 dB
 _INTERPOLATOR_SYMBOLS = 8
 _STOPBAND_WEIGHT = 1e5  # of the matched filter's leak against its mismatch; gives 80 dB at any rolloff
+_FINE = 64  # points a symbol
+_UNHEARD = 1e-4  # of a response's peak
 
 
 def build_downconverter(pulse: Pulse) -> Chain:
@@ -32,6 +34,19 @@ def build_downconverter(pulse: Pulse) -> Chain:
         shape, reach = _matched_shape(pulse), pulse.delay * spacing
         blocks.append(Resampler(lambda time: shape(time / spacing) / spacing**0.5, reach, spacing, -reach))
     return Chain(*blocks)
+
+
+def matched_response(pulse: Pulse) -> np.ndarray:
+    """Of the pulse behind `build_downconverter`, a symbol apart, with its peak in the middle."""
+    if not pulse.is_shaped or (pulse.is_rectangular and not pulse.is_offset):
+        return np.ones(1)
+    # Unless each symbol meets the same samples, this is the mean over their places.
+    fine = round(pulse.samples_per_symbol) if pulse.samples_per_symbol % 1 == 0 else _FINE
+    times = np.arange(-pulse.delay * fine, pulse.delay * fine + 1) / fine
+    is_kept = times < pulse.delay  # a `Resampler` has no weight at the very end of its reach
+    response = np.convolve(pulse.unit_shape(times) * is_kept, _matched_shape(pulse)(times) * is_kept)[::fine] / fine
+    unheard = int(np.argmax(np.abs(response) > _UNHEARD))
+    return response[unheard : len(response) - unheard]
 
 
 def _matched_shape(pulse: Pulse) -> Response:

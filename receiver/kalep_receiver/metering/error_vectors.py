@@ -3,7 +3,8 @@
     samples = channel * gain (x + image conj(x) + leak) + residual
 
 The residual goes through the channel's matched filter, so each symbol is seen with its neighbours' echoes cancelled.
-As on a signal analyser, the image counts as error and the leak does not.
+As on a signal analyser, the image counts as error and the leak does not. An ideal GMSK signal also holds Laurent's
+second pulse, which is fitted with the rest.
 """
 
 from typing import NamedTuple
@@ -12,6 +13,8 @@ import numpy as np
 
 from kalep_receiver import sums
 from kalep_receiver.interfaces import Excerpt
+from kalep_receiver.tracking.linear import matched_filter
+from kalep_signal.pulse import Pulse
 
 LEAST_SYMBOLS = 16
 
@@ -27,23 +30,24 @@ _TRIPLE_LAGS = range(-4, 7)
 
 class ErrorVectors(NamedTuple):
     chosen: np.ndarray  # those of the excerpt's data symbols that could be measured
-    errors: np.ndarray  # one for each
+    errors: np.ndarray  # one for each, on the scale of the points
     image: complex | None
     leak_power: float | None
-    variance: float  # of the image, and about that of the leak
+    image_variance: float
+    leak_variance: float
 
 
-def error_vectors(excerpt: Excerpt, points: np.ndarray, is_gmsk: bool = False) -> ErrorVectors | None:
+def error_vectors(excerpt: Excerpt, points: np.ndarray, pulse: Pulse) -> ErrorVectors | None:
     """Against these points for its data symbols. None if too few of them were heard."""
     if not all(np.abs(part).max(initial=0) < _LARGEST_SAMPLE for part in (excerpt.samples.real, excerpt.samples.imag)):
         return None
-    found = _measured(excerpt, points, is_gmsk)
+    found = _measured(excerpt, points, pulse)
     if found is None or not (silent := _silent_ends(found, points * excerpt.rotations)).any():
         return found
-    return _measured(excerpt._replace(rotations=excerpt.rotations * ~silent), points, is_gmsk)
+    return _measured(excerpt._replace(rotations=excerpt.rotations * ~silent), points, pulse)
 
 
-def _measured(excerpt: Excerpt, points: np.ndarray, is_gmsk: bool) -> ErrorVectors | None:
+def _measured(excerpt: Excerpt, points: np.ndarray, pulse: Pulse) -> ErrorVectors | None:
     lead, symbols, is_open = excerpt.shapes.shape[2] - 1, excerpt.symbols.copy(), excerpt.is_open.copy()
     places = lead + excerpt.places
     symbols[places], is_open[places] = points * excerpt.rotations, excerpt.rotations == 0
@@ -57,30 +61,32 @@ def _measured(excerpt: Excerpt, points: np.ndarray, is_gmsk: bool) -> ErrorVecto
     passes_carrier = _energy(excerpt.shapes.sum(axis=2)) > _LEAST_CARRIER_GAIN * _energy(excerpt.shapes)
     if passes_carrier and abs(sent.sum()) ** 2 < _MOST_LIKENESS * power * len(sent):
         terms["leak"] = _heard(excerpt, np.ones_like(symbols))
+    rows = [*terms.values(), *(_second_pulse(excerpt, symbols, len(chosen)) if pulse.is_gmsk else ())]
     # What was sent shows the carrier and the taps better than a tracker's decisions did. A known channel stays as told.
     is_estimated, samples = excerpt.frequency is not None, excerpt.samples * is_clean
     samples = _with_carrier_trimmed(samples, terms["gain"]) if is_estimated else samples
-    factors, residual = _least_squares(np.array(list(terms.values())) * is_clean, samples)
-    found = dict(zip(terms, factors.tolist(), strict=True))
+    factors, residual = _least_squares(np.array(rows) * is_clean, samples)
+    found, fitted = dict(zip(terms, factors.tolist(), strict=False)), len(rows)
     if not abs(gain := found["gain"]) > 1e-6:
         return None
     residual /= np.complex64(gain)
-    if is_estimated and excerpt.gains is None and not is_gmsk and len(chosen) > _SYMBOLS_A_TAP * (lead + 1):
+    if is_estimated and excerpt.gains is None and len(chosen) > _SYMBOLS_A_TAP * (lead + 1):
         change = _tap_errors(residual, symbols, is_clean)
         residual -= sums.convolve(change, symbols, len(is_clean)) * is_clean
-        residual /= np.float32(1 - (lead + 1) / np.count_nonzero(is_clean)) ** 0.5  # the fit took up some noise
-        excerpt = excerpt._replace(shapes=excerpt.shapes + change)
+        excerpt, fitted = excerpt._replace(shapes=excerpt.shapes + change), fitted + lead
 
-    errors = _matched(excerpt, residual, excerpt.places[chosen])
-    if is_gmsk:
-        errors = _without_second_pulse(errors, symbols, places[chosen])
-    variance, image, leak_power = _energy(errors) / len(errors) / power, None, None
+    # The fits took up some of the noise. Each of two rails has only half of the energy that the SNR refers to.
+    share = (1 - fitted / np.count_nonzero(is_clean)) * pulse.rails
+    errors = _matched(excerpt, residual, excerpt.places[chosen]) / np.float32(share**0.5)
+    variance = pulse.rails * _energy(errors) / len(errors) / power
+    image, leak_power, leak_variance = None, None, 0.0
     if "image" in found:
         image = found["image"] / gain
         errors += np.complex64(image) * sent.conj()
     if "leak" in found:
         leak_power = abs(found["leak"] / gain) ** 2 * len(sent) / power / (1 + abs(image or 0) ** 2)
-    return ErrorVectors(chosen, errors, image, leak_power, variance)
+        leak_variance = variance * _energy(terms["gain"]) / _energy(terms["leak"]) * len(sent) / power
+    return ErrorVectors(chosen, errors, image, leak_power, variance, leak_variance)
 
 
 def _silent_ends(found: ErrorVectors, symbols: np.ndarray) -> np.ndarray:
@@ -144,14 +150,10 @@ def _with_carrier_trimmed(samples: np.ndarray, expected: np.ndarray) -> np.ndarr
 
 def _matched(excerpt: Excerpt, residual: np.ndarray, places: np.ndarray) -> np.ndarray:
     """Under fading each symbol is scaled by the mean level, so that deep fades do not swamp the sum."""
-    shapes, gains, periods = excerpt.shapes, excerpt.gains, residual.shape[1]
-    total, row = np.zeros(periods, np.complex64), np.zeros(periods + shapes.shape[2] - 1, np.complex64)
-    for path, shape in enumerate(shapes):
-        for taps, phase in zip(shape, residual, strict=True):
-            row[:periods] = phase if gains is None else phase * gains[path].conj()
-            total += sums.convolve(taps[None, ::-1].conj(), row, periods)[0]
+    shapes, gains = excerpt.shapes if excerpt.unmatched is None else excerpt.unmatched, excerpt.gains
+    total = matched_filter(residual, shapes, gains)
     if gains is None:
-        return total[places] / np.float32(_energy(shapes))
+        return total[places] / np.vdot(shapes, excerpt.shapes).real
     delay = int(np.sum(np.abs(shapes) ** 2, axis=(0, 1)).argmax())
     flat, levels = shapes.reshape(len(shapes), -1), gains[:, places + delay]
     energies = np.sum(levels * (flat @ flat.conj().T @ levels.conj()), axis=0).real + 1e-20
@@ -167,8 +169,7 @@ def _least_squares(terms: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, n
     return factors, values - (factors.astype(np.complex64) @ rows).reshape(values.shape)
 
 
-def _without_second_pulse(errors: np.ndarray, symbols: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """An ideal GMSK signal also holds Laurent's second pulse, whose symbols are products of three in a row."""
-    triples = symbols * np.roll(symbols, 1).conj() * np.roll(symbols, 2)
-    _, rest = _least_squares(triples.take(places + np.array(_TRIPLE_LAGS)[:, None], mode="clip"), errors)
-    return rest * np.float32(len(errors) / (len(errors) - len(_TRIPLE_LAGS))) ** 0.5
+def _second_pulse(excerpt: Excerpt, symbols: np.ndarray, count: int) -> list[np.ndarray]:
+    """Its symbols are products of three in a row, and its shape is a sum of copies of the first pulse."""
+    heard = _heard(excerpt, symbols * np.roll(symbols, 1).conj() * np.roll(symbols, 2))
+    return [np.roll(heard, -lag, axis=1) for lag in _TRIPLE_LAGS] if count > 2 * len(_TRIPLE_LAGS) else []

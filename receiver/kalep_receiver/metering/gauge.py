@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kalep_receiver.acquisition.mixture import margin_of
 from kalep_receiver.decoding.turbo import Decoded
-from kalep_receiver.framing.scale import Scale
 from kalep_receiver.interfaces import Excerpt, TrackedBlock
 from kalep_receiver.metering.error_vectors import ErrorVectors, error_vectors
 from kalep_receiver.metering.quality import QualitySums
@@ -21,7 +21,10 @@ _EXCERPT_SYMBOLS = 4096
 _GROWTH = 0.5  # an excerpt stands for up to this share of the symbols before it
 _RAREST, _RAREST_IF_TOLD = 1 << 20, 1 << 23  # symbols; a known channel is received about eight times as fast
 _UNSURE_END = 128  # symbols, that a blind receiver may have decided after a signal's end
-_CLEAR_IMAGE = 16.0  # times its variance
+_CLEAR_IMAGE = 2.0  # times its variance
+# Powers of the error, over that which takes a symbol half way to its neighbour
+_OPEN_EYE = 0.32  # a decision's edge is 2.5 deviations away
+_SHUT_EYE = 0.55  # samples that are spread evenly give 0.67
 
 
 class _Look(NamedTuple):
@@ -48,7 +51,7 @@ class Gauge:
     @property
     def quality(self) -> Quality | None:
         """Over all that was received."""
-        return self._total.quality()
+        return self._believed(self._total)
 
     def refresh(self) -> None:
         """Have the next block measured for `latest`. That leaves the totals alone, which so depend on no clock."""
@@ -67,9 +70,11 @@ class Gauge:
             _RAREST_IF_TOLD if is_told_channel else _RAREST,
         )
         self._pattern = PatternReference(waveform, self._own, self._is_blind)
-        self._scale, self._is_gmsk = Scale.of(pulse, is_told_channel), pulse.bt is not None and pulse.bt < np.inf
+        self._pulse, self._margin = pulse, margin_of(waveform.modulation) / pulse.rails
         self._frame_data = waveform.unit_symbols if waveform.frame and not waveform.is_continuous else 0
-        self._sees_iq = not (is_told_channel and pulse.is_offset)  # of those, the receiver keeps only a real part
+        # Steps of the phase do not show the sender's axes, and each frame may start on others.
+        self._frames_turn = bool(self._frame_data) and waveform.is_differential
+        self._image_turns = _image_turns(waveform) if self._is_blind or self._frames_turn else [1]
         # A constant symbol gives so much more power than a random one.
         self._carrier_gain = float(pulse.overlap(np.arange(-pulse.delay, pulse.delay)).sum()) if pulse.is_offset else 1
 
@@ -118,9 +123,16 @@ class Gauge:
         """Of the excerpts that a block offers. Each has whole frames, or lies within one."""
         frame = self._frame_data or max(symbols, 1)
         if frame <= _EXCERPT_SYMBOLS:
-            return [*range(0, symbols, _EXCERPT_SYMBOLS // frame * frame), symbols]
+            return [*range(0, symbols, frame if self._frames_turn else _EXCERPT_SYMBOLS // frame * frame), symbols]
         parts = -(-frame // _EXCERPT_SYMBOLS)
         return [part * frame // parts for part in range(symbols // frame * parts + 1)]
+
+    def _believed(self, sums: QualitySums) -> Quality | None:
+        """Any samples lie near some points. If they lie no nearer than that, a blind receiver's lock may be false."""
+        quality = sums.quality()
+        if quality and quality.evm_reference == "decisions" and self._is_blind:
+            return quality if (quality.evm_percent / 100) ** 2 < _SHUT_EYE * self._margin else None
+        return quality
 
     def _reference(self, look: _Look) -> Reference:
         if self._decoder and (sent := self._decoder.sent(look.bits)) is not None:
@@ -130,22 +142,24 @@ class Gauge:
 
     def _measure(self, look: _Look) -> None:
         excerpt, reference = look.excerpt, self._reference(look)
-        if (found := error_vectors(excerpt, reference.points, self._is_gmsk)) is None:
+        if (found := error_vectors(excerpt, reference.points, self._pulse)) is None:
             return
-        scale = 10 ** (-self._scale.snr_shift_db / 10) / self._modulation.size**2
-        powers, image = scale * (found.errors.real**2 + found.errors.imag**2), self._image_as_sent(found, reference)
-        frequency = excerpt.frequency and excerpt.frequency * self._scale.rails
+        powers = (found.errors.real**2 + found.errors.imag**2) / self._modulation.size**2
+        image, frequency, rails = self._image_as_sent(found, reference), excerpt.frequency, self._pulse.rails
+        noise = found.image_variance * len(powers) / rails
+        # Wrong decisions lean towards what was heard, and so hide the modulator's faults.
+        is_guess = reference.name == "decisions" and noise > _OPEN_EYE * self._margin
 
         def add(sums: QualitySums, powers: np.ndarray, weight: int) -> None:
-            sums.add_errors(powers, reference.name, weight)
-            sums.add_oscillators(frequency, excerpt.clock_offset, weight)
-            if self._sees_iq and image is not None:
+            sums.add_errors(powers, rails, reference.name, weight, is_guess)
+            sums.add_oscillators(frequency and frequency * rails, excerpt.clock_offset, weight)
+            if image is not None and not is_guess:
                 sums.add_image(image, weight)
-            if self._sees_iq and found.leak_power is not None:
-                sums.add_leak(found.leak_power * self._carrier_gain, found.variance, weight)
+            if found.leak_power is not None and not is_guess:
+                sums.add_leak(found.leak_power * self._carrier_gain, found.leak_variance * self._carrier_gain, weight)
 
         add(latest := QualitySums(), powers, 1)
-        self.latest = latest.quality()
+        self.latest = self._believed(latest)
         if look.weight:
             add(self._total, powers, look.weight - len(excerpt.places) + len(powers))
             rows = (look.first + found.chosen) // (self._frame_data or 2**62)
@@ -154,18 +168,16 @@ class Gauge:
                     add(self._by_record[row], own, len(own))
 
     def _image_as_sent(self, found: ErrorVectors, reference: Reference) -> complex | None:
-        """A blind receiver may have turned or mirrored the constellation, and a pattern shows how.
-
-        Without one, a clear image is turned to agree with the earlier ones, so that two locks do not cancel.
-        """
+        """Unless a pattern shows the sender's axes, a clear image is turned to agree with the earlier ones."""
         image, earlier = found.image, self._total.image
-        if image is None or not self._is_blind:
+        if image is not None and reference.axes:
+            return reference.axes.image_as_sent(image)
+        if image is None or earlier is None or abs(image) ** 2 < _CLEAR_IMAGE * found.image_variance:
             return image
-        if (sent := reference.as_sent) is not None:
-            turn, mirrored_turn = complex(np.vdot(sent, reference.points)), complex(sent @ reference.points)
-            if abs(turn) > abs(mirrored_turn):
-                return image * turn.conjugate() / turn
-            return image.conjugate() * mirrored_turn / mirrored_turn.conjugate()
-        if earlier is None or abs(image) ** 2 < _CLEAR_IMAGE * found.variance:
-            return image
-        return min((image * 1j**quarter for quarter in range(4)), key=lambda each: abs(each - earlier))
+        return min((image * turn for turn in self._image_turns), key=lambda each: abs(each - earlier))
+
+
+def _image_turns(waveform: Waveform) -> list[complex]:
+    """The image turns twice as far as a constellation that is turned onto itself."""
+    rotations = [1] if waveform.rotations is None else waveform.rotations
+    return [np.exp(2j * angle) * each**2 for angle in waveform.modulation.symmetries() for each in rotations]

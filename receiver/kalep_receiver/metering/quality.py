@@ -21,12 +21,15 @@ class QualitySums:
         self._image, self._image_weight, self._peak, self._symbols = 0j, 0.0, 0.0, 0
         self._references: Counter[str] = Counter()
 
-    def add_errors(self, powers: np.ndarray, reference: str, weight: int) -> None:
-        """`powers` are those of the error vectors, over the constellation's mean power."""
+    def add_errors(self, powers: np.ndarray, rails: int, reference: str, weight: int, is_guess: bool) -> None:
+        """`powers` are those of the error vectors, over the constellation's mean power, for each of a symbol's `rails`.
+
+        The reference `is_guess` if it is decisions, of which many are wrong.
+        """
         self._error.add(mean := float(powers.mean()), weight)
         self._true_error.add(mean, weight * (reference != "decisions"))
-        self._peak, self._symbols = max(self._peak, float(powers.max())), self._symbols + len(powers)
-        self._references[reference] += weight
+        self._peak, self._symbols = max(self._peak, float(powers.max())), self._symbols + len(powers) // rails
+        self._references[reference] += 0 if is_guess else weight
 
     def add_image(self, image: complex, weight: int) -> None:
         self._image, self._image_weight = self._image + weight * image, self._image_weight + weight

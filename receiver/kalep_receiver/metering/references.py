@@ -1,7 +1,8 @@
 """What was sent, for EVM. Decisions flatter a weak signal, so a test pattern or the decoder is asked first."""
 
+import cmath
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -23,10 +24,26 @@ _MOST_DECODED_BER = 2e-3
 _SLIP_SYMBOLS = 32  # to each side, over which the phase of a differential signal is taken to hold
 
 
+class Axes(NamedTuple):
+    """How a blind receiver has turned or mirrored the sender's constellation."""
+
+    turn: complex  # of unit size
+    is_mirrored: bool = False
+
+    @classmethod
+    def between(cls, sent: np.ndarray, decided: np.ndarray) -> Self:
+        direct, mirrored = complex(np.vdot(sent, decided)), complex(sent @ decided)
+        return cls(cmath.rect(1, cmath.phase(max(direct, mirrored, key=abs))), abs(mirrored) > abs(direct))
+
+    def image_as_sent(self, image: complex) -> complex:
+        turned = image / self.turn**2
+        return turned.conjugate() if self.is_mirrored else turned
+
+
 class Reference(NamedTuple):
     name: str
     points: np.ndarray  # as the receiver's model has them
-    as_sent: np.ndarray | None = None  # if a blind receiver's are known to be those, turned or mirrored
+    axes: Axes | None = None  # if a pattern shows them
 
 
 class PatternReference:
@@ -52,8 +69,14 @@ class PatternReference:
         as_decided = self._ambiguity.undone(sent, reading) if self._ambiguity else sent
         if waveform.is_differential:
             return Reference("pattern", self._stepped(llr, bits, as_decided))
-        shows_turn = self._ambiguity and waveform.rotations is None
-        return Reference("pattern", modulation.modulate(as_decided), modulation.modulate(sent) if shows_turn else None)
+        points = modulation.modulate(as_decided)
+        return Reference("pattern", points, self._axes(modulation.modulate(sent), points) if self._ambiguity else None)
+
+    def _axes(self, sent: np.ndarray, decided: np.ndarray) -> Axes:
+        """A quarter turn inverts one rail of OQPSK. A mirror looks like that and a delay, so none is assumed."""
+        if self._waveform.pulse.rails == 1:
+            return Axes.between(sent, decided)
+        return Axes(1j if (sent[::2] @ decided[::2]) * (sent[1::2] @ decided[1::2]) < 0 else 1)
 
     def _candidates(self, llr: np.ndarray, first_bit: int) -> Iterator[tuple[Pattern, int]]:
         """Each with the number of the `Ambiguity`'s reading. Data that follows none is searched ever more rarely."""

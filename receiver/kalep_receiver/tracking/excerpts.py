@@ -11,6 +11,7 @@ from kalep_receiver.tracking.model import BlockModel
 
 _UNDECIDED = 0.5  # a symbol's variance
 _SAME_FREQUENCY = 1.0  # in turns over the excerpt
+_SIDE_LOBES = 4.0  # in turns over the block; a leak that was first fitted badly leaves further tones so near
 
 
 def excerpt_of(model: BlockModel, data: range, heard: range) -> Excerpt:
@@ -24,7 +25,7 @@ def excerpt_of(model: BlockModel, data: range, heard: range) -> Excerpt:
     is_beside = (symbols.means[around] == 0) & symbols.is_blind  # a blind receiver only guesses where a signal ends
     frequency = float(frequencies_of(model, np.array([first]), stop - first)[0])
     return Excerpt(
-        samples=model.samples[:, periods] + _senders_own(model, first, stop, frequency),
+        samples=_with_senders_faults(model, first, stop, frequency),
         is_present=input.is_present[periods].copy(),
         shapes=model.channel.shapes,
         gains=None if gains is None else gains[:, periods].copy(),
@@ -37,17 +38,27 @@ def excerpt_of(model: BlockModel, data: range, heard: range) -> Excerpt:
     )
 
 
-def _senders_own(model: BlockModel, first: int, stop: int, frequency: float) -> np.ndarray:
-    """What was taken out of these subblocks as the receiver's DC and image, where it may as well be the sender's."""
-    input, periods = model.input.copy(), slice(SUBBLOCK * first, SUBBLOCK * stop)
-    phases, taken = input.sampler.phases, np.ascontiguousarray(input.taken[:, periods])
+def _with_senders_faults(model: BlockModel, first: int, stop: int, frequency: float) -> np.ndarray:
+    """These subblocks, with what was taken out as a tone or as the receiver's image but may as well be the sender's."""
+    input, periods, count = model.input.copy(), slice(SUBBLOCK * first, SUBBLOCK * stop), SUBBLOCK * (stop - first)
+    phases = input.sampler.phases
+
+    def distance(cycles_a_sample: float) -> float:
+        return abs(phases * cycles_a_sample + input.frequency - frequency)
+
+    def is_leak(tone: tones.Tone) -> bool:
+        is_side_lobe = distance(tone.frequency) * input.periods < _SIDE_LOBES and not input.is_dc(tone)
+        return is_side_lobe or distance(tone.frequency) * count < _SAME_FREQUENCY
+
+    others = [tone for tone in input.tones if not is_leak(tone)]
+    imbalance = 0 if distance(input.dc) * count < _SAME_FREQUENCY else input.imbalance
+    if len(others) == len(input.tones) and imbalance == input.imbalance:
+        return model.samples[:, periods].copy()
+    # The model's tones have been refined since they were taken out, so adding them back would not undo that.
     input.timing = input.timing._replace(start=input.timing.start + phases * input.timing.step * periods.start)
-
-    def is_at_carrier(cycles_a_sample: float) -> bool:
-        return abs(phases * cycles_a_sample + input.frequency - frequency) * taken.shape[1] < _SAME_FREQUENCY
-
-    own = input.image_of(taken, 0.0, input.imbalance) if input.imbalance and is_at_carrier(input.dc) else 0 * taken
-    for tone in input.tones:
-        if is_at_carrier(tone.frequency):
-            tones.add(own, tone, input.timing, 1)
-    return sums.rotate(own, -model.carrier.phases[first:stop], 1.0) * input.levels[periods]
+    taken = input.sampled(0.0, count)
+    if imbalance:
+        taken -= input.image_of(taken, 0.0, imbalance)
+    for tone in others:
+        tones.add(taken, tone, input.timing, -1)
+    return sums.rotate(taken, -model.carrier.phases[first:stop], 1.0) * input.levels[periods]

@@ -8,7 +8,7 @@ import numpy as np
 from kalep_receiver.conditioning.baseband import MatchedBaseband
 from kalep_receiver.interfaces import Detection, Equalizers, Excerpt, HeldObservation, SymbolMap
 from kalep_receiver.results import Inspection, Mean, Measurement
-from kalep_receiver.sums import SUBBLOCK
+from kalep_receiver.tracking.held_excerpts import HeldExcerpts
 from kalep_signal.channel import Channel, NoiseLevel, memory
 from kalep_signal.code import RunningCode
 from kalep_signal.waveform import Waveform
@@ -23,8 +23,7 @@ class _HeldBlock:
     observation: HeldObservation
     starts: np.ndarray
     length: int
-    response: np.ndarray
-    rotations: np.ndarray | None
+    excerpts: HeldExcerpts
     own_bits = slice(0, None)
     heard_bits = end = 2**62
     llr: np.ndarray | None = None
@@ -42,20 +41,7 @@ class _HeldBlock:
         return []
 
     def excerpt(self, data: range) -> Excerpt:
-        (samples, origin, _), first, lead = self.observation, int(self.starts[0]) + data.start, len(self.response) - 1
-        periods, places = len(data) + -len(data) % SUBBLOCK, np.arange(len(data))
-        heard = samples[first - origin :][: len(data)].astype(np.complex64)
-        rotations = np.ones(1) if self.rotations is None else self.rotations
-        return Excerpt(
-            samples=np.pad(heard, (0, periods - len(heard)))[None],
-            is_present=np.arange(periods) < len(heard),
-            shapes=self.response[None, None],
-            gains=None,
-            symbols=np.zeros(lead + periods, np.complex64),
-            is_open=np.ones(lead + periods, bool),
-            places=places,
-            rotations=rotations.astype(np.complex64)[(first + places) % len(rotations)],
-        )
+        return self.excerpts.of(range(self.starts[0] + data.start, self.starts[0] + data.stop))
 
 
 class HeldTracker:
@@ -64,12 +50,17 @@ class HeldTracker:
     estimates, doubt = False, None
 
     def __init__(
-        self, baseband: MatchedBaseband, waveform: Waveform, channel: Channel, noise: NoiseLevel, equalizers: Equalizers
+        self,
+        baseband: MatchedBaseband,
+        waveform: Waveform,
+        channel: Channel,
+        noise: NoiseLevel,
+        equalizers: Equalizers,
+        excerpts: HeldExcerpts,
     ) -> None:
         self._baseband, self._waveform, self._channel, self._noise = baseband, waveform, channel, noise
         self._equalizer, self._beam, _ = equalizers
-        self._margin = memory(channel, 1e-4) + 16
-        self._response = channel.impulse_response[: memory(channel) + 1].astype(np.complex64)
+        self._margin, self._excerpts = memory(channel, 1e-4) + 16, excerpts
         self._inspected = _INSPECTED_SYMBOLS + 2 * self._margin
         self.restart()
 
@@ -129,7 +120,7 @@ class HeldTracker:
         if isinstance(self._waveform.code, RunningCode):  # its decoder comes back to earlier blocks
             observation = observation._replace(samples=observation.samples.copy())
         length = self._unit if self._waveform.code else stop - start
-        yield _HeldBlock(observation, np.arange(start, stop, length), length, self._response, self._waveform.rotations)
+        yield _HeldBlock(observation, np.arange(start, stop, length), length, self._excerpts)
 
     def close(self, symbols: SymbolMap, block: object, is_good: bool, sent: np.ndarray | None) -> None:
         while self._next_look <= symbols.first + len(symbols.own):  # ever more rarely

@@ -1,10 +1,10 @@
 """What linear filters make of a block's symbols. No decision goes into it, so no wrong one can flatter it."""
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft
 
 from kalep_receiver.acquisition import lines
-from kalep_receiver.sums import SUBBLOCK
+from kalep_receiver.sums import SUBBLOCK, convolve
 from kalep_receiver.tracking.model import BlockModel
 
 _LEAST_LINE = 12.0  # weaker than a search needs, since there is known to be a signal
@@ -26,12 +26,20 @@ def unrotated(model: BlockModel, values: np.ndarray, places: np.ndarray) -> np.n
     return values * np.exp(-1j * angles).astype(np.complex64)
 
 
+def matched_filter(samples: np.ndarray, shapes: np.ndarray, gains: np.ndarray | None) -> np.ndarray:
+    """For each period, the samples' correlation with the channel's response to the symbol that starts there."""
+    periods = samples.shape[1]
+    total, row = np.zeros(periods, np.complex64), np.zeros(periods + shapes.shape[2] - 1, np.complex64)
+    for path, shape in enumerate(shapes):
+        for taps, phase in zip(shape, samples, strict=True):
+            row[:periods] = phase if gains is None else phase * gains[path].conj()
+            total += convolve(taps[None, ::-1].conj(), row, periods)[0]
+    return total
+
+
 def matched(model: BlockModel, samples: np.ndarray, places: np.ndarray) -> np.ndarray:
     """The output of the filter that is matched to the channel, without the rotations."""
-    channel, stop = model.channel, places[-1] + model.lags
-    gains = np.ones((1, 1), np.float32) if channel.gains is None else channel.gains[:, :stop].conj()
-    rows = signal.fftconvolve(samples[:, :stop] * gains[:, None], channel.shapes[:, :, ::-1].conj(), "valid", axes=2)
-    return unrotated(model, rows.sum(axis=(0, 1))[places], places)
+    return unrotated(model, matched_filter(samples, model.channel.shapes, model.channel.gains)[places], places)
 
 
 def equalized(model: BlockModel, places: np.ndarray) -> np.ndarray:

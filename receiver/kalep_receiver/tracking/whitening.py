@@ -9,6 +9,7 @@ from kalep_receiver.tracking.model import BlockModel
 from kalep_receiver.tracking.thresholds import THRESHOLDS
 
 _MOST_SPECTRA = 64
+_MOST_GMSK_SNR = 50.0  # above it, Laurent's second pulse would pass for coloured noise
 
 
 class Whitening:
@@ -17,7 +18,8 @@ class Whitening:
 
     def better(self, model: BlockModel, symbols: SymbolMap) -> np.ndarray | None:
         """The filter to use instead, if the noise behind this one is clearly not white."""
-        is_quiet = model.power > THRESHOLDS.most_coloured_snr * model.noise.density
+        most_snr = _MOST_GMSK_SNR if model.input.pulse.is_gmsk else THRESHOLDS.most_coloured_snr
+        is_quiet = model.power > most_snr * model.noise.density
         if is_quiet or model.input.is_real or model.input.whitener is not self.filter or model.input.sampler.integrates:
             return None
         self._spectra = np.concatenate([self._spectra, _spectra(model, symbols)])[-_MOST_SPECTRA:]
