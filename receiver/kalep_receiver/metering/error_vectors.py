@@ -51,6 +51,7 @@ def _measured(excerpt: Excerpt, points: np.ndarray, pulse: Pulse) -> ErrorVector
     lead, symbols, is_open = excerpt.shapes.shape[2] - 1, excerpt.symbols.copy(), excerpt.is_open.copy()
     places = lead + excerpt.places
     symbols[places], is_open[places] = points * excerpt.rotations, excerpt.rotations == 0
+    is_open[places[-1] + 1 :] |= pulse.bt is not None  # after a frame, a continuous phase runs on or fades at will
     is_clean, is_whole = _clean_periods(excerpt, is_open)
     if len(chosen := np.flatnonzero(is_whole[excerpt.places] & ~is_open[places])) < LEAST_SYMBOLS:
         return None
