@@ -2,17 +2,22 @@
 
 import ctypes.util
 import os
+import re
+import shlex
 import shutil
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from kalep_io.radios import soapy, soapy_library
+from tests import radios
 from tests.inputs import live
 from tests.requirements import require
 
 COMPILE = "g++", "-shared", "-fPIC", "-xc++"
+README = Path(__file__).parents[2] / "README.md"
 
 
 @pytest.fixture(scope="module")
@@ -27,14 +32,36 @@ def bench(tmp_path_factory):
     return folder
 
 
+def environment(bench, drivers):
+    return os.environ | {"SOAPY_SDR_ROOT": str(bench), "SOAPY_SDR_PLUGIN_PATH": str(drivers)}
+
+
 @pytest.fixture
 def run(kalep, bench):
     def start(command, arguments, *flags, drivers=bench):
-        environment = os.environ | {"SOAPY_SDR_ROOT": str(bench), "SOAPY_SDR_PLUGIN_PATH": str(drivers)}
         where = f"soapy:driver=bench,file=air.cf32,{arguments}"
-        return kalep(command, "--input", where, *flags, env=environment, cwd=bench)
+        return kalep(command, "--input", where, *flags, env=environment(bench, drivers), cwd=bench)
 
     return start
+
+
+@pytest.mark.slow
+def test_the_readmes_command_gives_the_ber_and_evm_of_a_dongle_whose_crystal_is_20_ppm_off(kalep, bench):
+    (command,) = re.findall(r"kalep (rx --input soapy:driver=rtlsdr .*)", README.read_text().replace("\\\n", ""))
+    bits, sps, snr_db = radios.prbs(23, 200_000), 8, 20
+    flaws = radios.CHEAP_RADIO | {"frequency_offset": 20e-6 * 433.92e6 / 128e3, "clock_ppm": 20}
+    levels = radios.as_cu8(radios.heard(radios.unframed(bits, "qpsk", sps=sps), snr_db, sps=sps, **flaws))
+    (np.frombuffer(levels, np.uint8) / 128 - 127.4 / 128).astype(np.float32).tofile(bench / "dongle.cf32")
+
+    rx = kalep(*shlex.split(command), env=environment(bench, bench), cwd=bench)
+    assert rx.wait() == 0, rx.log
+    assert "at 433920000 Hz, with 1024000 samples a second and a gain of 20 dB" in rx.log
+    total = re.fullmatch(
+        r"total .* 0 errors in (\d+) bits .* EVM ([\d.]+)%, .* 0 lost samples.* PRBS23.*", rx.lines[-1]
+    )
+    assert total, rx.lines[-1]
+    assert int(total[1]) > 0.98 * len(bits)
+    assert float(total[2]) == pytest.approx(100 * 10 ** (-snr_db / 20), rel=0.05)
 
 
 @pytest.mark.slow

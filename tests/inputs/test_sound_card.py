@@ -1,15 +1,18 @@
-"""The real PortAudio and ALSA, whose only card is ALSA's file plugin."""
+"""The real PortAudio and ALSA, whose only card is ALSA's file plugin. That one has no clock, so it cannot overflow."""
 
 import ctypes.util
 import importlib.util
 import os
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from kalep.commands.wiring import open_sink
+from kalep.meter import Meter
 from kalep.profile import Profile
+from kalep_io.radios import radio
 from tests.inputs import live
 from tests.requirements import require
 
@@ -60,6 +63,45 @@ def test_rx_receives_what_the_card_records(run, tmp_path, is_stereo):
 def test_a_wrong_name_gets_the_list_of_cards(run):
     tx = run("tx", *AUDIO, "--output", "audio:absent")
     assert tx.wait() == 1 and "this machine has 0 (bench)" in tx.log
+
+
+class OverflowingCard:
+    """Stands in for `sounddevice` and for the computer's clock. It drops some samples, and is unplugged at the end."""
+
+    PortAudioError, samplerate, read_available = RuntimeError, 48_000, 0
+
+    def __init__(self, samples, dropped):
+        self._frames, self._dropped, self._position = samples.view(np.float32).reshape(-1, 2), dropped, 0
+
+    def read(self, count):
+        if has_overflowed := self._position == self._dropped.start:
+            self._position = self._dropped.stop
+        frames = self._frames[self._position :][:count]
+        if not len(frames):
+            raise self.PortAudioError("Device unavailable")
+        self._position += len(frames)
+        return frames, has_overflowed
+
+    def install(self, monkeypatch):
+        self.InputStream, self.query_devices = lambda *_, **__: self, lambda *_: {"index": 0}
+        self.start = self.close = lambda: None
+        monkeypatch.setitem(sys.modules, "sounddevice", self)
+        monkeypatch.setattr(radio, "time", SimpleNamespace(monotonic=lambda: self._position / self.samplerate))
+
+
+def test_an_overflow_is_counted_by_the_clock_and_spoils_only_its_frame(monkeypatch):
+    samples, dropped = live.frames_of_prbs(), range(19_200, 19_977)
+    OverflowingCard(samples, dropped).install(monkeypatch)
+    source, faults = live.connected("audio:", format="cf32")
+    chunks = live.chunks_of(source)
+    assert faults.totals() == {"lost_samples": len(dropped), "faults": {"overflow": 1, "disconnected": 1}}
+    assert all(np.array_equal(each.samples, samples[each.index :][: len(each.samples)]) for each in chunks)
+
+    meter = Meter(Profile(modulation="qpsk", preamble=256, samples_per_symbol=2), ["ep"])
+    list(meter.receive(chunks))
+    counter = meter.counters["ep"]
+    assert counter.tally.bits >= (live.FRAMES - 1) * live.FRAME_BITS
+    assert (counter.tally.errors <= 4, counter.slips) == (True, 0)  # the two symbols before the gap lack their echoes
 
 
 def test_without_sounddevice_one_line_says_what_to_install(monkeypatch):

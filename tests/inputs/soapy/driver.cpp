@@ -1,5 +1,6 @@
 // A SoapySDR driver that plays a cf32 file, and is then unplugged.
-// Its arguments: file; overflow_at and overflow_samples, to skip some; stamps, to give the time of each read.
+// Its arguments: file; overflow_at and overflow_samples, to skip some; stamps, to give the time of each read;
+// clock_hz, which it divides.
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Registry.hpp>
 #include <algorithm>
@@ -21,11 +22,14 @@ class Bench : public SoapySDR::Device {
 public:
     explicit Bench(const Kwargs &given) : args(given), file(args["file"], std::ios::binary) {
         if (!file) throw std::runtime_error("no such bench");
-        args.insert({"overflow_at", "-1"});
+        args.insert({{"overflow_at", "-1"}, {"clock_hz", "8e6"}});
     }
 
     // Like a real radio, it can only divide its clock.
-    void setSampleRate(int, size_t, double asked) override { rate = 8e6 / std::round(8e6 / asked); }
+    void setSampleRate(int, size_t, double asked) override {
+        const double clock = std::stod(args["clock_hz"]);
+        rate = clock / std::round(clock / asked);
+    }
     double getSampleRate(int, size_t) const override { return rate; }
     void setFrequency(int, size_t, double asked, const Kwargs &) override {
         if (asked > 2e9) throw std::runtime_error("the tuner ends at 2 GHz");
@@ -62,7 +66,12 @@ static SoapySDR::Registry bench(
     "bench", [](const Kwargs &) { return SoapySDR::KwargsList{{}}; },
     [](const Kwargs &args) -> SoapySDR::Device * { return new Bench(args); }, SOAPY_SDR_ABI_VERSION);
 
-// A second driver, which kalep must never ask to search.
+// The same under an RTL-SDR's name, for commands that give no other argument.
+static SoapySDR::Registry dongle(
+    "rtlsdr", [](const Kwargs &) { return SoapySDR::KwargsList{{{"file", "dongle.cf32"}, {"clock_hz", "28.672e6"}}}; },
+    [](const Kwargs &args) -> SoapySDR::Device * { return new Bench(args); }, SOAPY_SDR_ABI_VERSION);
+
+// Another driver, which kalep must never ask to search.
 static SoapySDR::Registry bystander(
     "bystander", [](const Kwargs &) -> SoapySDR::KwargsList { std::abort(); },
     [](const Kwargs &) -> SoapySDR::Device * { std::abort(); }, SOAPY_SDR_ABI_VERSION);
