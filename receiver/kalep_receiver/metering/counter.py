@@ -1,27 +1,19 @@
 """Counts errors against a test pattern, here called the PRBS. Only the counter knows what was sent."""
 
-import dataclasses
-from collections.abc import Iterator
-
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from kalep_receiver.metering.pattern_search import find_pattern
+from kalep_receiver.metering.ber_estimate import BerEstimate
+from kalep_receiver.metering.realignment import SEARCHED_BITS, Realignment
 from kalep_receiver.metering.rhythm import Rhythm
 from kalep_receiver.metering.tally import BATCH_BITS, Tally
-from kalep_receiver.metering.units import Units, best_change, match_of, reach_of
-from kalep_receiver.results import Decisions, expected_errors
+from kalep_receiver.metering.units import Units, best_change, reach_of
+from kalep_receiver.results import Decisions
 from kalep_signal.code import BlockCode
-from kalep_signal.patterns import FURTHEST_LEAD, Loop, Pattern
+from kalep_signal.patterns import Loop, Pattern
 from kalep_signal.prbs import Prbs
 
-_SEARCHED_BITS = 4096
-_SEARCHES = 16  # among many bits without frames, because silence may lie on both sides of a signal
-_NEAR_SLOTS = 4
-_SURE_BITS = 64  # fewer cannot choose among many slots
 _MAX_HELD_UNITS, _MAX_HELD_FRAMES, _MAX_HELD_BITS = 128, 4096, 1 << 22
 _CHANCE_RATE = 0.45
-_MANY_BITS, _LONG_RUN_BITS = 1 << 15, 1 << 24  # of so many LLRs, a sample gives as good an estimate
 
 
 class BerCounter:
@@ -59,7 +51,7 @@ class BerCounter:
         self._matches = np.empty(0, int)  # of the held units that have been compared
         self._next: int | None = None
         self.tally, self.raw_tally, self.unmatched_bits, self.missed_bits = Tally(), Tally(), 0, 0
-        self._missed_frames, self._decided, self._expected_errors, self.doubt = 0, 0, 0.0, 0.0
+        self._missed_frames, self._estimate = 0, BerEstimate()
         self.reference: Pattern | None = None  # by the numbers that the bits come with
         self.announced: int | None = None
         self.locked = False
@@ -74,8 +66,12 @@ class BerCounter:
 
     @property
     def estimated_ber(self) -> float | None:
-        """What the LLRs themselves predict. `doubt` is that for the latest bits."""
-        return self._expected_errors / self._decided if self._decided else None
+        return self._estimate.total
+
+    @property
+    def doubt(self) -> float:
+        """The estimated BER of the latest bits."""
+        return self._estimate.latest
 
     @property
     def is_astray(self) -> bool:
@@ -103,7 +99,7 @@ class BerCounter:
 
     def count(self, decisions: Decisions, bits: np.ndarray | None = None) -> None:
         """Frames come whole, each with its record; only the last may be cut short. `bits` replace the LLRs' signs."""
-        self._estimate(decisions.llr)
+        self._estimate.add(decisions.llr)
         units = Units.of(decisions, self._size, bool(self._rhythm), bits)
         if self._next is None:
             self.reference = self.reference and self.reference.ahead(0 if self._in_place else -units.first_bit)
@@ -137,13 +133,6 @@ class BerCounter:
             self._release(len(self._matches) if self._matches.all() else 0)
             self._discard(len(self._held))
 
-    def _estimate(self, llr: np.ndarray) -> None:
-        step = 31 if self._decided > _LONG_RUN_BITS else 7  # primes, so that each bit of a symbol has its turn
-        sample = llr[:: step if len(llr) > _MANY_BITS else 1]
-        self.doubt = expected_errors(sample) / max(len(sample), 1)
-        self._expected_errors += self.doubt * len(llr)
-        self._decided += len(llr)
-
     def _settle(self, units: int) -> None:
         """Compare the first held `units`, and count them up to the last that matches."""
         fresh = units - len(self._matches)
@@ -151,9 +140,8 @@ class BerCounter:
         while not self._matches.all() and self._realign(fresh):
             pass
         reach = reach_of(self._matches)
-        if self._rhythm and 0 < reach == len(
-            self._matches
-        ):  # only the next frame's time shows whether this one is torn
+        # Only the next frame's time shows whether this one is torn.
+        if self._rhythm and 0 < reach == len(self._matches):
             reach, self.locked = reach - 1, bool(self._matches[-1] > 0)
         self._release(reach - self._guard)
         self.locked &= len(self._matches) - reach_of(self._matches) < 2
@@ -161,7 +149,8 @@ class BerCounter:
     def _realign(self, fresh: int) -> bool:
         """Change to another place or PRBS, if that explains more. Older units than the `fresh` ones have shown none."""
         self._release(int(np.abs(self._matches).argmin()) - self._guard)
-        for found, lead in self._alignments(max(len(self._matches) - fresh, 0)):
+        realignment = Realignment(self._held, self.reference, self._rhythm, self._own, self.announced)
+        for found, lead in realignment.candidates(self._matches, max(len(self._matches) - fresh, 0)):
             matches = self._held.matches(found, 0, len(self._matches))
             if (change := best_change(self._matches, matches, bool(self._rhythm))) is not None:
                 resume = change + self._guard * (self.reference is not None or change > 0)
@@ -170,46 +159,6 @@ class BerCounter:
                 self.reference, self._matches = found, matches[resume:]
                 return True
         return False
-
-    def _alignments(self, first: int) -> Iterator[tuple[Pattern, int | None]]:
-        """What the units that do not match might follow, the oldest first; with its lead in frames, if it has one."""
-        width = max((_SEARCHED_BITS // 8 if self._rhythm else _SEARCHED_BITS) // self._size, 1)
-        strays = first + np.flatnonzero(self._matches[first:] == 0)
-        for unit in strays[:: 1 if self._rhythm else max(len(strays) // _SEARCHES, width)].tolist():
-            yield from self._slots_for(unit, None)
-            start = min(unit, max(len(self._matches) - width, 0)) * self._size
-            bits = self._held.bits[start:][: min(width * self._size, _SEARCHED_BITS)]
-            if found := find_pattern(bits, self._held.first_bit + start, self._own):
-                yield from self._slots_for(unit, found := self._in_polarity(found))
-                # A part of a torn frame follows the PRBS from a place that no other frame shares.
-                if not (self._rhythm and self._held.split(unit)[1].split(1)[0].is_torn(found)):
-                    yield found, None
-
-    def _slots_for(self, unit: int, found: Pattern | None) -> Iterator[tuple[Pattern, int]]:
-        """Each sent frame is a slot of the PRBS. A held frame's time hints at its slot, and so does its number.
-
-        Its own bits may choose among the slots nearby. What was `found` in it has no errors, and may lie far off.
-        """
-        if not (self._rhythm and self.reference):
-            return
-        size, first = self._size, self._held.first_bit
-        bits = found.bits(first + unit * size, _SURE_BITS) if found else self._held.bits[unit * size :][:size]
-        far = min(FURTHEST_LEAD // size, (self.reference.period + 1) // 2)  # more would be a step back
-        reach = far if found else _NEAR_SLOTS * (len(bits) >= _SURE_BITS)
-        for hint in dict.fromkeys((self._rhythm.slots_before(self._held.starts[unit]), unit)):
-            slots = np.arange(max(hint - reach, 0), hint + reach + 1)
-            sent = self.reference.view(first + int(slots[0]) * size, (len(slots) - 1) * size + len(bits))
-            errors = np.count_nonzero(sliding_window_view(sent, len(bits))[::size] != bits, axis=1)
-            if len(slots := slots[errors == 0 if found else match_of(errors, len(bits), is_frame=True) != 0]):
-                lead = int(slots[np.abs(slots - hint).argmin()]) - unit
-                yield self.reference.ahead(lead * size), lead
-
-    def _in_polarity(self, found: Pattern) -> Pattern:
-        """A stream has one polarity: that which its sender announced, or else the first. Inverted bits are errors."""
-        for known in Prbs.standard(self.announced) if self.announced else None, self.reference:
-            if known and known.as_sent() == found.as_sent():
-                return dataclasses.replace(found, inverted=known.inverted)
-        return found
 
     def _bridge(self, units: int, found: Pattern, lead: int | None) -> None:
         """Account for the oldest held `units`, after which the bits follow what was `found`."""
@@ -284,7 +233,7 @@ class BerCounter:
         sent = self.reference.view(units.first_bit + lead_bits, len(units.bits))
         self._counted_until = units.first_bit + len(units.bits)
         if self.has_start is None and len(sent):
-            beginning = self.reference.as_sent().bits(0, _SEARCHED_BITS)
+            beginning = self.reference.as_sent().bits(0, SEARCHED_BITS)
             self.has_start = sent[:64].tobytes() in beginning.tobytes()
         tally = Tally.of(units.bits != sent, self._batch)
         self.tally += tally
