@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 Status = Mapping[str, Any]
 
 _LINE_EVERY_S = 1.0
+_LEAST_ESTIMATE = 1e-9  # a lower BER depends on rare events, of which the LLRs know nothing
 
 
 class Throughput:
@@ -108,7 +109,7 @@ class Display:
 def _ber(counts: Status, key: str, interval: bool = True, digits: int = 3) -> str:
     if counts.get(key) is None:
         estimate = counts.get("estimated_ber") if key == "ber" else None
-        return "-" if estimate is None else f"~{_share(estimate)} (estimate)"
+        return "-" if estimate is None else _estimated(estimate)
     low, high = counts[f"{key}_low"], counts[f"{key}_high"]
     if counts[key] == 0:
         return f"< {_share(high)}"
@@ -117,6 +118,14 @@ def _ber(counts: Status, key: str, interval: bool = True, digits: int = 3) -> st
         if interval
         else _share(counts[key])
     )
+
+
+def _estimated(ber: float) -> str:
+    """
+    >>> _estimated(3.2e-5), _estimated(8.8e-27)
+    ('~3.2e-5 (estimate)', '< 1e-9 (estimate)')
+    """
+    return f"< {_share(_LEAST_ESTIMATE, 1)} (estimate)" if ber < _LEAST_ESTIMATE else f"~{_share(ber)} (estimate)"
 
 
 def _count(value: int) -> str:

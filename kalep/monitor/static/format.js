@@ -3,6 +3,7 @@
 export const NOTHING = "–";
 
 const SERIES = 6;
+const LEAST_ESTIMATE = 1e-9; // as in display.py
 const WHOLE = new Intl.NumberFormat("en");
 
 /** A colour of style.css, as it is now: light or dark. */
@@ -24,6 +25,7 @@ export function signed(value, digits, unit) {
 /** A counted rate, or else the estimate. */
 export function ber(counts, key = "ber") {
   if (counts[key] != null || key !== "ber" || counts.estimated_ber == null) return share(counts[key]);
+  if (counts.estimated_ber < LEAST_ESTIMATE) return `< ${LEAST_ESTIMATE} (estimate)`;
   return `≈ ${counts.estimated_ber.toExponential(1)} (estimate)`;
 }
 
