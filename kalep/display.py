@@ -62,6 +62,21 @@ def progress_bar(total: int | None) -> Iterator[Callable[[int], None]]:
         yield lambda amount: progress.advance(task, amount)
 
 
+@contextlib.contextmanager
+def waiting(what: str) -> Iterator[None]:
+    """On a terminal, a spinner with the time that has passed."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
+
+    columns = SpinnerColumn(), what, TimeElapsedColumn()
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
+        progress.add_task(what, total=None)
+        yield
+
+
 class Display:
     """Shows a receiver's status."""
 

@@ -10,6 +10,7 @@ from kalep.pattern import own_pattern_of
 from kalep.profile import Profile
 from kalep.profile.profile import given
 from kalep.rivals import rivals_of
+from kalep_receiver import precompiling
 from kalep_receiver.assembly import Assembly
 from kalep_receiver.equalization.tuning import Tuning
 from kalep_receiver.metering.gauge import Gauge
@@ -34,6 +35,7 @@ def receiver_of(profile: Profile, algorithm: str, **changes: Any) -> Receiver:
     assembly = dataclasses.replace(assembly_of(profile, algorithm), **changes)
     waveform, rails = assembly.waveform, assembly.waveform.pulse.rails
     if waveform.frame or profile.channel == "blind":
+        precompiling.start(waveform, assembly.tuning)
         family = family_of(profile, waveform) if waveform.frame else None
         return assembly.for_unknown_channel(family, profile.span * rails, profile.max_frequency_offset / rails)
     if profile.differential:

@@ -1,5 +1,7 @@
 """How a live command runs and ends: promptly on a signal, whatever it is waiting for, and always with its totals."""
 
+import contextlib
+import gc
 import logging
 import math
 import os
@@ -7,7 +9,7 @@ import signal
 import threading
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NoReturn
 
@@ -60,6 +62,17 @@ class Stop:
         if self._heartbeat and time.monotonic() > self._next_beat:
             Path(self._heartbeat).touch()
             self._next_beat = time.monotonic() + 1
+
+
+@contextlib.contextmanager
+def loading() -> Iterator[None]:
+    """For large imports. What they make lives for good, so the garbage collector need never search it."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def run(work: Callable[[], None], conclude: Callable[[bool], int], stop: Stop, grace_s: float = _GRACE_S) -> NoReturn:

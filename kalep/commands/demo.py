@@ -8,7 +8,7 @@ from typing import Any
 
 from kalep import link, running
 from kalep.commands import FAILED_MAX_BER, INCOMPLETE_PAYLOAD, Invocation
-from kalep.display import Display
+from kalep.display import Display, waiting
 from kalep.path import channel_of
 from kalep.pattern import own_pattern_of
 from kalep.profile import flag_for, load, options_of
@@ -42,10 +42,12 @@ class _Demo:
 
     def run(self) -> None:
         commands = self._commands()
-        with Supervisor() as supervisor:
+        with Supervisor() as supervisor, contextlib.ExitStack() as wait:
             # The others wait until the receiver is ready, which its first line shows.
             supervisor.start("rx", commands.pop("rx"))
+            wait.enter_context(waiting("starting the receiver"))
             for line in supervisor.lines_of("rx", self.stop.is_due):
+                wait.close()
                 self._status = json.loads(line)
                 if not self._status["final"]:
                     self._display.show(self._status)

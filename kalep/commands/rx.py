@@ -59,13 +59,15 @@ class _Session:
             source = open_source(self._profile, CHANNEL_ENDPOINT, self._faults)
             stack.callback(source.close)
             profile = with_stated_rate(self._profile, source.sample_rate_hz)
-            from kalep.inspecting.advice import Adviser
-            from kalep.meter import Meter  # slow, and a signal must find its handler in place
+            with running.loading():  # slow, and a signal must find its handler in place
+                from kalep.inspecting.advice import Adviser
+                from kalep.meter import Meter
 
             meter = Meter(profile, link.algorithms_of(profile))
             outputs = Outputs(profile, self.stop.is_overdue, stack)
             self._reporter.payload = outputs.payload
-            meter.warm_up()
+            if source.is_live:
+                meter.warm_up()
             source.connect()
             self._reporter.meter, self._reporter.total_samples = meter, source.total_samples
 

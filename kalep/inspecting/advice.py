@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,8 +11,9 @@ from kalep import link
 from kalep.profile import Profile
 from kalep_io.streams.wire import Chunk
 from kalep_receiver.survey.excerpt import Excerpt
-from kalep_receiver.survey.findings import LEAST_SAMPLES, measure
-from kalep_receiver.survey.symbols import Symbols
+
+if TYPE_CHECKING:
+    from kalep_receiver.survey.symbols import Symbols
 
 log = logging.getLogger(__name__)
 
@@ -67,6 +69,8 @@ def advice_for(profile: Profile, samples: np.ndarray) -> tuple[str, str]:
 
 
 def _measured_advice(profile: Profile, samples: np.ndarray) -> tuple[str, str]:
+    from kalep_receiver.survey.findings import LEAST_SAMPLES, measure  # it loads SciPy's signal, which takes long
+
     if len(samples) and not samples.any():
         return "silence", "there is no signal: every sample is zero"
     pulse, is_real = link.pulse_of(profile), not samples.imag.any()
@@ -93,13 +97,13 @@ def _measured_advice(profile: Profile, samples: np.ndarray) -> tuple[str, str]:
     return "noise", f"no signal stands out, only {heard}; check the source and its tuning; if it is weak, {settings}"
 
 
-def _is_oqpsk(profile: Profile, symbols: Symbols) -> bool:
+def _is_oqpsk(profile: Profile, symbols: "Symbols") -> bool:
     """Its symbol rate is half its bit rate."""
     named = profile.modulation if profile.modulation in symbols.modulations else symbols.modulations[0]
     return named == "oqpsk"
 
 
-def _differences(profile: Profile, symbols: Symbols, expected: float) -> dict[str, str]:
+def _differences(profile: Profile, symbols: "Symbols", expected: float) -> dict[str, str]:
     spacing, differences = link.samples_per_symbol_of(profile), {}
     ratio = symbols.rate * spacing
     if abs(ratio - 1) > (_BLIND_RATE_TOLERANCE if profile.channel == "blind" else _RATE_TOLERANCE):
@@ -136,7 +140,7 @@ def _content_flag(profile: Profile) -> str:
     return "--waveform" if profile.waveform else "--layout" if profile.layout else "--preamble"
 
 
-def _content(profile: Profile, symbols: Symbols) -> str:
+def _content(profile: Profile, symbols: "Symbols") -> str:
     if profile.channel != "blind":
         return (
             f"check {_content_flag(profile)}, and --swap-iq if the spectrum may be inverted, as on the other sideband"

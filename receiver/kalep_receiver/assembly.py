@@ -1,6 +1,5 @@
 """Puts a receiver together from the stages that suit what it is told of the link."""
 
-import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -14,7 +13,7 @@ from kalep_receiver.conditioning.real_channel import RealChannel
 from kalep_receiver.decoding.blocks import BlockDecoder, NoDecoder
 from kalep_receiver.decoding.misfit import MisfitWatch, Rivals
 from kalep_receiver.decoding.running import RunningDecoder
-from kalep_receiver.equalization.estimated import EstimatedChannelEqualizer
+from kalep_receiver.equalization.estimated import equalizers_for
 from kalep_receiver.equalization.known import KnownChannelEqualizer
 from kalep_receiver.equalization.tuning import Tuning
 from kalep_receiver.framing.framers import Bits, Frames, Messages
@@ -30,10 +29,8 @@ from kalep_receiver.tracking.held import HeldTracker
 from kalep_receiver.tracking.held_excerpts import HeldExcerpts
 from kalep_signal.channel import Channel, NoiseLevel, is_complex_link
 from kalep_signal.code import BlockCode, RunningCode
-from kalep_signal.modulation import Modulation
 from kalep_signal.waveform import Family, Waveform
 
-_TRACKING_ALGORITHMS = ("ep", "beam", "bcjr")
 _SHORTEST_BURST = 256  # symbols, of a signal without frames that stand alone
 
 
@@ -78,7 +75,7 @@ class Assembly:
                 if family
                 else BlindAcquisition(baseband, self.waveform, span, max_offset, self.symbol_rate)
             )
-        equalizers = _equalizers(self.tuning)
+        equalizers = equalizers_for(self.tuning)
         tracker = AdaptiveTracker(baseband, span, equalizers)
         return self._receiver(baseband, acquisition, tracker, equalizers, Frames() if frame else Messages())
 
@@ -90,7 +87,7 @@ class Assembly:
         baseband = Baseband(self.waveform.pulse, 0.0, self.waveform.frame.length)
         acquisition = GivenAcquisition(self.waveform, [baseband.phases * start for start in starts])
         tracker = GenieTracker(baseband, *truth, are_bursts)
-        return self._receiver(baseband, acquisition, tracker, _equalizers(self.tuning), Frames())
+        return self._receiver(baseband, acquisition, tracker, equalizers_for(self.tuning), Frames())
 
     def _receiver(
         self,
@@ -116,14 +113,3 @@ class Assembly:
         watch = MisfitWatch(self.rivals if self.announces else tuple)
         stages = Stages(baseband, acquisition, tracker, equalizers, decoder, schedule, framer, watch, audit, self.gauge)
         return Receiver(stages, self.announces)
-
-
-def _equalizers(tuning: Tuning) -> Callable[[Waveform], Equalizers]:
-    @functools.cache
-    def built(modulation: Modulation, is_coded: bool) -> Equalizers:
-        for_tracker = Tuning("beam", threads=tuning.threads, for_decoder=is_coded)
-        tunings = tuning.for_turbo() if is_coded else tuning, for_tracker
-        own, beam = (EstimatedChannelEqualizer(modulation, each) for each in tunings)
-        return Equalizers(own, beam, tuning.algorithm in _TRACKING_ALGORITHMS)
-
-    return lambda waveform: built(waveform.modulation, waveform.code is not None)

@@ -10,19 +10,13 @@ import numpy as np
 
 from kalep_receiver.lanes.compiler import inline, kernel
 from kalep_receiver.lanes.functions import cos_and_sin, times_j, total
-from kalep_receiver.lanes.vector import LANES, Lanes, View, view, view_from
+from kalep_receiver.lanes.vector import LANES, Lanes, vectors, view, view_from
 
 SUBBLOCK = LANES // 2  # periods that share a weight, and a step of the smoothers
 
 _PLACES = np.repeat(np.arange(SUBBLOCK, dtype=np.float32), 2).reshape(1, LANES)
 _LIMIT = 1e3  # times the signal's level
 _CACHED = 64  # subblocks that are correlated at a time
-
-
-@inline
-def vectors(row: np.ndarray, first: int) -> View:
-    """The subblocks of a complex row, from this period on."""
-    return view_from(row.view(np.float32), 2 * first)
 
 
 @inline
@@ -44,17 +38,21 @@ def rotated(pairs: Lanes, angle: float, step: float) -> Lanes:
     return pairs * cos + times_j(pairs) * sin
 
 
-@kernel()
 def add_convolution(taps: np.ndarray, symbols: np.ndarray, out: np.ndarray) -> None:
-    """One row. Four subblocks at once hide the latency of their sums."""
-    lags, last = np.flatnonzero(taps), len(out) // SUBBLOCK - 1
-    parts, y = symbols.view(np.float32), vectors(out, 0)
+    """Of one row."""
+    _add_convolution(taps, taps.nonzero()[0], symbols, out)
+
+
+@kernel()
+def _add_convolution(taps: np.ndarray, lags: np.ndarray, symbols: np.ndarray, out: np.ndarray) -> None:
+    """Four subblocks at once hide the latency of their sums."""
+    y, last = vectors(out, 0), len(out) // SUBBLOCK - 1
     for i in range(0, last + 1, 4):
         j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
         a, b, c, d = y[i], y[j], y[k], y[m]
         e = f = g = h = places() * 0.0
         for lag in lags:
-            x, re, im = view_from(parts, 2 * (len(taps) - 1 - lag)), taps[lag].real, taps[lag].imag
+            x, re, im = vectors(symbols, len(taps) - 1 - lag), taps[lag].real, taps[lag].imag
             a, b, c, d = a + x[i] * re, b + x[j] * re, c + x[k] * re, d + x[m] * re
             e, f, g, h = e + x[i] * im, f + x[j] * im, g + x[k] * im, h + x[m] * im
         y[i], y[j], y[k], y[m] = a + times_j(e), b + times_j(f), c + times_j(g), d + times_j(h)
@@ -69,23 +67,30 @@ def convolve(taps: np.ndarray, symbols: np.ndarray, periods: int) -> np.ndarray:
     return out
 
 
-@kernel()
 def correlate(samples: np.ndarray, weights: np.ndarray, symbols: np.ndarray, lags: int, run: int) -> np.ndarray:
     """X'Wy for each run of this many subblocks, phase and lag."""
     out = np.zeros((-(-len(weights) // run), len(samples), lags), np.complex64)
-    room, parts = np.empty((2, _CACHED, LANES), np.float32), symbols.view(np.float32)
+    _correlate(samples, weights, symbols, run, np.empty((2, _CACHED, LANES), np.float32), out)
+    return out
+
+
+@kernel()
+def _correlate(
+    samples: np.ndarray, weights: np.ndarray, symbols: np.ndarray, run: int, room: np.ndarray, out: np.ndarray
+) -> None:
+    lags = out.shape[2]
     direct, turned = view(room)[0], view(room)[1]
     for phase in range(len(samples)):
         y, first = vectors(samples[phase], 0), 0
         while first < len(weights):
-            count = min(_CACHED, run - first % run, len(weights) - first)
+            count = min(min(_CACHED, run - first % run), len(weights) - first)
             for n in range(count):
                 direct[n] = y[first + n] * weights[first + n]
                 turned[n] = -times_j(direct[n])
             for lag in range(0, lags, 2):
                 other = min(lag + 1, lags - 1)
-                x = view_from(parts, LANES * first + 2 * (lags - 1 - lag))
-                z = view_from(parts, LANES * first + 2 * (lags - 1 - other))
+                x = vectors(symbols, SUBBLOCK * first + lags - 1 - lag)
+                z = vectors(symbols, SUBBLOCK * first + lags - 1 - other)
                 a = b = c = d = places() * 0.0
                 for n in range(count):
                     a, b = a + x[n] * direct[n], b + x[n] * turned[n]
@@ -94,17 +99,22 @@ def correlate(samples: np.ndarray, weights: np.ndarray, symbols: np.ndarray, lag
                 if other > lag:
                     out[first // run, phase, other] += complex(total(c), total(d))
             first += count
-    room[0, 0, 0] = 0  # a view does not keep its array alive
+
+
+def gram(weights: np.ndarray, symbols: np.ndarray, lags: int) -> np.ndarray:
+    """X'WX."""
+    out, room = np.empty((lags, lags), np.complex128), np.zeros((lags + 1, lags), np.complex64)
+    out[:, 0] = correlate(symbols[None, lags - 1 :], weights, symbols, lags, len(weights))[0, 0]
+    _fill_diagonals(weights, symbols, room[0], room[1:], out)
     return out
 
 
 @kernel(fastmath=True)
-def gram(weights: np.ndarray, symbols: np.ndarray, lags: int) -> np.ndarray:
-    """X'WX. Each entry is that above it on its diagonal, but for the periods at which the weight changes."""
-    out, changes = np.zeros((lags, lags), np.complex128), np.zeros((lags, lags), np.complex64)
-    newest = symbols[lags - 1 : lags - 1 + SUBBLOCK * len(weights)].reshape(1, -1)
-    out[:, 0] = correlate(newest, weights, symbols, lags, len(weights))[0, 0]
-    heard = np.empty(lags, np.complex64)
+def _fill_diagonals(
+    weights: np.ndarray, symbols: np.ndarray, heard: np.ndarray, changes: np.ndarray, out: np.ndarray
+) -> None:
+    """Each entry is that above it on its diagonal, but for the periods at which the weight changes."""
+    lags = len(out)
     for n in range(len(weights) + 1):
         change = (weights[n] if n < len(weights) else np.float32(0)) - (weights[n - 1] if n else np.float32(0))
         if change:
@@ -118,7 +128,6 @@ def gram(weights: np.ndarray, symbols: np.ndarray, lags: int) -> np.ndarray:
         for j in range(i + 1):
             out[i, j] = out[i - 1, j - 1] + changes[i - 1, j - 1] if j else out[i, 0]
             out[j, i] = np.conj(out[i, j])
-    return out
 
 
 @kernel()
@@ -185,11 +194,10 @@ def rotate(samples: np.ndarray, phases: np.ndarray, scale: float) -> np.ndarray:
 
 @inline
 def _slopes_at(even: np.ndarray, odd: np.ndarray, t: int) -> tuple[Lanes, Lanes]:
-    """The derivative of both rows, a symbol, in the subblock from period t on. The rows have I and Q in turn."""
+    """The derivative of both rows, a symbol, in the subblock from period t on."""
     near, middle, far = 1.74, 0.56, 0.14  # fitted to the signal's band
-    e, o = view_from(even, 2 * t)[0], view_from(odd, 2 * t)[0]
-    e_1, e1, e2 = view_from(even, 2 * t - 2)[0], view_from(even, 2 * t + 2)[0], view_from(even, 2 * t + 4)[0]
-    o_2, o_1, o1 = view_from(odd, 2 * t - 4)[0], view_from(odd, 2 * t - 2)[0], view_from(odd, 2 * t + 2)[0]
+    e_1, e, e1, e2 = vectors(even, t - 1)[0], vectors(even, t)[0], vectors(even, t + 1)[0], vectors(even, t + 2)[0]
+    o_2, o_1, o, o1 = vectors(odd, t - 2)[0], vectors(odd, t - 1)[0], vectors(odd, t)[0], vectors(odd, t + 1)[0]
     first = near * (o - o_1) - middle * (e1 - e_1) + far * (o1 - o_2)
     return first, near * (e1 - e) - middle * (o1 - o_1) + far * (e2 - e_1)
 
@@ -198,10 +206,9 @@ def _slopes_at(even: np.ndarray, odd: np.ndarray, t: int) -> tuple[Lanes, Lanes]
 def slopes(samples: np.ndarray) -> np.ndarray:
     """The derivative of two rows, a symbol. The first and last two periods get 0."""
     out, last = np.zeros_like(samples), samples.shape[1] - 2 - SUBBLOCK
-    even, odd, parts = samples[0].view(np.float32), samples[1].view(np.float32), out.view(np.float32)
     for first in range(2, last + SUBBLOCK if last >= 2 else 0, SUBBLOCK):
         t = min(first, last)
-        view_from(parts[0], 2 * t)[0], view_from(parts[1], 2 * t)[0] = _slopes_at(even, odd, t)
+        vectors(out[0], t)[0], vectors(out[1], t)[0] = _slopes_at(samples[0], samples[1], t)
     return out
 
 
@@ -212,8 +219,8 @@ def timing_sums(prediction: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray
     Where the spectrum leans to one side, a delay also turns the phase. That part of the slope is left to the carrier.
     """
     along, energies = np.zeros((2, min(prediction.shape[1], samples.shape[1]) // SUBBLOCK))
-    even, odd = prediction[0].view(np.float32), prediction[1].view(np.float32)
-    a, b, x, y = view_from(even, 0), view_from(odd, 0), vectors(samples[0], 0), vectors(samples[1], 0)
+    even, odd = prediction[0], prediction[1]
+    a, b, x, y = vectors(even, 0), vectors(odd, 0), vectors(samples[0], 0), vectors(samples[1], 0)
     turning, power = 0.0, 1e-30
     for n in range(1, min(len(along) - 1, _CACHED)):
         first, second = _slopes_at(even, odd, SUBBLOCK * n)

@@ -6,6 +6,7 @@ from scipy.special import betainccinv
 
 from kalep_receiver.acquisition.significance import COHERENT
 from kalep_receiver.lanes.compiler import kernel
+from kalep_receiver.lanes.functions import power_of
 from kalep_signal.pulse import root_raised_cosine
 
 MAX_CORRELATED = 4 * COHERENT
@@ -54,7 +55,9 @@ class Correlator:
     def candidates(self, spectrum: np.ndarray, samples: np.ndarray) -> list[tuple[int, float]]:
         """Starts from `margin` on, and their frequencies in cycles a symbol. `samples` are those of the spectrum."""
         correlations = fft.ifft(self._templates * spectrum, overwrite_x=True)
-        share, best = _best_shares(correlations, samples, self._phases, self.length)
+        share, power = np.zeros((2, len(samples) - self.length), np.float32)
+        best, energies = np.zeros(len(share), np.int32), np.zeros(len(samples) + self._phases)
+        _best_shares(correlations, samples, energies, power, share, best)
         if share.max() <= self._threshold:
             return []
         is_peak = (share > self._threshold) & (share == ndimage.maximum_filter1d(share, 2 * self.length))
@@ -74,24 +77,24 @@ def _compressed(block: np.ndarray) -> np.ndarray:
 
 @kernel(fastmath=True)
 def _best_shares(
-    correlations: np.ndarray, samples: np.ndarray, phases: int, length: int
-) -> tuple[np.ndarray, np.ndarray]:
-    count = len(samples) - length
-    sums = np.zeros(len(samples) + phases)
+    correlations: np.ndarray,
+    samples: np.ndarray,
+    sums: np.ndarray,
+    power: np.ndarray,
+    share: np.ndarray,
+    best: np.ndarray,
+) -> None:
+    """For each start, the `best` frequency and its `share` of the energy. The last four arrays come as zeros."""
+    count, length, phases = len(share), len(samples) - len(share), len(sums) - len(samples)
     for n in range(len(samples)):
-        sums[n + phases] = sums[n] + samples[n].real ** 2 + samples[n].imag ** 2
-    share = np.zeros(count, np.float32)
-    best = np.zeros(count, np.int32)
-    power = np.empty(count, np.float32)
+        sums[n + phases] = sums[n] + power_of(samples[n])
     for frequency in range(len(correlations)):
-        power[:] = 0
         for piece in correlations[frequency]:
             for n in range(count):
-                power[n] += piece[n].real ** 2 + piece[n].imag ** 2
+                power[n] += power_of(piece[n])
         for n in range(count):
             best[n] = frequency if power[n] > share[n] else best[n]
-            share[n] = max(share[n], power[n])
+            share[n], power[n] = max(share[n], power[n]), 0
     floor = 1e-5 * sums[-1] * length / len(samples) + 1e-30  # what rings on in silence is no signal
     for n in range(count):
         share[n] /= sums[n + length] - sums[n] + floor
-    return share, best

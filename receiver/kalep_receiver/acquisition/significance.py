@@ -6,11 +6,13 @@ under chance. A few taps thus find a short preamble, and more find a scattered o
 """
 
 import functools
+import itertools
 
 import numpy as np
 from scipy.special import betainccinv, comb
 
 from kalep_receiver.lanes.compiler import kernel
+from kalep_receiver.lanes.functions import power_of
 
 COHERENT = 128  # symbols that are correlated coherently
 _MAX_PATHS = 12
@@ -32,6 +34,7 @@ class PathTest:
         self._shifted = np.ascontiguousarray(shifted.conj())
         parts = np.split(shifted.astype(complex), self._edges[1:-1])
         self._grams = np.array([part.conj().T @ part for part in parts])
+        self._norms = np.einsum("pll->pl", self._grams).real
         self.resists_data, self.thresholds = count >= _ROBUST_SYMBOLS, functools.cache(self._thresholds)
 
     def _thresholds(self, chance: float, is_real: bool) -> np.ndarray:
@@ -44,37 +47,32 @@ class PathTest:
 
     def shares(self, samples: np.ndarray, frequency: float) -> np.ndarray:
         """`samples` are one a symbol, from the start, behind the matched filter."""
-        return _explain(samples, frequency, self._rows, self._edges, self._shifted, self._grams, self._paths)
+        heard = (samples[self._rows] * np.exp(-2j * np.pi * frequency * self._rows)).astype(np.complex64)
+        matched = np.array([heard[low:high] @ self._shifted[low:high] for low, high in itertools.pairwise(self._edges)])
+        norms, factors = self._norms.copy(), np.empty((self._paths, *self._norms.shape), np.complex128)
+        explained = np.empty(self._paths)
+        _explain(self._grams, matched, norms, factors, explained)
+        return explained / (float(np.vdot(heard, heard).real) + 1e-30)
 
 
 @kernel(fastmath=True)
 def _explain(
-    samples: np.ndarray,
-    frequency: float,
-    rows: np.ndarray,
-    edges: np.ndarray,
-    shifted: np.ndarray,
-    grams: np.ndarray,
-    paths: int,
-) -> np.ndarray:
-    """Orthogonal matching pursuit, by a pivoted Cholesky factorization of each piece's Gram matrix."""
-    pieces, lags = grams.shape[:2]
-    matched, norms, energy = np.zeros((pieces, lags), np.complex64), np.empty((pieces, lags)), 1e-30
-    for piece in range(pieces):
-        for i in range(edges[piece], edges[piece + 1]):
-            value = np.complex64(samples[rows[i]] * np.exp(-2j * np.pi * frequency * rows[i]))
-            energy += float(value.real**2 + value.imag**2)
-            for lag in range(lags):
-                matched[piece, lag] += shifted[i, lag] * value
-        norms[piece] = np.diag(grams[piece]).real
-    factors = np.zeros((paths, pieces, lags), np.complex128)
-    shares = np.empty(paths)
-    explained = 0.0
-    for path in range(paths):
-        gains = np.sum((matched.real**2 + matched.imag**2) / np.maximum(norms, 0.5), axis=0)
-        best = gains.argmax() if path else lags // 2
-        explained += gains[best]
-        shares[path] = explained / energy
+    grams: np.ndarray, matched: np.ndarray, norms: np.ndarray, factors: np.ndarray, explained: np.ndarray
+) -> None:
+    """Orthogonal matching pursuit, by a pivoted Cholesky factorization of each piece's Gram matrix.
+
+    `explained` gets the energy that 1, 2, ... paths explain. `matched` and `norms` are used up.
+    """
+    pieces, lags = norms.shape
+    for path in range(len(explained)):
+        best, most = lags // 2, -1.0
+        for lag in range(lags) if path else range(best, best + 1):
+            gain = 0.0
+            for piece in range(pieces):
+                gain += power_of(matched[piece, lag]) / max(norms[piece, lag], 0.5)
+            if gain > most:
+                best, most = lag, gain
+        explained[path] = most + (explained[path - 1] if path else 0.0)
         for piece in range(pieces):
             scale, column = max(norms[piece, best], 0.5) ** -0.5, factors[path, piece]
             taken = matched[piece, best] * scale
@@ -84,5 +82,4 @@ def _explain(
                     entry -= factors[earlier, piece, lag] * np.conj(factors[earlier, piece, best])
                 column[lag] = entry * scale
                 matched[piece, lag] -= column[lag] * taken
-                norms[piece, lag] -= column[lag].real ** 2 + column[lag].imag ** 2
-    return shares
+                norms[piece, lag] -= power_of(column[lag])

@@ -35,9 +35,7 @@ class Blanker:
         if stop <= start:
             return
         padded = self._input.read(start - margin, stop + -stop % _BLOCK + margin)
-        erased = np.zeros(len(padded), bool)
-        _find_pulses(padded.view(np.float32), self._side, erased)
-        samples, erased = padded[margin:][: stop - start], erased[margin:][: stop - start]
+        samples, erased = (each[margin:][: stop - start] for each in (padded, _pulses(padded, self._side)))
         if erased.any():
             samples = np.where(erased, 0, samples)
             self.pulses += int(np.count_nonzero(erased[1:] > erased[:-1])) + bool(erased[0] > self._was_erasing)
@@ -47,36 +45,39 @@ class Blanker:
         self._input.drop_before(stop - margin)
 
 
+def _pulses(samples: np.ndarray, side: int) -> np.ndarray:
+    """Whether each sample lies in a run above the skirt that somewhere passes the peak."""
+    erased = np.zeros(len(samples), bool)
+    means, peaks = np.empty((2, len(samples) // _BLOCK))
+    is_suspect = np.zeros(len(means), bool)
+    if not _find_suspects(samples.view(np.float32), side, means, peaks, is_suspect):
+        return erased
+    blocks = np.flatnonzero(is_suspect)[:, None]
+    sides = means[[blocks - side + np.arange(side), blocks + 1 + np.arange(side)]]
+    levels = np.median(sides, axis=2).max(axis=0)[:, None]
+    places = _BLOCK * blocks + np.arange(-_BLOCK - 1, 2 * _BLOCK + 1)
+    powers = np.abs(samples[places].astype(complex)) ** 2
+    smoothed = (powers[:, :-2] + powers[:, 1:-1] + powers[:, 2:]) / 3
+    is_low = smoothed <= _SKIRT * levels
+    runs = np.cumsum(is_low).reshape(is_low.shape) + np.arange(len(blocks))[:, None]
+    has_peak = np.bincount(runs.ravel(), ~(smoothed <= _PEAK * levels).ravel()) > 0
+    erased[places[:, _BLOCK + 1 : -_BLOCK - 1]] = (has_peak[runs] & ~is_low)[:, _BLOCK:-_BLOCK]
+    return erased
+
+
 @kernel()
-def _powers(parts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and the largest power in each block."""
-    blocks, values = len(parts) // (2 * _BLOCK), view_from(parts, 0)
-    means, peaks = np.empty(blocks), np.empty(blocks)
-    for block in range(blocks):
+def _find_suspects(parts: np.ndarray, side: int, means: np.ndarray, peaks: np.ndarray, is_suspect: np.ndarray) -> int:
+    """Fills in each block's mean and largest power, and marks and counts the blocks that may hold a pulse."""
+    values, count = view_from(parts, 0), 0
+    for block in range(len(means)):
         i, q = evens(values[2 * block], values[2 * block + 1]), odds(values[2 * block], values[2 * block + 1])
         powers = i * i + q * q
         means[block], peaks[block] = total(powers) / _BLOCK, -first_lane(least(-powers))
-    return means, peaks
-
-
-@kernel()
-def _find_pulses(parts: np.ndarray, side: int, erased: np.ndarray) -> None:
-    means, peaks = _powers(parts)
-    smoothed = np.empty(3 * _BLOCK)
     for block in range(side, len(means) - side):
         # The level is at least the median of one side, so a block that most of that side rivals holds no pulse.
-        peak, rivals = max(peaks[block - 1], peaks[block], peaks[block + 1]), 0
+        peak, rivals = max(peaks[block - 1], max(peaks[block], peaks[block + 1])), 0
         for earlier in range(block - side, block):
             rivals += _PEAK * means[earlier] >= peak
-        if 2 * rivals > side and np.isfinite(peak):
-            continue
-        level = max(np.median(means[block - side : block]), np.median(means[block + 1 : block + side + 1]))
-        first = (block - 1) * _BLOCK
-        for i in range(len(smoothed)):
-            smoothed[i] = np.sum(parts[2 * (first + i - 1) : 2 * (first + i + 2)].astype(np.float64) ** 2) / 3
-        start = 0
-        for i in range(len(smoothed) + 1):
-            if i == len(smoothed) or smoothed[i] <= _SKIRT * level:
-                if i > start and not smoothed[start:i].max() <= _PEAK * level:
-                    erased[first + max(start, _BLOCK) : first + min(i, 2 * _BLOCK)] = True
-                start = i + 1
+        is_suspect[block] = 2 * rivals <= side or not peak < np.inf
+        count += is_suspect[block]
+    return count

@@ -11,8 +11,8 @@ from scipy.special import i0
 
 from kalep_receiver.lanes.compiler import inline, kernel
 from kalep_receiver.lanes.intrinsics import even_pairs, odd_pairs
-from kalep_receiver.lanes.vector import LANES, Lanes, View, view, view_from
-from kalep_receiver.sums import SUBBLOCK, vectors
+from kalep_receiver.lanes.vector import LANES, Lanes, View, vectors, view, view_from
+from kalep_receiver.sums import SUBBLOCK
 from kalep_signal.resampling import polyphase_table
 
 REACH = 16  # samples

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import fft
 
 from kalep_receiver.lanes.compiler import inline, kernel
-from kalep_receiver.sums import SUBBLOCK, places, rotated, vectors
+from kalep_receiver.lanes.vector import vectors
+from kalep_receiver.sums import SUBBLOCK, places, rotated
 
 MAX_TONES = 8
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,11 +11,13 @@ from kalep_receiver.equalization.detector import Detector
 from kalep_receiver.equalization.limits import MAX_STATES
 from kalep_receiver.equalization.normal_equations import MAX_SINGLE_PRECISION_SNR, Structure
 from kalep_receiver.equalization.tuning import Tuning, llr_limit
-from kalep_receiver.interfaces import Observation
+from kalep_receiver.interfaces import Equalizers, Observation
 from kalep_receiver.lanes.vector import LANES
 from kalep_receiver.peaks import shortest_span
 from kalep_signal.modulation import Modulation
+from kalep_signal.waveform import Waveform
 
+_TRACKING_ALGORITHMS = ("ep", "beam", "bcjr")
 _LEAST_WINDOW = 64
 _UNROLLED_LAGS = 5  # a shorter channel of real symbols is padded to this length, which gets the one unrolled kernel
 _FADING_LOSS_DB = 2.5  # what decision feedback loses on fading paths, on the whole
@@ -87,6 +90,18 @@ class EstimatedChannelEqualizer:
         samples, weights = samples[:, first:], weights[first:]
         shortened = observation._replace(samples=samples, weights=weights, shapes=shapes, gains=later)
         return shortened, stop - first - 1 if gains is None else _band(shapes, observation.tolerance)
+
+
+def equalizers_for(tuning: Tuning) -> Callable[[Waveform], Equalizers]:
+    """The modes of a signal share their equalizers where they can."""
+    built = functools.cache(functools.partial(equalizers_of, tuning))
+    return lambda waveform: built(waveform.modulation, waveform.code is not None)
+
+
+def equalizers_of(tuning: Tuning, modulation: Modulation, is_coded: bool) -> Equalizers:
+    tunings = tuning.for_turbo() if is_coded else tuning, Tuning("beam", threads=tuning.threads, for_decoder=is_coded)
+    own, beam = (EstimatedChannelEqualizer(modulation, each) for each in tunings)
+    return Equalizers(own, beam, tuning.algorithm in _TRACKING_ALGORITHMS)
 
 
 def _runs(observation: Observation, starts: np.ndarray, offsets: np.ndarray, band: int) -> np.ndarray:

@@ -1,6 +1,8 @@
 """How kernels are compiled, named and cached."""
 
+import contextlib
 import functools
+import gc
 import hashlib
 import logging
 import re
@@ -11,7 +13,6 @@ from typing import Any
 
 import numba
 from numba.core import event
-from numba.core.dispatcher import Dispatcher
 
 from kalep_signal.caching import cached
 
@@ -45,19 +46,40 @@ def _fingerprint(module: str) -> str:
     return hashlib.sha256("".join([source, *map(_fingerprint, imported)]).encode()).hexdigest()
 
 
-class _CompilationNote(event.Listener):
-    """Explains the pause of a cold cache, once."""
+class _Compilation(event.Listener):
+    """Explains the pause of a cold cache, and on a terminal shows its progress.
 
-    shown = False
+    It also pauses the garbage collector, which would take a tenth of the time to search the compiler's many objects.
+    """
+
+    def __init__(self) -> None:
+        self._depth = self._count = 0  # a kernel's helpers are compiled within it
+        self._was_collecting = False
 
     def on_start(self, started: event.Event) -> None:
-        dispatcher: Dispatcher = started.data["dispatcher"]
-        if not self.shown and dispatcher.py_func.__module__.startswith(_PACKAGE):
-            self.shown = True
-            log.warning("compiling kernels for this link and CPU; this takes some seconds, then they are cached")
+        function = started.data["dispatcher"].py_func
+        if not self._depth and function.__module__.startswith(_PACKAGE):
+            if not self._count:
+                log.warning("compiling kernels for this link and CPU; this is done once, and then they are cached")
+            self._depth, self._count, self._was_collecting = 1, self._count + 1, gc.isenabled()
+            gc.disable()
+            _show(f"kernel {self._count}: {function.__name__.strip('_')} ...")
+        elif self._depth:
+            self._depth += 1
 
     def on_end(self, ended: event.Event) -> None:
-        pass
+        if self._depth == 1:
+            _show("")
+            if self._was_collecting:
+                gc.enable()
+        self._depth = max(self._depth - 1, 0)
 
 
-event.register("numba:compile", _CompilationNote())
+def _show(progress: str) -> None:
+    """In place of the terminal's last line."""
+    with contextlib.suppress(OSError, ValueError):  # standard error is closed
+        if sys.__stderr__ and sys.__stderr__.isatty():
+            print(f"\r{progress}\x1b[K", end="", file=sys.__stderr__, flush=True)
+
+
+event.register("numba:compile", _Compilation())

@@ -60,6 +60,12 @@ def dot(a: Lanes, b: Lanes) -> Lanes:
 
 
 @inline
+def power_of(value: complex) -> float:
+    """Of a plain number."""
+    return value.real * value.real + value.imag * value.imag
+
+
+@inline
 def pick(vectors: View, index: Lanes, count: int) -> Lanes:
     """`vectors[index]`, where each lane has an index of its own. Faster than a gather for small counts."""
     result = vectors[0]

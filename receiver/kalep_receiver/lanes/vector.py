@@ -201,6 +201,19 @@ def view_from(typer: Any, array: Any, start: Any) -> Any:
 
 
 @intrinsic
+def vectors(typer: Any, row: Any, start: Any) -> Any:
+    """A row of complex64, from any place on, as real vectors that hold eight numbers each: I, Q, I, Q, ..."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = builder.gep(context.make_array(row)(context, builder, values[0]).data, [values[1]])
+        parts = builder.bitcast(first, ir.FloatType().as_pointer())
+        return _make_view(builder, parts, [context.get_constant(types.intp, LANES)])
+
+    is_row = row.dtype == types.complex64 and row.layout == "C"
+    return (_View(types.float32, 1, LANES)(row, types.intp), lower) if is_row else None
+
+
+@intrinsic
 def broadcast(typer: Any, array: Any) -> Any:
     """For reading only."""
     return _view_of(array, _View(array.dtype, array.ndim, 1))

@@ -13,7 +13,7 @@ import numpy as np
 
 from kalep_receiver.lanes.compiler import inline, kernel
 from kalep_receiver.lanes.functions import log
-from kalep_receiver.lanes.vector import LANES, view
+from kalep_receiver.lanes.vector import LANES, view, view_from
 from kalep_receiver.sums import SUBBLOCK
 
 State = tuple[Any, ...]  # the means of phase, frequency and drift, then the upper triangle of their covariance
@@ -174,8 +174,9 @@ def begin(first: State, drift_variance: Any) -> State:
 
 @kernel()
 def _likelihoods(observed: tuple[np.ndarray, ...], first: State, steps: np.ndarray, drifts: np.ndarray) -> np.ndarray:
-    (measured, information, upset), out = observed, np.zeros((1, LANES))
-    state, total = begin(first, view(drifts.reshape(1, LANES))[0]), view(out)[0]
+    (measured, information, upset), out = observed, np.empty(LANES)
+    state = begin(first, view_from(drifts, 0)[0])
+    total = view_from(drifts, 0)[0] * 0.0
     for subblock in range(len(measured)):
         if information[subblock] > 0 or upset[subblock]:
             state = admit_step(state, measured[subblock], information[subblock], upset[subblock])
@@ -183,8 +184,8 @@ def _likelihoods(observed: tuple[np.ndarray, ...], first: State, steps: np.ndarr
             total -= 0.5 * (log(spread) + innovation * innovation * information[subblock] / spread)
             state = correct(state, measured[subblock], information[subblock])
         state = predict(state, (view(steps)[0], view(steps)[1], view(steps)[2]))
-    view(out)[0] = total
-    return out[0]
+    view_from(out, 0)[0] = total
+    return out
 
 
 @kernel()
@@ -199,12 +200,13 @@ def _smooth(
     variances = np.empty(len(measured))
     for subblock in range(len(measured)):
         state = admit_step(state, measured[subblock], information[subblock], upset[subblock])
-        ahead[subblock] = state[0], state[3], state[4], state[5]
+        ahead[subblock, 0], ahead[subblock, 1] = state[0], state[3]
+        ahead[subblock, 2], ahead[subblock, 3] = state[4], state[5]
         last = correct(state, measured[subblock], information[subblock])
         state, variances[subblock] = predict(last, steps), last[3]
     p = f = d = 0.0
     for subblock in range(len(measured) - 1, -1, -1):
-        phase, pp, pf, pd = ahead[subblock]
+        phase, pp, pf, pd = ahead[subblock, 0], ahead[subblock, 1], ahead[subblock, 2], ahead[subblock, 3]
         f, d = p + f, 0.5 * p + f + d
         weight = information[subblock] / (pp * information[subblock] + 1)
         p += (measured[subblock] - phase - pp * p - pf * f - pd * d) * weight

@@ -12,8 +12,8 @@ import numpy as np
 from kalep_receiver.lanes.compiler import inline, kernel
 from kalep_receiver.lanes.functions import times_j
 from kalep_receiver.lanes.intrinsics import swap, where
-from kalep_receiver.lanes.vector import LANES, Lanes, view
-from kalep_receiver.sums import SUBBLOCK, places, subblock_products, vectors
+from kalep_receiver.lanes.vector import LANES, Lanes, vectors, view
+from kalep_receiver.sums import SUBBLOCK, places, subblock_products
 
 _KNOTS_A_PERIOD = 6
 _IS_Q = (np.arange(LANES, dtype=np.float32) % 2).reshape(1, LANES)

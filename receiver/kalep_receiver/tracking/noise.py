@@ -58,10 +58,13 @@ def _estimate(
 ) -> tuple[float, float, np.ndarray]:
     """Decisions fit the noise too, unless they are sure, so their subblocks count by how sure they are on the whole."""
     left, undecided, hedged, efficiency, caution, doubts, errors, used = residual
-    unexplained = undecided + hedged
-    decided = used & (unexplained < 0.7 * doubts)
-    unsure = np.sum(unexplained[decided]) / max(np.sum(decided), 1)
-    weights, estimates = np.zeros(len(left)), np.empty(len(left))
+    unexplained, weights, estimates = np.empty(len(left)), np.empty(len(left)), np.empty(len(left))
+    unsure = decided = 0.0
+    for subblock in range(len(left)):
+        unexplained[subblock] = undecided[subblock] + hedged[subblock]
+        if used[subblock] and unexplained[subblock] < 0.7 * doubts[subblock]:
+            unsure, decided = unsure + unexplained[subblock], decided + 1
+    unsure /= max(decided, 1.0)
     for subblock in range(len(left)):
         doubt = undecided[subblock] + caution * min(unsure, doubts[subblock] + 8 * hedged[subblock])
         absorbed = min(errors[subblock], 0.3 * density) + efficiency * hedged[subblock]  # by the fit and the decisions
@@ -77,12 +80,10 @@ def _estimate(
     if abs(np.log(density / (past[0] + 1e-30))) < 1.2 / np.sqrt(count + 1e-9) + 0.1:  # else the noise has changed
         density = (density * count + past[0] * past[1]) / (count + past[1] + 1e-30)
         count = count + past[1]
-    excess = np.zeros(len(left))
+    excess = np.empty(len(left))
     for subblock in range(len(left)):
         expected = dimensions * density + 2 * unexplained[subblock]
         around = (left[max(subblock - 1, 0)] + left[subblock] + left[min(subblock + 1, len(left) - 1)]) / 3
-        if used[subblock] and (
-            left[subblock] > _OUTLIER * expected or min(around, left[subblock]) > 0.75 * _OUTLIER * expected
-        ):
-            excess[subblock] = (left[subblock] - expected) / dimensions
+        is_high = left[subblock] > _OUTLIER * expected or min(around, left[subblock]) > 0.75 * _OUTLIER * expected
+        excess[subblock] = (left[subblock] - expected) / dimensions if used[subblock] and is_high else 0.0
     return density, count, excess

@@ -14,12 +14,11 @@ import numpy as np
 from scipy import linalg
 
 from kalep_receiver import sums
-from kalep_receiver.lanes.compiler import kernel
 from kalep_receiver.sums import SUBBLOCK
+from kalep_receiver.tracking import least_squares
 from kalep_receiver.tracking.evidence import Evidence
 
 _MEMORY = 0.9  # how much of the past a frame hands on
-_ROUNDING = 1e-5  # of the sums, which must not decide what periodic symbols leave open
 _RUN, _MOST_RUNS = 16, 64  # subblocks over which the residual is correlated, unless that gives more runs
 _FRAME = 320  # subblocks, of a usual frame
 _IMAGE_SUBBLOCKS = 1024  # are searched for an image
@@ -100,13 +99,13 @@ class StaticChannel:
         if evidence.hedged is not None:
             gram = gram + linalg.toeplitz(evidence.hedged)
         if self.past is not None:
-            kept = _share_to_keep(gram, matched, *self.past, self.priors, share)
+            kept = least_squares.share_to_keep(gram, matched, *self.past, self.priors, share)
             gram, matched = gram + kept * self.past[0], matched + kept * self.past[1]
-        taps, priors, error = _solve(gram, matched, self.priors, _SIGNIFICANT * share, rounds)
+        taps, priors, error = least_squares.solve(gram, matched, self.priors, _SIGNIFICANT * share, rounds)
         # A fading channel has no image, so it is the better model only if the change is the larger of the two.
         mirrored = self.image.powers.sum() * evidence.weights.sum() if self.image else 0
         least = SUBBLOCK * (max(_NEGLIGIBLE, evidence.harmless) * subblocks + mirrored)
-        change = _change(runs, evidence.counts(lags, run), np.sum(np.abs(taps) ** 2, axis=0), share, least)
+        change = least_squares.change(runs, evidence.counts(lags, run), np.sum(np.abs(taps) ** 2, axis=0), share, least)
         total, error, kept = (gram, matched), error * share * len(taps), _MEMORY ** max(subblocks / _FRAME, 1)
         return type(self)(
             taps.astype(np.complex64), priors, self.past, total, error, change, self.image, kept, flatness
@@ -119,7 +118,7 @@ class StaticChannel:
         """
         heard, distances = self.taps @ gram.T, np.arange(len(self.priors)) - self.powers.argmax()
         gain = np.vdot(self.taps, correlations) / (np.vdot(self.taps, heard).real + 1e-30)
-        step, _ = _posterior(gram, correlations - gain * heard, _NUDGE / (1 + distances**2) ** 2)
+        step, _ = least_squares.posterior(gram, correlations - gain * heard, _NUDGE / (1 + distances**2) ** 2)
         is_needed = np.vdot(step, correlations - gain * heard).real > _NUDGE_EVIDENCE + _NEGLIGIBLE * count
         taps = self.taps * (1 + gain.real) + is_needed * (step if correlations.imag.any() else step.real)
         priors = np.maximum(self.priors, np.sum(np.abs(taps) ** 2, axis=0))
@@ -167,107 +166,3 @@ def shifted(values: np.ndarray, first: int, lags: int) -> np.ndarray:
     high = min(first + lags, values.shape[-1])
     out[..., low - first : high - first] = values[..., low:high]
     return out
-
-
-@kernel(fastmath=True)
-def _inverse_factor(gram: np.ndarray, priors: np.ndarray) -> np.ndarray:
-    """The inverse of the Cholesky factor of the posterior precision."""
-    size = len(priors)
-    lower, inverse = np.zeros((size, size), np.complex128), np.zeros((size, size), np.complex128)
-    for i in range(size):
-        row = lower[i]
-        for j in range(i + 1):
-            total, other = gram[i, j], lower[j]
-            for k in range(j):
-                total -= row[k] * np.conj(other[k])
-            loaded = max(total.real, 0.0) + _ROUNDING * gram[i, i].real + 1 / priors[i]
-            row[j] = total * (1 / other[j].real) if j < i else np.sqrt(loaded)
-        target = inverse[i]
-        target[i] = 1 / row[i].real
-        for j in range(i):
-            factor, source = -row[j] * target[i].real, inverse[j]
-            for k in range(j + 1):
-                target[k] += factor * source[k]
-    return inverse
-
-
-@kernel(fastmath=True)
-def _posterior(gram: np.ndarray, matched: np.ndarray, priors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The taps' means, and each lag's variance."""
-    inverse = _inverse_factor(gram, priors)
-    taps = np.zeros_like(matched)
-    variances = np.zeros(len(priors))
-    for i in range(len(priors)):
-        for phase in range(len(matched)):
-            total = 0j
-            for j in range(i + 1):
-                total += inverse[i, j] * matched[phase, j]
-            for j in range(i + 1):
-                taps[phase, j] += np.conj(inverse[i, j]) * total
-        for j in range(i + 1):
-            variances[j] += inverse[i, j].real ** 2 + inverse[i, j].imag ** 2
-    return taps, variances
-
-
-@kernel(fastmath=True)
-def _solve(
-    gram: np.ndarray, matched: np.ndarray, priors: np.ndarray, bar: float, rounds: int
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """Each round sets a lag's prior to the power that the evidence alone gives it, less `bar` times its variance."""
-    priors = priors.copy()
-    for done in range(rounds + 1):
-        taps, variances = _posterior(gram, matched, priors)
-        for lag in range(len(priors) if done < rounds else 0):
-            determined = max(1 - variances[lag] / priors[lag], 1e-9)
-            power = np.mean(np.abs(taps[:, lag]) ** 2) / determined**2
-            variance = variances[lag] / determined
-            wanted = min(max(power - bar * variance, 0.01 * min(variance, 1e-2), 1e-12), 4.0)
-            priors[lag] = wanted if done == rounds - 1 or wanted > priors[lag] else np.sqrt(wanted * priors[lag])
-    for lag in range(len(priors)):
-        taps[:, lag] *= variances[lag] < 0.95 * priors[lag]  # the evidence has next to no say in the others
-    return taps, priors, variances.sum()
-
-
-@kernel(fastmath=True)
-def _share_to_keep(
-    gram: np.ndarray,
-    matched: np.ndarray,
-    past_gram: np.ndarray,
-    past_matched: np.ndarray,
-    priors: np.ndarray,
-    share: float,
-) -> float:
-    """1 while the new evidence agrees with the past. Else the past counts for no more than their difference allows."""
-    lags = len(priors)
-    now = np.trace(gram).real / len(priors) + 1e-9
-    then = np.trace(past_gram).real / len(priors) + 1e-9
-    taps, _ = _posterior(past_gram, past_matched, np.maximum(priors, 10 / then))
-    misfit = 0.0
-    for phase in range(len(taps)):
-        for lag in range(lags):
-            misfit += abs(matched[phase, lag] - np.sum(gram[lag] * taps[phase])) ** 2
-    excess = misfit / (taps.size * share * now * (1 + now / then)) - 1 - 4 / np.sqrt(lags)
-    return 1 / (1 + max(excess, 0.0) * (1 + then / now))
-
-
-@kernel(fastmath=True)
-def _change(runs: np.ndarray, counts: np.ndarray, powers: np.ndarray, share: float, least: float) -> float:
-    """Whether the strong lags differ from run to run by more than noise and `least`, on any of three time scales."""
-    strong, most = np.flatnonzero(powers > 0.03 * powers.max()), 0.0
-    mean = runs.sum(axis=0) / (counts.sum() + 1e-30)
-    for size in 1, 4, 16:
-        total, freedom = 0.0, -1
-        for first in range(0, len(runs), size):
-            count = counts[first : first + size].sum()
-            if count > 1e-3 * counts.max():
-                freedom += 1
-                for phase in range(runs.shape[1]):
-                    for lag in strong:
-                        miss = -count * mean[phase, lag]
-                        for run in range(first, min(first + size, len(runs))):
-                            miss += runs[run, phase, lag]
-                        total += (miss.real**2 + miss.imag**2) / count
-        expected = max(freedom * len(strong), 1)
-        excess = total / (runs.shape[1] * share) - 1.3 * expected
-        most = max(most, excess / np.sqrt(expected) if freedom > 0 and excess > least else 0.0)
-    return most

@@ -85,7 +85,7 @@ class SymbolBeliefs:
         table = np.array([points.real, points.imag, np.abs(points) ** 2], np.float32)
         signs = np.tanh(llr * np.float32(0.5), dtype=np.float32).reshape(len(places), modulation.bits_per_symbol)
         arrays = self.rotations[self.lead :], self.means[self.lead :], self.variances[self.lead :]
-        _moments(signs, axes, table, places, *arrays)
+        _moments(signs, axes, table, places, *arrays, np.zeros((3, len(points) + 4, LANES), np.float32))
         self.state = object()
         self.are_hints = bool(len(places)) and self.are_vague(_HINT_DOUBT, places[0], places[-1] + 1)
         if len(places):
@@ -125,28 +125,28 @@ def _moments(
     rotations: np.ndarray,
     means: np.ndarray,
     variances: np.ndarray,
+    room: np.ndarray,
 ) -> None:
     """Bits count as independent. Each in turn halves the table of the points' I, Q and energy, the last bit first."""
     bits = signs.shape[1] // axes
-    by_bit, halves = np.zeros((signs.shape[1], LANES), np.float32), np.empty((1 << bits, LANES), np.float32)
-    moments = np.zeros((2, 3, LANES), np.float32)
+    by_bit, halves, moments = view(room)[0], view(room)[1], view(room)[2]
     for first in range(0, len(places), LANES):
         count = min(LANES, len(places) - first)
         for bit in range(signs.shape[1]):
             for lane in range(count):
-                by_bit[bit, lane] = signs[np.uint64(first + lane), bit]
+                room[0, bit, lane] = signs[np.uint64(first + lane), bit]
         for axis in range(axes):
             for row in range(3):
                 for point in range(1 << bits):
-                    view(halves)[point] = table[row, point]
+                    halves[point] = table[row, point]
                 for bit in range(bits - 1, -1, -1):
-                    one = 0.5 - 0.5 * view(by_bit)[axis * bits + bit]
+                    one = 0.5 - 0.5 * by_bit[axis * bits + bit]
                     for i in range(1 << bit):
-                        view(halves)[i] = view(halves)[2 * i] + one * (view(halves)[2 * i + 1] - view(halves)[2 * i])
-                view(moments)[axis][row] = view(halves)[0]
-        i, q = view(moments)[0][0], view(moments)[0][1] + view(moments)[1][0]
-        view(halves)[0], view(halves)[1] = q, max(view(moments)[0][2] + view(moments)[1][2] - i * i - q * q, 0.0)
+                        halves[i] = halves[2 * i] + one * (halves[2 * i + 1] - halves[2 * i])
+                moments[3 * axis + row] = halves[0]
+        i, q = moments[0], moments[1] + moments[3]
+        halves[0], halves[1], halves[2] = i, q, max(moments[2] + moments[5] - i * i - q * q, 0.0)
         for lane in range(count):
             place = np.uint64(places[np.uint64(first + lane)])
-            means[place] = complex(moments[0, 0, lane], halves[0, lane]) * rotations[place]
-            variances[place] = halves[1, lane] * (rotations[place] != 0)
+            means[place] = complex(room[1, 0, lane], room[1, 1, lane]) * rotations[place]
+            variances[place] = room[1, 2, lane] * (rotations[place] != 0)
