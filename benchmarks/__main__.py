@@ -4,7 +4,18 @@ import importlib
 import os
 import sys
 
-DEFAULT = ("equalizers", "scaling", "llrs", "coding", "acquisition", "receiver", "quality", "recordings", "link")
+DEFAULT = (
+    "startup",
+    "equalizers",
+    "scaling",
+    "llrs",
+    "coding",
+    "acquisition",
+    "receiver",
+    "quality",
+    "recordings",
+    "link",
+)
 ON_REQUEST = ("windows", "fading", "fading_speed", "hf", "blind", "search", "modulations", "live", "rtl_tcp", "soak")
 
 if __name__ == "__main__":

@@ -5,7 +5,6 @@ Usage: python -m benchmarks.fading_speed [SHARE OF THE USUAL LENGTH]
 
 import functools
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -18,10 +17,9 @@ import kalep
 from benchmarks import fading, hf
 from benchmarks.alignment import settled_ber
 from benchmarks.measuring import one_core, race, table
+from benchmarks.release import RELEASE, ROOT, environment_for, unpacked
 
-_RELEASE, _ROUNDS = "deb51d1", 3
-_ROOT = Path(__file__).resolve().parents[1]
-_PACKAGE_FOLDERS = ("", "receiver", "transmitter", "channel_emulator")
+_ROUNDS = 3
 
 
 class Link(NamedTuple):
@@ -31,24 +29,22 @@ class Link(NamedTuple):
 
 
 _FRAMED = fading.PATHS | fading.FRAME | {"modulation": "qpsk", "doppler_spread_hz": 2}
-_FORMAT = (*fading.FRAME, "modulation", "code", "symbol_rate", "samples_per_symbol")
+_FORMAT = (*fading.FRAME, "modulation", "code", "samples_per_symbol")
+_UNCODED, _CODED = _FRAMED | {"code": "none", "snr_db": 18}, _FRAMED | {"code": "k7", "snr_db": 7}
+# Told so low a symbol rate, the library decides each frame on its own, so that no bit waits for a later frame.
 _LINKS = {
-    "QPSK, 2 Hz, 18 dB": Link(_FRAMED | {"code": "none", "snr_db": 18}, _FORMAT, 480_000),
-    "QPSK, 2 Hz, k7, 7 dB": Link(_FRAMED | {"code": "k7", "snr_db": 7}, _FORMAT, 240_000),
+    "QPSK, 2 Hz, 18 dB": Link(_UNCODED, _FORMAT, 960_000),
+    "QPSK, 2 Hz, k7, 7 dB": Link(_CODED, _FORMAT, 480_000),
+    "QPSK, 2 Hz, 18 dB, told 2400 Bd": Link(_UNCODED, (*_FORMAT, "symbol_rate"), 480_000),
+    "QPSK, 2 Hz, k7, 7 dB, told 2400 Bd": Link(_CODED, (*_FORMAT, "symbol_rate"), 240_000),
     "MIL-STD-188-110, 2400 bit/s, 2 ms, 1 Hz": Link(hf.link_of(hf.TIMED_ROW), ("waveform", "sample_rate"), 240_000),
 }
 
 
-def _unpack_release(tree: Path) -> None:
-    tree.mkdir()
-    archive = subprocess.check_output(["git", "archive", _RELEASE], cwd=_ROOT)
-    subprocess.run(["tar", "-x"], input=archive, cwd=tree, check=True)
-
-
 def _run(tree: Path, told: dict[str, Any], source: Path) -> tuple[np.ndarray, float]:
     script, result = Path(__file__).with_name("timed_receiver.py"), source.with_name("out.npz")
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(str(tree / each) for each in _PACKAGE_FOLDERS)}
-    subprocess.run([sys.executable, "-P", script, tree, json.dumps(told), source, result], env=environment, check=True)
+    command = [sys.executable, "-P", script, tree, json.dumps(told), source, result]
+    subprocess.run(command, env=environment_for(tree), check=True)
     with np.load(result) as outcome:
         return outcome["bits"], float(outcome["seconds"])
 
@@ -58,7 +54,7 @@ def _row(link: Link, share: float, release: Path, source: Path) -> list[str]:
     np.save(source, samples := kalep.emulate(kalep.transmit(bits, profile), profile))
     symbols = len(samples) / (profile.samples_per_symbol or profile.sample_rate / profile.symbol_rate)
     told = {key: link.keys[key] for key in link.told} | {"threads": 1}
-    now, then = race(*(functools.partial(_run, tree, told, source) for tree in (_ROOT, release)), rounds=_ROUNDS)
+    now, then = race(*(functools.partial(_run, tree, told, source) for tree in (ROOT, release)), rounds=_ROUNDS)
     cells = [
         f"{symbols / seconds / 1e6:.3f} ({settled_ber(bits, decided, np.array([1, -1]), may_rotate=False):.1e})"
         for decided, seconds in (now, then)
@@ -68,9 +64,9 @@ def _row(link: Link, share: float, release: Path, source: Path) -> list[str]:
 
 def main(share: float = 1) -> None:
     with tempfile.TemporaryDirectory() as folder, one_core():
-        _unpack_release(release := Path(folder, "release").resolve())
+        release = unpacked(Path(folder))
         rows = ([name, *_row(link, share, release, Path(folder, "in.npy"))] for name, link in _LINKS.items())
-        table("under fading, one core: Msym/s (BER)", ["", "this tree", _RELEASE, "ratio"], rows)
+        table("under fading, one core: Msym/s (BER)", ["", "this tree", RELEASE, "ratio"], rows)
 
 
 if __name__ == "__main__":

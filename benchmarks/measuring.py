@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -22,6 +23,7 @@ Result = TypeVar("Result")
 
 COMPLEX_TAPS = "2-0.4j,1.5+1.8j,1,1.2-1.3j,0.8+1.6j"
 ROUNDS = 9
+RECORDINGS = Path(os.environ.get("KALEP_RECORDINGS", Path(__file__).resolve().parents[2] / "shared" / "data"))
 
 
 class Signal(NamedTuple):

@@ -20,10 +20,9 @@ from scipy.io import wavfile
 
 import kalep
 from benchmarks import plain_receiver
-from benchmarks.measuring import one_core, race, table, timed
+from benchmarks.measuring import RECORDINGS, one_core, race, table, timed
 from tests.hdlc import from_kiss, valid_frames
 
-_FOLDER = Path(os.environ.get("KALEP_RECORDINGS", Path(__file__).resolve().parents[2] / "shared" / "data"))
 _AO40 = "AO-40 FEC"
 _AO40_SYNC = "11111110000111011110010110010010000001000100110001011101011011000"  # every 80th bit of a block
 _NOISY_FRAMES = 16  # a recording is repeated, with new noise, until it holds so many
@@ -53,7 +52,7 @@ class Contest:
     """All three are given the carrier that `kalep inspect` measures on the recording as it is."""
 
     def __init__(self, recording: Recording, scratch: Path) -> None:
-        self._recording, self._scratch, path = recording, scratch, _FOLDER / recording.file
+        self._recording, self._scratch, path = recording, scratch, RECORDINGS / recording.file
         self._rate_hz, audio = wavfile.read(path)
         self.name, self.audio = path.stem, (audio / audio.std()).astype(np.float32)
         self._command = shlex.split(json.loads(_run([*_KALEP, "inspect", str(path), "--json"]))["command"])[1:]
@@ -132,8 +131,8 @@ def _with_noise(contest: Contest) -> list[object]:
 
 
 def main() -> None:
-    if not (_FOLDER / _RECORDINGS[0].file).exists() or not shutil.which("gr_satellites"):
-        print(f"\nrecordings: left out, because it needs gr-satellites and the recordings in {_FOLDER}")
+    if not (RECORDINGS / _RECORDINGS[0].file).exists() or not shutil.which("gr_satellites"):
+        print(f"\nrecordings: left out, because it needs gr-satellites and the recordings in {RECORDINGS}")
         return
     names = ["kalep", "plain", "gr-satellites"]
     with tempfile.TemporaryDirectory() as scratch, one_core():

@@ -34,15 +34,16 @@ class DataOptions:
     pattern: str | None = option(None, text, "FILE", "tx rx demo",
         "The test pattern is this file's bytes in a loop, highest bit first, in place of a PRBS.")
     payload_out: str | None = option(None, text, "FILE", "demo", "Write the bytes that arrive here.",
-        rx="Write the sender's bytes here; - is standard output. Exits with status 4 if any are missing.")
+        rx="Write the sender's bytes here; - is standard output. Exit status 4 means that some or all are missing.")
     framing: str | None = option(None, choice("ax25"), "NAME", "rx",
         "ax25 finds that protocol's frames in the bits. Those with a right CRC go to --payload-out as KISS.")
     llr_out: str | None = option(None, text, "WHERE", "rx demo", "A file or an endpoint for the LLRs, as float32.")
     frames_out: str | None = option(None, text, "FILE", "rx demo",
         "Write each frame's first sample, SNR, carrier offset, taps and verdict here, as JSON Lines.")
     format: str | None = option(None, _format, "NAME", _STREAMS,
-        f"Of the samples: kalep (wire frames), {', '.join(FORMATS)}. Default: kalep on a socket, else by suffix.",
-        inspect=f"Of the samples: {', '.join(FORMATS)}. Default: by suffix.")
+        f"Of the samples: kalep (wire frames), {', '.join(FORMATS)}. "
+        "Default: kalep on a socket, else by suffix or header.",
+        inspect=f"Of the samples: {', '.join(FORMATS)}. Default: by suffix or header.")
     input_format: str | None = option(None, _format, "NAME", "channel rx", "Overrides --format for the input.")
     output_format: str | None = option(None, _format, "NAME", "tx channel", "Overrides --format for the output.",
         rx="kalep, or raw for bare bits and LLRs on sockets.")

@@ -52,10 +52,7 @@ class EstimatedChannelEqualizer:
             return np.empty((rows, 0), np.float32)
         observation, band = self._shortened(observation)
         firsts = _runs(observation, starts, offsets, band)
-        run_of = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=len(offsets)))
-        starts, offsets = (starts[:, None] + offsets[firsts]).ravel(), offsets - offsets[firsts][run_of]
-        length = int(offsets.max()) + 1
-        chosen = None if len(firsts) * length == len(offsets) else run_of * length + offsets
+        starts, (length, chosen) = (starts[:, None] + offsets[firsts]).ravel(), _packed(offsets, firsts)
         if prior is not None and chosen is not None:
             spread = np.zeros((rows, len(firsts) * length, bits), np.float32)
             spread[:, chosen], prior = prior.reshape(rows, -1, bits), spread
@@ -108,14 +105,23 @@ def _runs(observation: Observation, starts: np.ndarray, offsets: np.ndarray, ban
     """Which of a row's data symbols begin a run. Only the first does, unless there are many runs of like length."""
     if offsets[-1] - offsets[0] + 1 == len(offsets):
         return np.zeros(1, int)
-    firsts = np.flatnonzero(np.diff(offsets, prepend=-1 - 2 * band) > band)
+    firsts = np.append(0, 1 + np.flatnonzero(offsets[1:] - offsets[:-1] > band))
     lengths = offsets[np.append(firsts[1:], len(offsets)) - 1] - offsets[firsts] + 1
     low, high = observation.lead + starts[0] + offsets[0], observation.lead + starts[-1] + offsets[-1] + 1
-    beside = np.r_[max(low - band, 0) : low, high : min(high + band, len(observation.is_open))]
-    has_neighbours = observation.is_open[beside].any() or observation.rotations[beside].any()
+    sides = slice(max(low - band, 0), low), slice(high, high + band)
+    has_neighbours = any(observation.is_open[side].any() or observation.rotations[side].any() for side in sides)
     is_closed = observation.has_margins or not has_neighbours
     is_even = len(firsts) * lengths.max() < offsets[-1] - offsets[0]
     return firsts if is_closed and is_even and len(firsts) * len(starts) >= LANES else firsts[:1]
+
+
+def _packed(offsets: np.ndarray, firsts: np.ndarray) -> tuple[int, np.ndarray | None]:
+    """With the runs side by side: the length that holds each, and where the data then lie, unless they fill it all."""
+    counts = np.append(firsts[1:], len(offsets)) - firsts
+    length = int((offsets[firsts + counts - 1] - offsets[firsts]).max()) + 1
+    if len(firsts) * length == len(offsets):
+        return length, None
+    return length, offsets + np.repeat(length * np.arange(len(firsts)) - offsets[firsts], counts)
 
 
 def _window_for(rows: int, length: int, detector: Detector) -> int:
@@ -126,13 +132,18 @@ def _window_for(rows: int, length: int, detector: Detector) -> int:
     return int(windows[np.argmin(-(-rows * counts // LANES) * (windows + detector.before + detector.after))])
 
 
+@functools.lru_cache(1)
+def _overlaps_beyond(shapes: bytes, shape: tuple[int, ...]) -> np.ndarray:
+    """For each distance, the power of a symbol's overlaps with neighbours at least so far away."""
+    taps = np.frombuffer(shapes, np.complex64).reshape(shape)
+    spectra = np.fft.fft(taps, 2 * shape[2])
+    overlaps = np.abs(np.fft.ifft(np.einsum("ipf,jpf->ijf", spectra.conj(), spectra))[:, :, : shape[2]]) ** 2
+    return np.cumsum(overlaps.sum(axis=(0, 1))[::-1])[::-1] / (np.sum(np.abs(taps) ** 2) + 1e-30)
+
+
 def _band(shapes: np.ndarray, tolerance: float) -> int:
     """How many neighbours a symbol overlaps with. Pulses are longer than that, since they are nearly orthogonal."""
-    lags = shapes.shape[2]
-    spectra = np.fft.fft(shapes, 2 * lags)
-    overlaps = np.abs(np.fft.ifft(np.einsum("ipf,jpf->ijf", spectra.conj(), spectra))[:, :, :lags]) ** 2
-    beyond = np.cumsum(overlaps.sum(axis=(0, 1))[::-1])[::-1] / (np.sum(np.abs(shapes) ** 2) + 1e-30)
-    return max(int(np.count_nonzero(2 * beyond > tolerance)) - 1, 1)
+    return max(int(np.count_nonzero(2 * _overlaps_beyond(shapes.tobytes(), shapes.shape) > tolerance)) - 1, 1)
 
 
 def _feedback_loss_db(taps: np.ndarray, density: float) -> float:

@@ -163,7 +163,7 @@ class AdaptiveTracker:
         model, is_sparse = block.model, not (symbols.has_probes or symbols.frame_symbols)
         if sent is not None:  # the next block gains by the symbols that are now sure
             block.learn_sent(sent)
-        if sent is not None or (model.channel.spread and self._state and model.noise is self._state.noise):
+        if self._has_more_to_learn(model, is_sure=sent is not None):
             fitting.fit_all(model, relearn=model.needs_learning)
         self._state, self._latest = ChannelState.after(model, onward, may_stand_still=is_sparse), model
         if is_good or self._memory is None:
@@ -173,6 +173,13 @@ class AdaptiveTracker:
             self._decided, self._hedges = model.symbols.means[overlap].copy(), model.symbols.hedges[overlap].copy()
         self._paths.add(model, symbols.own)
         self.snr_db.add(snr_db_of(model), len(symbols.own))
+
+    def _has_more_to_learn(self, model: BlockModel, is_sure: bool) -> bool:
+        """Fading gains are not handed on, so a model that has been fitted at all can only gain in its paths."""
+        if not model.channel.spread:
+            return is_sure
+        is_unfitted = self._state is not None and model.noise is self._state.noise
+        return is_unfitted or (is_sure and model.needs_learning)
 
     def inspect(self) -> Inspection | None:
         return inspect_model(self._latest, self._baseband, self._paths) if self._latest else None

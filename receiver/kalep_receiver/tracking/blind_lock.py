@@ -47,20 +47,20 @@ class BlindLock:
     def first_model(self, symbols: SymbolMap) -> BlockModel | None:
         """None if no guess leads to a signal. The first is the simplest, so another must be clearly better."""
         guesses, modulation = self._detection.guesses, self._waveform.modulation
-        models = []
+        verdicts: list[Verdict] = []
         for guess in guesses:
             model = guessed_model(self._baseband, symbols, modulation, self._lags, guess, self._equalizers.beam)
             # Through a null, other symbols at a slightly wrong rate fit nearly as well as the right ones.
-            models += [model] * (guess.has_clock or model.is_mild)
-            if guess.is_proven and models and model.is_mild and Verdict(model).is_beyond_doubt:
+            if guess.has_clock or model.is_mild:
+                verdicts.append(Verdict(model))
+            if guess.is_proven and model.is_mild and verdicts[-1].is_beyond_doubt:
                 break
-        noises = [each.input_noise * (_CLEARLY_BETTER if each is models[0] else 1) for each in models]
-        best = models[int(np.argmin(noises))] if models else None
-        if best is None or not self._may_start(verdict := Verdict(best)):
+        noises = [each.model.input_noise * (_CLEARLY_BETTER if each is verdicts[0] else 1) for each in verdicts]
+        if not verdicts or not self._may_start(verdict := verdicts[int(np.argmin(noises))]):
             return None
         # Tones and an image will be fitted next, and on regular data they can take up wrong decisions.
         self._is_suspect = verdict.leaves_signal and not (verdict.is_random or has_open_eye(guesses[0], modulation))
-        return best
+        return verdict.model
 
     def _may_start(self, verdict: Verdict) -> bool:
         """If it has a signal. A poor start is turned down while a longer window is still to come."""

@@ -1,7 +1,6 @@
 """Fits a block's model to the decisions on all its symbols, and decides again for as long as that moves it."""
 
 import copy
-import dataclasses
 
 import numpy as np
 
@@ -80,7 +79,7 @@ def restarted(model: BlockModel, symbols: SymbolMap, beam: Equalizer, spread: fl
             break
         other = model.copy()
         other.symbols.forget(0)
-        other.channel, other.noise = dataclasses.replace(model.channel, spread=spread), model.noise.without_excess()
+        other.channel, other.noise = model.channel.on_same_paths(spread=spread), model.noise.without_excess()
         fitting.fit_all(other)
         Stepper(other, symbols, beam).advance(is_fresh=False)
         converge(other, beam, is_decided=True)

@@ -67,7 +67,7 @@ def _may_slip(verdict: Verdict) -> bool:
     model, modulation = verdict.model, verdict.model.symbols.modulation
     if not model.carrier.jitter or verdict.variance < _NEAR_SLIP * margin_of(modulation):
         return False
-    powers = without_data(linear.equalized(model, verdict.places), modulation)
+    powers = without_data(verdict.equalized, modulation)
     variance = order_of(modulation) * model.carrier.jitter * powers.imag.std() / max(powers.real.mean(), 1e-9)
     return bool(variance > _LOOP_VARIANCE)
 
@@ -128,7 +128,7 @@ def _likelier(verdict: Verdict) -> str | None:
     """A receiver of real symbols has only their axis to compare."""
     model, places, named = verdict.model, verdict.places, verdict.model.symbols.modulation
     if model.is_mild:
-        values = linear.equalized(model, places)
+        values = verdict.equalized
     else:
         left = linear.matched(model, model.samples - model.predict(), places) / np.float32(model.power)
         values = linear.unrotated(model, verdict.means, places) + left

@@ -71,13 +71,25 @@ class FadingChannel:
 
     @functools.cached_property
     def powers(self) -> np.ndarray:
+        """Of each lag."""
         return np.sum(self.shapes.real**2 + self.shapes.imag**2, axis=(0, 1))
+
+    @functools.cached_property
+    def path_powers(self) -> np.ndarray:
+        return np.sum(self.shapes.real**2 + self.shapes.imag**2, axis=(1, 2), dtype=float)
+
+    def on_same_paths(self, **changes: object) -> Self:
+        """Like `dataclasses.replace`, but it keeps what has been computed from the shapes."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), **changes)
+        return other
 
     def errors(self, subblocks: int) -> np.ndarray:
         return self.error_by_subblock[:subblocks]
 
     def taps_at(self, period: int | np.ndarray) -> np.ndarray:
-        return np.tensordot(self.gains[:, period].T, self.shapes, 1)
+        taps = self.gains[:, period].T @ self.shapes.reshape(len(self.shapes), -1)
+        return taps.reshape(*taps.shape[:-1], *self.shapes.shape[1:])
 
     def _responses(self, symbols: np.ndarray, periods: int) -> np.ndarray:
         paths, phases, lags = self.shapes.shape
@@ -90,7 +102,7 @@ class FadingChannel:
         """For a new block, in which nothing is known of the gains."""
         gains = np.zeros((len(self.shapes), periods), np.complex64)
         errors = np.full(periods // SUBBLOCK, self.powers.sum())
-        return dataclasses.replace(self, gains=gains, error_by_subblock=errors, strengths=np.ones(1))
+        return self.on_same_paths(gains=gains, error_by_subblock=errors, strengths=np.ones(1))
 
     @property
     def is_mature(self) -> bool:
@@ -124,11 +136,11 @@ class FadingChannel:
         step = 0
         while tries_spreads and (better := max(step, step + 1, step - 1, key=score)) != step:
             step = better
-        solution, powers = solve(step), np.sum(np.abs(self.shapes) ** 2, axis=(1, 2), dtype=float)
+        solution, powers = solve(step), self.path_powers
         gains, errors = solution.gains(periods), solution.errors(powers, periods // SUBBLOCK)
         strengths = (powers @ np.abs(gains[:, SUBBLOCK // 2 :: SUBBLOCK]) ** 2 + errors) / (powers.sum() + 1e-30)
         spread = self.spread * _STEP**step
-        fitted = dataclasses.replace(self, spread=spread, gains=gains, error_by_subblock=errors, strengths=strengths)
+        fitted = self.on_same_paths(spread=spread, gains=gains, error_by_subblock=errors, strengths=strengths)
         return fitted, smoother.combine(responses, gains)
 
     def snapshots(self, evidence: Evidence, prediction: np.ndarray) -> Snapshots:
@@ -172,10 +184,9 @@ class FadingChannel:
 
     def common_rotation(self, first: int, stop: int) -> np.ndarray:
         """For each subblock, the part of the gains' phase that a frequency and a drift explain beyond chance."""
-        powers = np.sum(np.abs(self.shapes) ** 2, axis=(1, 2))
-        step = int(np.clip(0.1 / self.spread, SUBBLOCK, max((stop - first) // 4, SUBBLOCK)))
+        step = max(min(int(0.1 / self.spread), (stop - first) // 4), SUBBLOCK)
         times, gains = np.arange(first, stop - step, step // 2), self.gains
-        products = powers @ (gains[:, times + step] * gains[:, times].conj())
+        products = self.path_powers @ (gains[:, times + step] * gains[:, times].conj())
         weights, everywhere = np.abs(products), (np.arange(len(self.error_by_subblock)) + 0.5) * SUBBLOCK
         if len(times) < 2 or not weights.sum() > 0:
             return np.zeros(len(everywhere))
@@ -198,7 +209,7 @@ class FadingChannel:
             outer, weight, noise, squares, fades = past
             past = Scatter(kept * outer, kept * weight, kept * noise, kept**2 * squares, kept * fades)
         age = self.age + 1
-        return dataclasses.replace(self, past=past, total=past, expected=self.spread, age=age, unlearned=unlearned)
+        return self.on_same_paths(past=past, total=past, expected=self.spread, age=age, unlearned=unlearned)
 
     def window(self, first: int, lags: int) -> Self:
         """With lag `first` as lag 0."""

@@ -48,7 +48,7 @@ def fit_all(model: BlockModel, relearn: bool = False) -> None:
         model.channel, prediction = model.channel.fitted(evidence._replace(samples=model.samples), tries_spreads=False)
         if not learns and model.channel.is_mature and model.stop - model.first > _GLANCE // 4:
             phases = -_centre_doppler(model, model.channel)
-            model.channel = dataclasses.replace(model.channel, gains=sums.rotate(model.channel.gains, phases, 1.0))
+            model.channel = model.channel.on_same_paths(gains=sums.rotate(model.channel.gains, phases, 1.0))
             prediction = sums.rotate(prediction, phases, 1.0)
         fit_carrier(model, evidence._replace(samples=model.samples), prediction)
     fit_noise(model, evidence, prediction)

@@ -152,7 +152,7 @@ class HeldTracker:
             misfit = (
                 f"the samples do not fit the channel: against it they measure an SNR of {snr_db:.1f} dB, not "
                 f"{10 * np.log10(energy / told_var):.1f} dB; check --channel, --modulation, --snr-db and --gain-db"
-                ", or send a --preamble to have the channel estimated"
+                ", or have the channel estimated, with --channel blind or a --preamble"
             )
         taps = response[: memory(self._channel, 1e-4) + 1]
         return Inspection(float(snr_db), taps, 1, samples[inner].copy(), after[inner], misfit=misfit)

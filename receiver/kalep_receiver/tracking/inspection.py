@@ -99,7 +99,7 @@ def inspect_model(model: BlockModel, baseband: Baseband, paths: PathHistory) -> 
     residual = (model.samples - model.predict())[:, places[:, None] + np.arange(model.lags)]
     matched = np.einsum("kpl,pkl->k", taps.conj(), residual) / (np.sum(np.abs(taps) ** 2, axis=(1, 2)) + 1e-20)
     lines = [tone.frequency * phases + input.frequency for tone in input.tones]
-    is_dc = [abs(tone.frequency - input.dc) * phases < 1 / min(input.periods, 4096) for tone in input.tones]
+    is_dc = [input.is_dc(tone) for tone in input.tones]
     tones = tuple(line for line, dc in zip(lines, is_dc, strict=True) if not dc)
     first = int(places.min(initial=symbols.length))
     before = _matched(model.samples[:, first:] / input.scale, pulse)

@@ -39,7 +39,9 @@ def matched_filter(samples: np.ndarray, shapes: np.ndarray, gains: np.ndarray | 
 
 def matched(model: BlockModel, samples: np.ndarray, places: np.ndarray) -> np.ndarray:
     """The output of the filter that is matched to the channel, without the rotations."""
-    return unrotated(model, matched_filter(samples, model.channel.shapes, model.channel.gains)[places], places)
+    heard, gains = slice(SUBBLOCK * (1 + (places[-1] + model.lags) // SUBBLOCK)), model.channel.gains
+    values = matched_filter(samples[:, heard], model.channel.shapes, None if gains is None else gains[:, heard])
+    return unrotated(model, values[places], places)
 
 
 def equalized(model: BlockModel, places: np.ndarray) -> np.ndarray:

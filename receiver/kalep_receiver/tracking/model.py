@@ -49,6 +49,7 @@ class BlockModel:
         clock: SymbolClock,
         noise: Noise,
     ) -> None:
+        self._powers: np.ndarray | None = None
         self.input, self.symbols, self.channel, self.clock, self.noise = input, symbols, channel, clock, noise
         self.subblocks, self.lags = input.periods // SUBBLOCK, symbols.lead + 1
         self.first, self.stop, self.carrier = 0, self.subblocks, carrier.predicted(0.0, self.subblocks)
@@ -79,10 +80,12 @@ class BlockModel:
     def channel(self, channel: StaticChannel | FadingChannel) -> None:
         """`delay` is the lag around which its power lies."""
         self._channel, powers = channel, channel.powers
-        self.power = float(powers.sum()) + 1e-20
-        self.delay = round(float(powers @ np.arange(len(powers))) / self.power) if powers.any() else len(powers) // 2
         self._predicted: tuple[object, np.ndarray] | None = None
         self._known_doubts: tuple[object, np.ndarray] | None = None
+        if powers is self._powers:  # only the gains have changed
+            return
+        self._powers, self.power = powers, float(powers.sum()) + 1e-20
+        self.delay = round(float(powers @ np.arange(len(powers))) / self.power) if powers.any() else len(powers) // 2
         self._efficiency: tuple[float, float] | None = None  # with the noise for which it holds
 
     @property
@@ -171,15 +174,18 @@ class BlockModel:
     def _doubts(self, subblocks: int) -> np.ndarray:
         symbols, known = self.symbols, self._known_doubts
         if known is None or known[0] is not symbols.state or known[1].shape[1] < subblocks:
-            both = np.array([self.left_by(each, subblocks) for each in (symbols.variances, symbols.hedges)])
+            both = np.zeros((2, subblocks))
+            both[0] = self.left_by(symbols.variances, subblocks)
+            if symbols.hedges.any():
+                both[1] = self.left_by(symbols.hedges, subblocks)
             self._known_doubts = known = symbols.state, both
         return known[1][:, :subblocks]
 
     def snrs(self) -> np.ndarray:
         """At each frequency of the symbols, from 0 to the symbol rate. Real symbols hear a frequency and its mirror."""
         size, symbols = 1 << (2 * self.lags).bit_length(), self.symbols
-        shapes = self.channel.shapes * symbols.step ** -np.arange(self.lags)
-        snrs = np.sum(np.abs(fft.fft(shapes, size)) ** 2, axis=(0, 1)) / self.noise.density
+        shapes = self.channel.shapes * (1 if symbols.step == 1 else symbols.step ** -np.arange(self.lags))
+        snrs = np.sum(np.abs(fft.fft(shapes, size)) ** 2, axis=(0, 1), dtype=float) / self.noise.density
         is_real = symbols.modulation.dimensions == 1 and not self.input.is_real
         return snrs + np.roll(snrs[::-1], 1) if is_real else snrs
 

@@ -36,6 +36,11 @@ class Verdict:
         return float(self.model.symbols.variances[self.model.symbols.lead + self.places].mean())
 
     @functools.cached_property
+    def equalized(self) -> np.ndarray:
+        """The symbols behind a linear equalizer."""
+        return linear.equalized(self.model, self.places)
+
+    @functools.cached_property
     def _likeness(self) -> np.ndarray:
         """Of the decisions to those 1, 2, ... symbols later, up to a rotation."""
         count, lags = len(self.means), np.arange(min(_LONGEST_PERIOD, len(self.means) // 3) + 1)
@@ -66,7 +71,7 @@ class Verdict:
     @functools.cached_property
     def shows_points(self) -> bool:
         """A weak signal does not beat noise, but behind a linear filter noise would be Gaussian, and it is not."""
-        values, modulation = linear.equalized(self.model, self.places), self.model.symbols.modulation
+        values, modulation = self.equalized, self.model.symbols.modulation
         mixture = Mixture.fitted(values, modulation.points)
         if has_rings(modulation.points) and self.period:  # a short pattern's power has a phase of its own
             return bool(mixture.evidence(values).sum() > 0)
