@@ -1,5 +1,6 @@
-"""What it costs to measure a signal's quality, and how well the figures agree with what the emulator put in."""
+"""What it costs to measure a signal's quality, and how well the figures agree with an independent analyser's."""
 
+import itertools
 import time
 from collections.abc import Callable
 from typing import Any
@@ -14,6 +15,7 @@ from kalep.reception import receiver_of
 from kalep_receiver.metering.gauge import Gauge
 from kalep_signal.keying import MODULATION_NAMES
 from kalep_signal.prbs import Prbs
+from tests.receiver.side_by_side import SNRS_DB, WAYS, Comparison, compared
 
 _CHUNK = 1 << 17
 _SHAPED = {"modulation": "qpsk", "samples_per_symbol": 2, "taps": "1,0.3j", "frequency_offset": 0.002}
@@ -23,7 +25,7 @@ _LINKS: dict[str, tuple[int, dict[str, Any]]] = {
     "blind QPSK": (6_000_000, _SHAPED | {"blind": True}),
     "framed QPSK, k7": (3_000_000, _SHAPED | {"preamble": 256, "code": "k7"}),
 }
-_SNRS_DB = (5, 10, 20, 30, 40)
+_Grid = dict[tuple[str, str, int], Comparison]  # by modulation, way and SNR, where kalep gives figures
 
 
 class _TimedGauge(Gauge):
@@ -67,19 +69,31 @@ def _cost(name: str) -> list[str]:
     return [name, f"{symbols:.0e}", shares[0], _share(next(heard), told, False), shares[1]]
 
 
-def _mer_error(modulation: str, snr_db: float, way: dict[str, Any]) -> str:
-    profile = Profile(modulation=modulation, samples_per_symbol=4, channel="awgn", snr_db=snr_db, **way)
-    quality = kalep.receive(_heard(48_000, profile), link.as_received(profile)).quality
-    return f"{quality.mer_db - snr_db:+.2f}" if quality and quality.evm_reference == "pattern" else "-"
+def _largest_differences(comparisons: list[Comparison]) -> list[str]:
+    """In MER, gain, skew and offset."""
+    columns = zip(*(each.differences() for each in comparisons), strict=True)
+    largest = (max((abs(each) for each in column if each is not None), default=None) for column in columns)
+    return ["-" if each is None else f"{each:.{digits}f}" for each, digits in zip(largest, (2, 3, 2, 2), strict=True)]
+
+
+def _by_snr(grid: _Grid, snr_db: int) -> list[object]:
+    some = [each for (_, _, own), each in grid.items() if own == snr_db]
+    return [f"{snr_db} dB", len(some), *_largest_differences(some)]
+
+
+def _by_modulation(grid: _Grid, name: str) -> list[str]:
+    by_way = ([grid[name, way, each] for each in SNRS_DB if (name, way, each) in grid] for way in WAYS)
+    missing = [f"{way} at {each} dB" for way in WAYS for each in SNRS_DB if (name, way, each) not in grid]
+    return [name, *(_largest_differences(some)[0] if some else "-" for some in by_way), ", ".join(missing)]
 
 
 def main() -> None:
     with one_core():
         header = "link", "symbols", "a PRBS", "other data", "`--measure-all`"
         table("The measurements' share of the receiver's time", header, map(_cost, _LINKS))
-    ways = {}, {"preamble": 256, "frequency_offset": 0.002}, {"blind": True, "frequency_offset": 0.002}
-    rows = (
-        [name, *(" / ".join(_mer_error(name, snr_db, way) for way in ways) for snr_db in _SNRS_DB)]
-        for name in MODULATION_NAMES
-    )
-    table("MER less SNR in dB: known / framed / blind", ["modulation", *(f"{each} dB" for each in _SNRS_DB)], rows)
+    cases = itertools.product(MODULATION_NAMES, WAYS, SNRS_DB)
+    grid = {case: comparison for case in cases if (comparison := compared(*case)).quality}
+    header = "SNR", "runs with figures", "MER in dB", "gain in dB", "skew in degrees", "offset in dB"
+    table("The largest difference from the analyser", header, (_by_snr(grid, each) for each in SNRS_DB))
+    header = "modulation", *WAYS, "no figures"
+    table("The same for the MER in dB, at any SNR", header, (_by_modulation(grid, each) for each in MODULATION_NAMES))
