@@ -83,8 +83,9 @@ def _by_snr(grid: _Grid, snr_db: int) -> list[object]:
 
 def _by_modulation(grid: _Grid, name: str) -> list[str]:
     by_way = ([grid[name, way, each] for each in SNRS_DB if (name, way, each) in grid] for way in WAYS)
-    missing = [f"{way} at {each} dB" for way in WAYS for each in SNRS_DB if (name, way, each) not in grid]
-    return [name, *(_largest_differences(some)[0] if some else "-" for some in by_way), ", ".join(missing)]
+    missing = {way: [str(each) for each in SNRS_DB if (name, way, each) not in grid] for way in WAYS}
+    gaps = "; ".join(f"{way} at {', '.join(snrs)} dB" for way, snrs in missing.items() if snrs)
+    return [name, *(_largest_differences(some)[0] if some else "-" for some in by_way), gaps]
 
 
 def main() -> None:

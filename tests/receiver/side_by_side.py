@@ -1,5 +1,6 @@
 """Gives the same samples to kalep and to the analyser of tests/analyser.py."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -48,8 +49,14 @@ def received(samples, name, way, snr_db, **keys):
     return kalep.receive(samples.astype(np.complex64), profile)
 
 
-def compared(name, way, snr_db, faults=FAULTS, bits=None, seed=0):
-    ideal = analyser.generated(name, SYMBOLS, way == "framed", bits)
-    samples = radios.with_noise(analyser.echoed(analyser.bent(ideal, **faults)), snr_db, 100 * seed + snr_db)
+@functools.lru_cache(1)
+def _with_pattern(name, is_framed):
+    return analyser.generated(name, SYMBOLS, is_framed)
+
+
+def compared(name, way, snr_db, faults=FAULTS, bits=None):
+    is_framed = way == "framed"
+    ideal = _with_pattern(name, is_framed) if bits is None else analyser.generated(name, SYMBOLS, is_framed, bits)
+    samples = radios.with_noise(analyser.echoed(analyser.bent(ideal, **faults)), snr_db, seed=snr_db)
     ambiguity = 1 if way == "known" else {"pi4-dqpsk": 4, "msk": 2, "gmsk": 2}.get(name, 1)
     return Comparison(received(samples, name, way, snr_db).quality, analyser.analysed(samples, ideal, name), ambiguity)

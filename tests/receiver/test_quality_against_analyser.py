@@ -90,3 +90,10 @@ def test_decisions_give_the_modulators_faults_only_while_few_are_wrong():
     assert (weak.quality.evm_reference, strong.quality.evm_reference) == ("decisions", "decisions")
     assert (weak.quality.iq_gain_db, weak.quality.iq_skew_deg, weak.quality.iq_offset_db) == (None, None, None)
     assert np.allclose(strong.differences(), 0, rtol=0, atol=(0.1, 0.03, 0.2, 0.4))
+
+
+def test_a_blind_lock_that_neither_a_pattern_nor_an_open_eye_confirms_gives_no_figures():
+    ideal = analyser.generated("qpsk", SYMBOLS, bits=np.random.default_rng(0).integers(0, 2, 2 * SYMBOLS))
+    weak, strong = (received(radios.with_noise(ideal, snr_db), "qpsk", "blind", snr_db) for snr_db in (3, 10))
+    assert len(weak.bits) > SYMBOLS and weak.quality is None
+    assert (strong.quality.evm_reference, round(strong.quality.mer_db)) == ("decisions", 10)

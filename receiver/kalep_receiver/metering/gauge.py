@@ -65,10 +65,8 @@ class Gauge:
         if waveform is self._waveform:
             return
         self._waveform, self._modulation, pulse = waveform, waveform.modulation, waveform.pulse
-        self._is_blind, self._rarest = (
-            not (is_told_channel or waveform.frame),
-            _RAREST_IF_TOLD if is_told_channel else _RAREST,
-        )
+        self._is_blind, self._has_records = not (is_told_channel or waveform.frame), not is_told_channel
+        self._rarest = _RAREST_IF_TOLD if is_told_channel else _RAREST
         self._pattern = PatternReference(waveform, self._own, self._is_blind)
         self._pulse, self._margin = pulse, margin_of(waveform.modulation) / pulse.rails
         self._frame_data = waveform.unit_symbols if waveform.frame and not waveform.is_continuous else 0
@@ -111,7 +109,7 @@ class Gauge:
         for number, span in enumerate(spans if self._by_record else ()):
             records = list(span.frames)
             for row in [row for row in self._by_record if row < len(records)]:
-                records[row] = dataclasses.replace(records[row], quality=self._by_record.pop(row).quality())
+                records[row] = dataclasses.replace(records[row], quality=self._believed(self._by_record.pop(row)))
             spans[number] = span._replace(frames=tuple(records))
         return spans
 
@@ -162,6 +160,7 @@ class Gauge:
         self.latest = self._believed(latest)
         if look.weight:
             add(self._total, powers, look.weight - len(excerpt.places) + len(powers))
+        if look.weight and self._has_records:
             rows = (look.first + found.chosen) // (self._frame_data or 2**62)
             for row in range(rows[0], rows[-1] + 1):
                 if len(own := powers[slice(*rows.searchsorted((row, row + 1)))]):

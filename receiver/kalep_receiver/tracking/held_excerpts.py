@@ -32,15 +32,17 @@ class HeldExcerpts:
     def of(self, symbols: range) -> Excerpt:
         (response, path, early), matched, places = self._responses, self._baseband.matched, np.arange(len(symbols))
         first, periods = symbols.start - early, len(symbols) + -len(symbols) % SUBBLOCK
-        times = np.arange(first, first + periods)
+        is_present = np.zeros(periods, bool)
+        is_present[max(matched.start - first, 0) : max(matched.end - first, 0)] = True
+        rotations = np.tile(self._rotations, len(places) // len(self._rotations) + 2)
         return Excerpt(
             samples=matched.between(first, first + periods).astype(np.complex64, copy=False)[None],
-            is_present=(matched.start <= times) & (times < matched.end),
+            is_present=is_present,
             shapes=response[None, None],
             gains=None,
             symbols=np.zeros(len(response) - 1 + periods, np.complex64),
             is_open=np.ones(len(response) - 1 + periods, bool),
             places=places,
-            rotations=self._rotations[(symbols.start + places) % len(self._rotations)],
+            rotations=rotations[symbols.start % len(self._rotations) :][: len(places)],
             unmatched=path[None, None],
         )
