@@ -4,12 +4,10 @@ The recording lies in `../shared/data`, or in the folder that KALEP_RECORDINGS n
 """
 
 import functools
-import os
 import re
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 from benchmarks.measuring import RECORDINGS, race, table
@@ -18,20 +16,27 @@ from benchmarks.release import RELEASE, ROOT, environment_for, unpacked
 _RECORDING = RECORDINGS / "mil-188-110a" / "2400-short.s16"
 _MODEM = ["--waveform=mil-188-110a", "--sample-rate=48000"]
 _COLD_ROUNDS, _WARM_ROUNDS = 2, 7
+# A process inherits its parent's peak memory, so a small one starts the command.
+_STOPWATCH = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, time.perf_counter() - started)
+"""
 
 
 def _run(tree: Path, arguments: list[str], cache: Path | None) -> tuple[float, float]:
     """The peak MB of its largest process, and its seconds. With no `cache`, it gets an empty one."""
-    with tempfile.TemporaryDirectory() as folder, open(Path(folder, "log"), "w+") as log:
+    with tempfile.TemporaryDirectory() as folder:
         environment = environment_for(tree) | {"NUMBA_CACHE_DIR": str(cache or folder)}
-        environment.pop("OPENBLAS_NUM_THREADS", None)  # as a user has it
-        started = time.perf_counter()
-        process = subprocess.Popen([sys.executable, "-P", *arguments], env=environment, stdout=log, stderr=log)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds, process.returncode = time.perf_counter() - started, os.waitstatus_to_exitcode(status)
-        if process.returncode:
-            raise SystemExit(f"{tree} failed:\n{Path(log.name).read_text()}")
-        return usage.ru_maxrss / 1024, seconds
+        for unusual in "OPENBLAS_NUM_THREADS", "PYTHONDONTWRITEBYTECODE":
+            environment.pop(unusual, None)
+        command = [sys.executable, "-c", _STOPWATCH, sys.executable, "-P", *arguments]
+        done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    if done.returncode:
+        raise SystemExit(f"{tree} failed:\n{done.stderr}")
+    kilobytes, seconds = map(float, done.stdout.split())
+    return kilobytes / 1024, seconds
 
 
 def _row(trees: list[Path], arguments: list[str], cache: Path | None) -> list[str]:

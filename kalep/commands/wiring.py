@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable
 
 from kalep.profile import Profile
-from kalep_io.radios.opening import open_radio
 from kalep_io.radios.radio import RadioSettings, is_radio
 from kalep_io.radios.source import RadioSource
 from kalep_io.streams import sink, source
@@ -18,6 +17,8 @@ log = logging.getLogger(__name__)
 def open_source(profile: Profile, default: str, faults: Faults, may_be_real: bool = False) -> source.Source:
     where, sample_format = profile.input or default, profile.input_format or profile.format
     if is_radio(where):
+        from kalep_io.radios.opening import open_radio
+
         return RadioSource(where, open_radio(where, sample_format, _radio_settings(profile), faults), faults)
     socket = SocketSettings(profile.input_socket, profile.bind_input, profile.key, profile.tags, profile.sample_rate)
     # A known channel at baseband may well put its whole signal on one line in the plane of I and Q.

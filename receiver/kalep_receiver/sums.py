@@ -130,6 +130,12 @@ def _fill_diagonals(
             out[j, i] = np.conj(out[i, j])
 
 
+def toeplitz(correlation: np.ndarray) -> np.ndarray:
+    """The Hermitian matrix with this first column. SciPy's would add its `linalg` to every start."""
+    lags = np.arange(len(correlation))
+    return np.concatenate([correlation, correlation[:0:-1].conj()])[lags[:, None] - lags]
+
+
 @kernel()
 def subblock_products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """For each subblock that both have, the sum of conj(first) * second over its periods and phases."""

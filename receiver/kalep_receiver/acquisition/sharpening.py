@@ -6,7 +6,9 @@ constellation's rings; for real samples it has the levels themselves.
 """
 
 import numpy as np
-from scipy import fft, linalg, special
+from scipy import fft, special
+
+from kalep_receiver.sums import toeplitz
 
 _ROUNDS, _DAMPING = 30, 0.7
 
@@ -55,6 +57,6 @@ def _on_levels(mean: np.ndarray, variance: float, points: np.ndarray) -> tuple[n
 
 def _fitted(heard: np.ndarray, spectrum: np.ndarray, variances: np.ndarray, lags: int) -> tuple[np.ndarray, float]:
     """The response of the least-squares taps, and the noise that they leave."""
-    gram = linalg.toeplitz(fft.ifft(np.abs(spectrum) ** 2 + variances)[:lags]) + 1e-6 * np.eye(lags)
+    gram = toeplitz(fft.ifft(np.abs(spectrum) ** 2 + variances)[:lags]) + 1e-6 * np.eye(lags)
     response = fft.fft(np.linalg.solve(gram, fft.ifft(heard * spectrum.conj())[:, :lags].T).T, heard.shape[1])
     return response, float(np.mean(np.abs(heard - response * spectrum) ** 2 + np.abs(response) ** 2 * variances)) + 1e-9

@@ -2,9 +2,9 @@
 
 import numpy as np
 from scipy import fft
-from scipy.linalg import solve_toeplitz
 
 from kalep_receiver.conditioning.sampling import Sampler
+from kalep_receiver.sums import toeplitz
 
 _BINS = 32
 _LEAST_GAIN_DB = 0.5
@@ -34,5 +34,5 @@ def better_whitener(spectra: np.ndarray, sampler: Sampler, whitener: np.ndarray)
     bins = np.arange(_BINS)
     density = np.interp(bins, bins[in_band], density[in_band], period=_BINS)
     correlation = fft.ifft(density + 1e-3 * density.max())[: 3 * sampler.phases + 3]
-    taps = np.r_[1, -solve_toeplitz(correlation[:-1], correlation[1:])]
+    taps = np.r_[1, -np.linalg.solve(toeplitz(correlation[:-1]), correlation[1:])]
     return (taps / np.linalg.norm(taps)).astype(np.complex64)

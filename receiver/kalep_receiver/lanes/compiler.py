@@ -71,6 +71,8 @@ class _Compilation(event.Listener):
         if self._depth == 1:
             _show("")
             if self._was_collecting:
+                gc.freeze()  # and unfreeze: that ages the objects without a search
+                gc.unfreeze()
                 gc.enable()
         self._depth = max(self._depth - 1, 0)
 

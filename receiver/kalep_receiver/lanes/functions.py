@@ -66,6 +66,12 @@ def power_of(value: complex) -> float:
 
 
 @inline
+def scaled(value: complex, factor: float) -> complex:
+    """A plain number. Numba would make the factor complex first, and take twice the work."""
+    return complex(value.real * factor, value.imag * factor)
+
+
+@inline
 def pick(vectors: View, index: Lanes, count: int) -> Lanes:
     """`vectors[index]`, where each lane has an index of its own. Faster than a gather for small counts."""
     result = vectors[0]

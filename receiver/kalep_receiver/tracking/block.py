@@ -122,7 +122,7 @@ class EstimatedBlock:
         """The turbo loop goes on from one round, and so does the equalizer where probes have done most of the work."""
         is_long, model = start is Start.LONG, self.model
         if self._waveform.block_code or (
-            spread and self.misfit_at is None and self.map.has_probes and not model.needs_learning
+            spread and self.misfit_at is None and self.map.has_probes and model.has_sure_paths
         ):
             has_stood = not improve(model, is_long)
         else:

@@ -113,9 +113,13 @@ class FadingChannel:
         """In symbols. It grows with the fades that the shapes have seen."""
         return THRESHOLDS.relearn_symbols * min(self.past.fades / _SEEN_FADES if self.past else 0, 1)
 
+    def is_in_doubt(self, symbols: int, misfits: int) -> bool:
+        """Whether its paths are still new, or leave too many subblocks of a block unexplained."""
+        return not self.is_mature or misfits > 1 + symbols // 512
+
     def needs_learning(self, symbols: int, misfits: int) -> bool:
         """Paths change far more slowly than their gains, so a block need not learn them twice, nor each short one."""
-        if not self.is_mature or misfits > 1 + symbols // 512:
+        if self.is_in_doubt(symbols, misfits):
             return True
         return self.total is self.past and self.unlearned + symbols >= self.learning_interval
 

@@ -50,6 +50,7 @@ def fit_all(model: BlockModel, relearn: bool = False) -> None:
             phases = -_centre_doppler(model, model.channel)
             model.channel = model.channel.on_same_paths(gains=sums.rotate(model.channel.gains, phases, 1.0))
             prediction = sums.rotate(prediction, phases, 1.0)
+        model.remember(prediction)
         fit_carrier(model, evidence._replace(samples=model.samples), prediction)
     fit_noise(model, evidence, prediction)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kalep_receiver.lanes.compiler import inline, kernel
-from kalep_receiver.lanes.functions import times_j
+from kalep_receiver.lanes.functions import power_of, scaled, times_j
 from kalep_receiver.lanes.intrinsics import swap, where
 from kalep_receiver.lanes.vector import LANES, Lanes, vectors, view
 from kalep_receiver.sums import SUBBLOCK, places, subblock_products
@@ -69,11 +69,14 @@ def subblock_sums(responses: np.ndarray, samples: np.ndarray, weights: np.ndarra
     grams = np.empty((len(weights), paths, paths), np.complex128)
     matched = np.empty((len(weights), paths), np.complex128)
     for i in range(paths):
-        matched[:, i] = subblock_products(responses[i], samples)[: len(weights)] * weights
+        products = subblock_products(responses[i], samples)
+        for n in range(len(weights)):
+            matched[n, i] = scaled(products[n], weights[n])
         for j in range(i + 1):
             products = subblock_products(responses[i], responses[j])
             for n in range(len(weights)):
-                grams[n, i, j], grams[n, j, i] = products[n] * weights[n], np.conj(products[n]) * weights[n]
+                product = scaled(products[n], weights[n])
+                grams[n, i, j], grams[n, j, i] = product, np.conj(product)
     return grams, matched
 
 
@@ -89,11 +92,11 @@ def _assemble(
         first, weights = spline((SUBBLOCK * subblock + (SUBBLOCK - 1) / 2) / step)
         for a in range(4 if flat[subblock, 0].real > 0 else 0):
             for i in range(paths):
-                z[first + a, i] += weights[a] * matched[subblock, i]
+                z[first + a, i] += scaled(matched[subblock, i], weights[a])
             for b in range(a + 1):
-                weight = weights[a] * weights[b]
+                weight, target = weights[a] * weights[b], np.uint64(first + a)
                 for i in range(paths * paths):
-                    by_knots[first + a, a - b, i] += weight * flat[subblock, i]
+                    by_knots[target, np.uint64(a - b), i] += scaled(flat[subblock, i], weight)
     for knot in range(count):
         order = min(knot, 3)
         for a in range(order + 1):
@@ -114,21 +117,23 @@ def _solve(
     grams: np.ndarray, matched: np.ndarray, step: float, count: int, filters: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
     band, z = _assemble(grams, matched, step, count, filters)
-    last, paths, log_likelihood = band.shape[1] - 1, matched.shape[1], 0.0
+    last, paths, inverses, log_likelihood = band.shape[1] - 1, matched.shape[1], np.empty(len(z)), 0.0
     for k in range(len(z)):  # forward: eliminate
-        row = band[k]
-        for place in range(max(last - k, 0), last + 1):
-            other, total = band[k - last + place, last - place :], row[place]
-            for i in range(place):
-                total -= row[i] * np.conj(other[i])
-            row[place] = total / other[place].real if place < last else np.sqrt(max(total.real, 1e-3))
-            z[k] = z[k] - row[place] * z[k - last + place] if place < last else z[k] / row[last].real
-        order = min(k // paths, 3)
-        log_likelihood += z[k].real ** 2 + z[k].imag ** 2 + 2 * np.log(filters[order, order] / row[last].real)
-    for k in range(len(z) - 1, -1, -1):  # backward: substitute
-        z[k] /= band[k, last].real
+        row, pivot, value = band[k], band[k, last].real, z[k]
         for place in range(max(last - k, 0), last):
-            z[k - last + place] -= np.conj(band[k, place]) * z[k]
+            earlier, total = np.uint64(k - last + place), row[place]
+            for i in range(place):
+                total -= row[i] * np.conj(band[earlier, np.uint64(last - place + i)])
+            row[place] = total = scaled(total, inverses[earlier])
+            pivot, value = pivot - power_of(total), value - total * z[earlier]
+        row[last] = np.sqrt(max(pivot, 1e-3))
+        inverses[k], order = 1 / row[last].real, min(k // paths, 3)
+        z[k] = scaled(value, inverses[k])
+        log_likelihood += power_of(z[k]) + 2 * np.log(filters[order, order] * inverses[k])
+    for k in range(len(z) - 1, -1, -1):  # backward: substitute
+        z[k] = value = scaled(z[k], inverses[k])
+        for place in range(max(last - k, 0), last):
+            z[np.uint64(k - last + place)] -= np.conj(band[k, place]) * value
     return z.reshape(count, paths), band, log_likelihood
 
 
@@ -142,7 +147,7 @@ def _evaluate(knots: np.ndarray, step: float, periods: int) -> np.ndarray:
     """Past the next knot, a spline differs from its last cubic by a multiple of the cube of the distance."""
     out, is_q = np.empty((knots.shape[1], periods), np.complex64), view(_IS_Q)[0] > 0.0
     for i in range(knots.shape[1]):
-        gains, path, last = vectors(out[i], 0), knots[:, i].astype(np.complex64), -1
+        gains, path, last = vectors(out[i], 0), knots[:, i], -1
         constant, slope, square, cubic, kink = places(), places(), places(), places(), places()
         for n in range(periods // SUBBLOCK):
             first = int(SUBBLOCK * n / step)
@@ -167,16 +172,18 @@ def _errors(factor: np.ndarray, powers: np.ndarray, step: float, subblocks: int)
     covariance = np.zeros((size, last + 1), np.complex128)
     column = np.zeros(last + 1, np.complex128)
     for k in range(size - 1, -1, -1):
-        reach, row = min(last, size - 1 - k), covariance[k]
+        reach, row, inverse = min(last, size - 1 - k), covariance[k], 1 / factor[k, last].real
         for j in range(1, reach + 1):
-            column[j] = -factor[k + j, last - j] / factor[k, last].real
+            column[j] = scaled(factor[k + j, last - j], -inverse)
         for j in range(1, reach + 1):
             later, total = covariance[k + j], 0j
             for i in range(1, reach - j + 1):
                 row[j + i] += later[i] * column[j]
                 total += np.conj(later[i]) * column[j + i]
             row[j] += total + later[0] * column[j]
-        row[0] = factor[k, last].real ** -2 + np.sum(np.conj(column[1 : reach + 1]) * row[1 : reach + 1]).real
+        row[0] = inverse * inverse
+        for j in range(1, reach + 1):
+            row[0] += (np.conj(column[j]) * row[j]).real
     by_knots, out = np.zeros((size // paths, 4)), np.zeros(subblocks)
     for knot in range(len(by_knots)):
         for i in range(paths):

@@ -116,6 +116,12 @@ class BlockModel:
         misfits = int(np.count_nonzero(self.noise.excess))
         return isinstance(self.channel, FadingChannel) and self.channel.needs_learning(self.symbols.length, misfits)
 
+    @property
+    def has_sure_paths(self) -> bool:
+        """Whether it fades on paths that explain this block."""
+        misfits = int(np.count_nonzero(self.noise.excess))
+        return isinstance(self.channel, FadingChannel) and not self.channel.is_in_doubt(self.symbols.length, misfits)
+
     def hear_until(self, symbol: int) -> None:
         """The samples of later ones count as erased."""
         self.input.last_period = max(symbol + self.delay, 0)
@@ -148,6 +154,10 @@ class BlockModel:
             whole = self.input.periods if 2 * periods > self.input.periods else periods
             self._predicted = known = self.symbols.state, self.channel.predict(self.symbols.means, whole)
         return known[1] if known[1].shape[1] == periods else known[1][:, :periods].copy()
+
+    def remember(self, prediction: np.ndarray) -> None:
+        """What `predict` would give, where a fit has found that on its way."""
+        self._predicted = self.symbols.state, prediction
 
     def left(self, subblocks: int | None = None) -> np.ndarray:
         """The power of the residual in each subblock."""

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import linalg
 
 from kalep_receiver import sums
 from kalep_receiver.sums import SUBBLOCK
@@ -97,7 +96,7 @@ class StaticChannel:
             return dataclasses.replace(self._nudged(gram, runs.sum(axis=0), SUBBLOCK * subblocks), flatness=flatness)
         matched = runs.sum(axis=0) + self.taps @ gram.T
         if evidence.hedged is not None:
-            gram = gram + linalg.toeplitz(evidence.hedged)
+            gram = gram + sums.toeplitz(evidence.hedged)
         if self.past is not None:
             kept = least_squares.share_to_keep(gram, matched, *self.past, self.priors, share)
             gram, matched = gram + kept * self.past[0], matched + kept * self.past[1]
