@@ -15,7 +15,7 @@ from benchmarks.release import RELEASE, ROOT, environment_for, unpacked
 
 _RECORDING = RECORDINGS / "mil-188-110a" / "2400-short.s16"
 _MODEM = ["--waveform=mil-188-110a", "--sample-rate=48000"]
-_COLD_ROUNDS, _WARM_ROUNDS = 2, 7
+_COLD_ROUNDS, _WARM_ROUNDS = 3, 9
 # A process inherits its parent's peak memory, so a small one starts the command.
 _STOPWATCH = """
 import resource, subprocess, sys, time

@@ -1,7 +1,7 @@
 """With an empty cache, a second process compiles the equalizers and the decoder while the first compiles the tracker.
 
-Numba compiles on one thread at a time, so a second core needs a second process. The two meet only in the cache on disk,
-and the first never waits: it compiles for itself whatever it does not find there.
+Numba compiles on one thread at a time, so a second core needs a second process. The two meet only in the cache on disk.
+The first does not depend on the second: it compiles for itself whatever nobody has begun.
 """
 
 import contextlib
@@ -26,7 +26,7 @@ from kalep_signal.modulation import MODULATIONS, Modulation
 from kalep_signal.waveform import Waveform
 
 _SYMBOLS = 256
-_HARD_CHANNEL = (0.407, 0.815, 0.407)
+_TAPS = (0.407, 0.815, 0.407)
 
 _has_started = False
 
@@ -51,19 +51,20 @@ def _run_helper(link: str) -> None:
 
 
 def compile_for(modulation: Modulation, tuning: Tuning, is_coded: bool) -> None:
-    """In the order in which a receiver needs them."""
-    equalizers = equalizers_of(tuning, modulation, is_coded)
-    for equalizer in equalizers.beam, equalizers.own:
-        equalizer.equalize(_silence(_HARD_CHANNEL), np.zeros(1, int), _SYMBOLS, None)
+    """The receiver needs `beam` first, and can then compile its own equalizer while we do the decoder."""
+    equalizers, block = equalizers_of(tuning, modulation, is_coded), (_silence(), np.zeros(1, int), _SYMBOLS, None)
+    equalizers.beam.equalize(*block)
     if is_coded:
         code = BlockCode.filling(Encoder((0o7, 0o5)), _SYMBOLS)
         llr = np.ones((1, code.sent_bits), np.float32)
         BlockDecoder(code, 1, 1).add(Equalized(range(llr.size), llr, 1.0, range(llr.size), None))
+    equalizers.own.equalize(*block)
 
 
-def _silence(taps: tuple[float, ...]) -> Observation:
-    shapes, ones = np.array([[taps]], np.complex64), np.ones(_SYMBOLS + len(taps), np.float32)
-    symbols = ones.astype(np.complex64), ones == 0, len(taps) - 1, np.arange(_SYMBOLS)
+def _silence() -> Observation:
+    """Through a channel with a null, for which the equalizers take their usual width."""
+    shapes, ones = np.array([[_TAPS]], np.complex64), np.ones(_SYMBOLS + len(_TAPS), np.float32)
+    symbols = ones.astype(np.complex64), ones == 0, len(_TAPS) - 1, np.arange(_SYMBOLS)
     return Observation(np.zeros((1, len(ones)), np.complex64), ones, shapes, None, *symbols, 0.05, 0.0, True)
 
 

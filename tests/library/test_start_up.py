@@ -5,6 +5,7 @@ import pty
 import re
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -48,7 +49,7 @@ def test_the_second_process_compiles_what_the_readme_needs_and_a_terminal_sees_t
     numbers, names = zip(*re.findall(r"kernel (\d+): (\w+)", shown), strict=True)
     assert list(map(int, numbers)) == list(range(1, len(numbers) + 1))
     assert "add_posterior" in names
-    assert not {"search", "narrow", "cut_windows", "decode_windows"} & set(names)
+    assert not {"search", "narrow", "cut", "decode_windows"} & set(names)
     assert shown.endswith("\r\x1b[K")
     assert on_a_terminal(receiving, tmp_path) == ""
 
@@ -86,3 +87,12 @@ def test_a_cache_file_that_holds_another_signature_is_not_used(tmp_path):
     for_integers, for_floats = sorted(tmp_path.rglob("*.nbc"))
     for_floats.write_bytes(for_integers.read_bytes())
     assert run() == ["4", "2.5"]
+
+
+@pytest.mark.slow
+def test_two_processes_compile_each_kernel_once_between_them(tmp_path):
+    script = "import kalep; kalep.equalize([1.0, -0.5, -1.5], kalep.Channel([1.0, 0.5]), 0.01)"
+    with ThreadPoolExecutor(2) as pool:
+        shown = "".join(pool.map(on_a_terminal, [script] * 2, [tmp_path] * 2))
+    names = re.findall(r"kernel \d+: (\w+)", shown)
+    assert "smooth" in names and len(names) == len(set(names))
