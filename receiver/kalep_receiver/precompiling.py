@@ -10,15 +10,18 @@ import os
 import subprocess
 import sys
 import threading
+from typing import NamedTuple
 
 import numpy as np
 
 from kalep_receiver import sums
 from kalep_receiver.decoding.blocks import BlockDecoder
 from kalep_receiver.decoding.turbo import Equalized
+from kalep_receiver.equalization.changing_channel import room_for
 from kalep_receiver.equalization.estimated import equalizers_of
+from kalep_receiver.equalization.normal_equations import NormalEquations, Structure
 from kalep_receiver.equalization.tuning import Tuning
-from kalep_receiver.interfaces import Observation
+from kalep_receiver.lanes.vector import LANES
 from kalep_receiver.lanes.workspace import available_threads
 from kalep_signal.caching import is_cold
 from kalep_signal.code import BlockCode, Encoder
@@ -26,7 +29,6 @@ from kalep_signal.modulation import MODULATIONS, Modulation
 from kalep_signal.waveform import Waveform
 
 _SYMBOLS = 256
-_TAPS = (0.407, 0.815, 0.407)
 
 _has_started = False
 
@@ -50,22 +52,27 @@ def _run_helper(link: str) -> None:
         helper.communicate()
 
 
+class _Silence(NamedTuple):
+    """A channel that takes no kernel to describe, so that the largest ones are begun at once."""
+
+    structure: Structure
+
+    def equations(self, starts: np.ndarray, periods: int) -> NormalEquations:
+        equations = room_for(self.structure, len(starts) // LANES, self.structure.variables(periods))
+        for each in equations:
+            each.fill(0)
+        return equations
+
+
 def compile_for(modulation: Modulation, tuning: Tuning, is_coded: bool) -> None:
-    """The receiver needs `beam` first, and can then compile its own equalizer while we do the decoder."""
-    equalizers, block = equalizers_of(tuning, modulation, is_coded), (_silence(), np.zeros(1, int), _SYMBOLS, None)
-    equalizers.beam.equalize(*block)
+    """In the order in which a receiver needs them."""
+    own, beam, _ = equalizers_of(tuning, modulation, is_coded)
+    for detector in beam.usual_detector(), own.usual_detector():
+        detector.detect(_Silence(detector.structure), np.zeros(1, int), _SYMBOLS)
     if is_coded:
         code = BlockCode.filling(Encoder((0o7, 0o5)), _SYMBOLS)
         llr = np.ones((1, code.sent_bits), np.float32)
         BlockDecoder(code, 1, 1).add(Equalized(range(llr.size), llr, 1.0, range(llr.size), None))
-    equalizers.own.equalize(*block)
-
-
-def _silence() -> Observation:
-    """Through a channel with a null, for which the equalizers take their usual width."""
-    shapes, ones = np.array([[_TAPS]], np.complex64), np.ones(_SYMBOLS + len(_TAPS), np.float32)
-    symbols = ones.astype(np.complex64), ones == 0, len(_TAPS) - 1, np.arange(_SYMBOLS)
-    return Observation(np.zeros((1, len(ones)), np.complex64), ones, shapes, None, *symbols, 0.05, 0.0, True)
 
 
 def _end_with_parent() -> None:

@@ -49,7 +49,7 @@ def test_the_second_process_compiles_what_the_readme_needs_and_a_terminal_sees_t
     numbers, names = zip(*re.findall(r"kernel (\d+): (\w+)", shown), strict=True)
     assert list(map(int, numbers)) == list(range(1, len(numbers) + 1))
     assert "add_posterior" in names
-    assert not {"search", "narrow", "cut", "decode_windows"} & set(names)
+    assert not {"search", "demap", "decode_windows"} & set(names)
     assert shown.endswith("\r\x1b[K")
     assert on_a_terminal(receiving, tmp_path) == ""
 

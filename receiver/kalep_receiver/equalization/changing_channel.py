@@ -34,14 +34,19 @@ class ChangingChannel(NamedTuple):
         room = workspace.scratch("taps", (memory + 3, memory + 1), np.complex64)
         has_gains = rows.shape[2] > 1 + 2 * self.shapes.shape[1]
         (accumulate_changing if has_gains else accumulate_steady)(self.shapes, rows, room, grams, matched)
-        variable, per_symbol = structure.variable_type, structure.alphabet.per_symbol
-        out = NormalEquations(
-            workspace.scratch("real grams", (len(rows), size + structure.order + 1, structure.order + 1), variable),
-            workspace.scratch("real matched", (len(rows), size), variable),
-            workspace.scratch("pins", (len(rows), size), np.float32),
-        )
-        narrower(per_symbol)(grams, matched, skipped, symbols, *out)
+        out = room_for(structure, len(rows), size)
+        narrower(structure.alphabet.per_symbol)(grams, matched, skipped, symbols, *out)
         return out
+
+
+def room_for(structure: Structure, groups: int, size: int) -> NormalEquations:
+    """In scratch memory, for so many groups of windows with so many variables."""
+    rows, variable = structure.order + 1, structure.variable_type
+    return NormalEquations(
+        workspace.scratch("real grams", (groups, size + rows, rows), variable),
+        workspace.scratch("real matched", (groups, size), variable),
+        workspace.scratch("pins", (groups, size), np.float32),
+    )
 
 
 def tabulate_periods(weights: np.ndarray, samples: np.ndarray, gains: np.ndarray | None) -> np.ndarray:

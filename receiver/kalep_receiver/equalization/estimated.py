@@ -41,6 +41,11 @@ class EstimatedChannelEqualizer:
         structure = Structure(alphabet, memory, snr, 0, loss_db, is_estimated=not is_usual, band=band)
         return Detector(structure, self._tuning if memory else dataclasses.replace(self._tuning, overlap=0))
 
+    def usual_detector(self) -> Detector:
+        """That for a short channel with a null. Most others run on the same kernels."""
+        memory = max(self._least_lags - 1, 2)
+        return self._detector(memory, memory, 14, 5.0)
+
     def equalize(
         self, observation: Observation, starts: np.ndarray, length: int, prior: np.ndarray | None
     ) -> np.ndarray:
