@@ -3,11 +3,12 @@
 Usage: python -m benchmarks.fading_speed [SHARE OF THE USUAL LENGTH]
 """
 
-import functools
+import contextlib
 import json
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,7 +20,7 @@ from benchmarks.alignment import settled_ber
 from benchmarks.measuring import one_core, race, table
 from benchmarks.release import RELEASE, ROOT, environment_for, unpacked
 
-_ROUNDS = 3
+_ROUNDS = 9
 
 
 class Link(NamedTuple):
@@ -41,12 +42,21 @@ _LINKS = {
 }
 
 
-def _run(tree: Path, told: dict[str, Any], source: Path) -> tuple[np.ndarray, float]:
-    script, result = Path(__file__).with_name("timed_receiver.py"), source.with_name("out.npz")
-    command = [sys.executable, "-P", script, tree, json.dumps(told), source, result]
-    subprocess.run(command, env=environment_for(tree), check=True)
-    with np.load(result) as outcome:
-        return outcome["bits"], float(outcome["seconds"])
+@contextlib.contextmanager
+def _runner(tree: Path, told: dict[str, Any], source: Path) -> Iterator[Callable[[], tuple[np.ndarray, float]]]:
+    """Each tree stays in a process of its own, so that the two can take quick turns."""
+    script, result = Path(__file__).with_name("timed_receiver.py"), source.with_name("out.npy")
+    command, pipe = [sys.executable, "-P", script, tree, json.dumps(told), source, result], subprocess.PIPE
+    with subprocess.Popen(command, env=environment_for(tree), stdin=pipe, stdout=pipe, text=True) as process:
+        if not process.stdout.readline():
+            raise SystemExit(f"the receiver of {tree} failed")
+        bits = np.load(result)
+
+        def run() -> tuple[np.ndarray, float]:
+            print(file=process.stdin, flush=True)
+            return bits, float(process.stdout.readline())
+
+        yield run
 
 
 def _row(link: Link, share: float, release: Path, source: Path) -> list[str]:
@@ -54,7 +64,8 @@ def _row(link: Link, share: float, release: Path, source: Path) -> list[str]:
     np.save(source, samples := kalep.emulate(kalep.transmit(bits, profile), profile))
     symbols = len(samples) / (profile.samples_per_symbol or profile.sample_rate / profile.symbol_rate)
     told = {key: link.keys[key] for key in link.told} | {"threads": 1}
-    now, then = race(*(functools.partial(_run, tree, told, source) for tree in (ROOT, release)), rounds=_ROUNDS)
+    with _runner(ROOT, told, source) as ours, _runner(release, told, source) as theirs:
+        now, then = race(ours, theirs, rounds=_ROUNDS)
     cells = [
         f"{symbols / seconds / 1e6:.3f} ({settled_ber(bits, decided, np.array([1, -1]), may_rotate=False):.1e})"
         for decided, seconds in (now, then)

@@ -1,6 +1,8 @@
 """Times `kalep.receive` of whichever tree is on the path. It needs nothing that any release lacks.
 
-Usage: timed_receiver.py TREE PROFILE_AS_JSON IN.npy OUT.npz
+Usage: timed_receiver.py TREE PROFILE_AS_JSON IN.npy OUT.npy
+
+It writes the bits to OUT.npy. Then it answers each line on its standard input with the seconds of another run.
 """
 
 import json
@@ -19,7 +21,9 @@ if __name__ == "__main__":
         if not Path(package.__file__).is_relative_to(tree):
             sys.exit(f"{package.__name__} was imported from {package.__file__}, not from {tree}")
     samples, profile = np.load(source), kalep.Profile(**json.loads(keys))
-    kalep.receive(samples, profile)  # compiles or loads the kernels
-    started = time.perf_counter()
-    bits = kalep.receive(samples, profile).bits
-    np.savez(result, bits=bits, seconds=time.perf_counter() - started)
+    np.save(result, kalep.receive(samples, profile).bits)  # this run also compiles or loads the kernels
+    print(flush=True)
+    for _ in sys.stdin:
+        started = time.perf_counter()
+        kalep.receive(samples, profile)
+        print(time.perf_counter() - started, flush=True)

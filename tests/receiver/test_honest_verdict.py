@@ -72,3 +72,10 @@ def test_a_lock_that_cannot_go_on_from_the_last_says_so():
     first, second = (radios.unframed(half, "qpsk", (1, 0.3j)) for half in np.split(BITS, 2))
     jammed = np.concatenate([first, radios.with_noise(np.zeros(1500), -6), second])
     assert any("another rotation" in each for each in received(radios.heard(jammed, 18), profile_for(False))[1])
+
+
+def test_points_that_no_standard_constellation_resembles_get_no_such_advice():
+    points = np.array([1, 1j])
+    samples = radios.heard(radios.shaped(points[BITS], (1,)), 20)
+    _, warnings = received(samples, profile_for(False, points.tolist()))
+    assert not any("--modulation" in each for each in warnings)
