@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.measuring import Signal, make_signal, race, random_taps, table, timed
 from kalep import link
-from kalep_receiver.equalization.equalizer import StreamEqualizer
+from kalep_receiver.equalization.known import KnownChannelEqualizer
 from kalep_receiver.equalization.tuning import Tuning
 from kalep_receiver.lanes import workspace
 from kalep_receiver.lanes.vector import LANES, view
@@ -38,11 +38,10 @@ def _multiply_add(room: np.ndarray) -> None:
 def _share_of_peak(taps: int, peak: float) -> list[object]:
     """Counts the matrix work alone: N^2 + 2N to extend, and (N^2 + 3N) / 2 each to update and to eliminate."""
     signal, order = make_signal(10_000_000 // taps, taps=random_taps(taps), snr_db=10), taps - 1
-    detector = StreamEqualizer(
-        signal.channel, signal.noise_var, link.waveform_of(signal.profile).modulation, Tuning()
-    ).detector
-    visits = (detector.before + detector.window + detector.after + order) / detector.window
-    operations = len(Tuning().alphas_for(detector.structure)) * visits * (2 * order**2 + 5 * order)
+    equalizer = KnownChannelEqualizer(signal.channel, link.waveform_of(signal.profile).modulation, Tuning())
+    window, before, after = equalizer.windows(signal.noise_var, is_complex=False)
+    visits = (before + window + after + order) / window
+    operations = len(Tuning().alphas_for(equalizer.model.structure)) * visits * (2 * order**2 + 5 * order)
     rate = len(signal.samples) / race(timed(lambda: signal.equalize("ep")))[0][1]
     return [taps, f"{rate / 1e6:.3g}", f"{rate * operations / 1e9:.1f}", f"{rate * operations / peak:.0%}"]
 
