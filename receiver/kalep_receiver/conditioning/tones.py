@@ -7,7 +7,9 @@ import numpy as np
 from scipy import fft
 
 from kalep_receiver.lanes.compiler import inline, kernel
-from kalep_receiver.lanes.vector import vectors
+from kalep_receiver.lanes.functions import total
+from kalep_receiver.lanes.intrinsics import evens, odds
+from kalep_receiver.lanes.vector import Lanes, vectors
 from kalep_receiver.sums import SUBBLOCK, places, rotated
 
 MAX_TONES = 8
@@ -118,7 +120,7 @@ def _first_angle(frequency: float, start: float, turn: float) -> float:
 @kernel()
 def _project(samples: np.ndarray, frequency: float, start: float, step: float) -> tuple[complex, complex]:
     """The mean of the samples at this frequency, and their first moment about the middle."""
-    out, turn = np.zeros((2, SUBBLOCK), np.complex64), math.tau * frequency * step * len(samples)
+    turn = math.tau * frequency * step * len(samples)
     mean = moment = places() * 0.0
     for phase in range(len(samples)):
         row, angle = vectors(samples[phase], 0), _first_angle(frequency, start + phase * step, turn)
@@ -126,5 +128,9 @@ def _project(samples: np.ndarray, frequency: float, start: float, step: float) -
             term = rotated(row[n], -angle - n * SUBBLOCK * turn, -turn)
             mean += term
             moment += term * ((places() + n * SUBBLOCK) * len(samples) + (phase + (1 - samples.size) / 2))
-    vectors(out[0], 0)[0], vectors(out[1], 0)[0] = mean, moment
-    return out[0].sum() / samples.size, out[1].sum() / samples.size
+    return _sum_of(mean) / samples.size, _sum_of(moment) / samples.size
+
+
+@inline
+def _sum_of(pairs: Lanes) -> complex:
+    return complex(total(evens(pairs, pairs)), total(odds(pairs, pairs))) / 2
