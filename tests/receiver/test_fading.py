@@ -94,3 +94,15 @@ def test_a_first_frame_whose_preamble_is_in_a_fade_is_found_from_the_next():
     times = (np.arange(len(link.sent)) - link.sample_at(0, 64)) / 2
     link.sent *= np.where(times < 950, np.sin(np.pi * times / 1900) ** 2, 1 - 0.3 * np.sin((times - 950) / 300) ** 2)
     assert not link.errors(link.samples()).any()
+
+
+@pytest.mark.slow
+def test_unsure_decisions_in_a_fade_do_not_teach_the_channel():
+    """With dense symbols on a strong signal, they would make the Doppler spread run away, and cost whole frames."""
+    paths = {"symbol_rate": 2400, "path_delays_s": "0,0.002", "fading": "watterson", "doppler_spread_hz": 5}
+    frame = {"samples_per_symbol": 2, "preamble": 128, "frame_data": 6144, "probe": 16, "probe_every": 32}
+    profile = kalep.Profile(**paths, **frame, modulation="qam64", snr_db=40, seed=1)
+    bits = np.random.default_rng(0).integers(0, 2, 8 * 6 * 6144 - 200)
+    got = kalep.receive(kalep.emulate(kalep.transmit(bits, profile), profile), profile)
+    assert len(got.frames) == 8
+    assert np.mean(got.bits[: len(bits)] != bits) < 1e-3

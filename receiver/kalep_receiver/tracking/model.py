@@ -226,7 +226,9 @@ class BlockModel:
     def evidence(self) -> Evidence:
         density = self.noise.density
         variances = np.minimum(self.noise.by_subblock(self.stop), _DISTRUST * density)
-        variances += self.undecided(self.stop, with_hedges=1 - self.efficiency)
+        # In a fade, an unsure decision leaves far more than the mean channel says, and probes can stand in for it.
+        has_fades = self.channel.spread and not self.symbols.is_blind
+        variances += self.undecided(self.stop, with_hedges=1.0 if has_fades else 1 - self.efficiency)
         # Weights in steps of 3 dB lose under 0.1 dB of the estimate, and rarely change, which makes their sums cheap.
         weights = np.exp2(-np.rint(np.log2(variances / density, dtype=np.float32))) / np.float32(density)
         weights *= self.input.whole_subblocks()[: self.stop]
