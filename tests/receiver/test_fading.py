@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import kalep
 from tests.receiver.links import Link, errors_by_frame, most_errors, qpsk_ber, white_noise
 
 HF_POOR = {"symbol_rate": 2400, "channel": "hf-poor"}
