@@ -7,6 +7,7 @@ import numpy as np
 from kalep_receiver.conditioning.baseband import Baseband
 from kalep_receiver.results import PATH_STEP, Conditioning, Inspection, Measurement
 from kalep_receiver.sums import SUBBLOCK
+from kalep_receiver.tracking.fading import FadingChannel
 from kalep_receiver.tracking.fitting import FITTED_SUBBLOCKS
 from kalep_receiver.tracking.model import BlockModel
 from kalep_signal.pulse import Pulse
@@ -26,8 +27,8 @@ def _snrs_db(model: BlockModel, firsts: np.ndarray, count: int) -> np.ndarray:
     """Over so many subblocks from each first one."""
     channel, places = model.channel, (firsts[:, None] + np.arange(max(count, 1))).clip(max=model.stop - 1)
     powers: np.ndarray | float = model.power
-    if channel.gains is not None:
-        strengths = np.sum(np.abs(channel.shapes) ** 2, axis=(1, 2)) @ np.abs(channel.gains[:, ::SUBBLOCK]) ** 2
+    if isinstance(channel, FadingChannel):
+        strengths = channel.path_powers @ np.abs(channel.gains[:, ::SUBBLOCK]) ** 2
         powers = strengths[places].mean(axis=1)
     noises = model.noise.by_subblock(model.stop)[places].mean(axis=1)
     if len(firsts) > 1:  # the density was fitted to the block's first part, and each span has its own share of it

@@ -5,6 +5,7 @@ from scipy import fft
 
 from kalep_receiver.acquisition import lines
 from kalep_receiver.sums import SUBBLOCK, convolve
+from kalep_receiver.tracking.fading import FadingChannel
 from kalep_receiver.tracking.model import BlockModel
 
 _LEAST_LINE = 12.0  # weaker than a search needs, since there is known to be a signal
@@ -47,10 +48,8 @@ def matched(model: BlockModel, samples: np.ndarray, places: np.ndarray) -> np.nd
 def equalized(model: BlockModel, places: np.ndarray) -> np.ndarray:
     """Behind the linear equalizer with the least error, and of unit power."""
     values, snrs = matched(model, model.samples, places), model.snrs()
-    if (gains := model.channel.gains) is not None:
-        values = values / (
-            np.sum(np.abs(model.channel.shapes) ** 2, axis=(1, 2)) @ np.abs(gains[:, places + model.delay]) ** 2
-        )
+    if isinstance(channel := model.channel, FadingChannel):
+        values = values / (channel.path_powers @ np.abs(channel.gains[:, places + model.delay]) ** 2)
     response = np.roll(fft.ifft(1 / (1 + snrs)), len(snrs) // 2)
     values = np.convolve(values, response)[len(snrs) // 2 :][: len(values)]
     return (values / (np.sqrt(np.mean(np.abs(values) ** 2)) + 1e-30)).astype(np.complex64)

@@ -97,8 +97,8 @@ def off_centre(powers: np.ndarray) -> int:
 
 def _stands_still(model: BlockModel) -> bool:
     """Whether the paths' gains only turned together. After an upset, the Doppler spread alone is slow to fall."""
-    if (gains := model.channel.gains) is None:
+    if not isinstance(model.channel, FadingChannel):
         return False
-    powers, gains = np.sum(np.abs(model.channel.shapes) ** 2, axis=(1, 2)), gains[:, ::64]
+    powers, gains = model.channel.path_powers, model.channel.gains[:, ::64]
     moved = powers @ np.var(gains * np.exp(-1j * np.angle(gains[powers.argmax()])), axis=1)
     return bool(moved < 0.01 * model.noise.density)
