@@ -236,31 +236,31 @@ class Receiver:
 
     def _best(self, readings: Iterable[TrackedBlock], bits: range) -> _Reading | None:
         """The first that is good, or else the best. By a decoder's account, a later one must be clearly better."""
-        lock, code, best = self._lock, self._lock.waveform.block_code, None
-        for block in readings:
-            reading = self._read(block, bits)
-            needs_proof = lock.last_heard is None and not lock.detection.is_sure
-            decoded = reading.decoded if needs_proof else None
-            if code and decoded and not (reading.misfit < 1 and fits_code(code, decoded)):
-                continue
+        code, best = self._lock.waveform.block_code, None
+        for reading in filter(None, (self._read(block, bits) for block in readings)):
             best = reading if best is None or reading.misfit < best.misfit * (0.5 if code else 1) else best
             if best.misfit < 1:
                 break
         return best
 
-    def _read(self, block: TrackedBlock, bits: range) -> _Reading:
-        """Equalize and decode."""
-        lock, waveform = self._lock, self._lock.waveform
+    def _read(self, block: TrackedBlock, bits: range) -> _Reading | None:
+        """Equalize and decode. None if the code had to confirm a weak detection, and does not."""
+        lock, waveform, code = self._lock, self._lock.waveform, self._lock.waveform.block_code
         if lock.trial or not bits:
             return _Reading(block, None, block.misfit)
         passes = Passes(block, self._stages.equalizers(waveform).own, is_coded=waveform.code is not None)
+        needs_proof = lock.last_heard is None and not lock.detection.is_sure
+        if code and needs_proof and not fits_code(code, passes.first):
+            return None
         first = bits.start - block.own_bits.start
         heard = range(first, first + passes.size)
         decoded = lock.decoder.add(Equalized(bits, passes.first, passes.limit, heard, passes.again))
-        if decoded and waveform.block_code and block.learns:
-            errors = expected_errors_by_row(decoded.believed.reshape(len(block.starts), -1))
-            return _Reading(block, decoded, errors.max() / _BAD_ERRORS, passes.first)
-        return _Reading(block, decoded, block.misfit, passes.first)
+        if not (decoded and code and block.learns):
+            return _Reading(block, decoded, block.misfit, passes.first)
+        misfit = expected_errors_by_row(decoded.believed.reshape(len(block.starts), -1)).max() / _BAD_ERRORS
+        if needs_proof and not (misfit < 1 and fits_code(code, passes.first, decoded.llr)):
+            return None
+        return _Reading(block, decoded, misfit, passes.first)
 
     def _begin_with_winner(self, is_final: bool) -> bool:
         """Go back to the signal's start, if the trial has found its mode."""

@@ -110,7 +110,7 @@ def test_the_gain_smoother_gives_the_gaussian_posterior(rng, paths, spread):
     periods = SUBBLOCK * blocks
     responses, samples = gaussian(rng, paths, 2, periods), gaussian(rng, 2, periods)
     weights, powers = block_weights(rng, blocks), rng.uniform(0.5, 1, paths)
-    solution = gains.smooth(*gains.subblock_sums(responses, samples, weights), spread, periods)
+    solution = gains.smooth(gains.subblock_sums(responses, samples, weights), spread, periods)
 
     knots = len(solution.knots)
     middles = spline_matrix(np.arange(periods).reshape(blocks, -1).mean(axis=1) * 6 * spread, knots)

@@ -173,6 +173,10 @@ class PreambleAcquisition:
             return Presence()
         if follows_burst or not frame.show_frame(self._sync_word):
             return _ABSENT
+        if not self._baseband.holds(start + length + self._phases * self._sync_word.stop + 2 * self._span + 64):
+            return None
+        if self._known(start + length, frequency, self._frame).are_there(self._sync_word.start, self._sync_word.stop):
+            return Presence()  # between two sync words there is room for no other frame
         if not self._search(start + length - self._span, for_sure=True):
             return None
         is_displaced = any(each.is_sure and each.start < start + length - self._span for each in self._found)

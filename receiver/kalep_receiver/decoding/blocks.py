@@ -45,11 +45,11 @@ class BlockDecoder(NoDecoder):
         return Decoded(offset, llr.ravel(), raw.ravel(), iterations, fit=fit, sample=raw[0])
 
 
-def fits_code(code: BlockCode, decoded: Decoded) -> bool:
-    """Whether the first pass agrees with the decoder far better than it could on noise.
+def fits_code(code: BlockCode, raw: np.ndarray, llr: np.ndarray | None = None) -> bool:
+    """Whether the first pass agrees with the decoder's `llr` far better than it could on noise; or without it, may.
 
     Later passes would not tell, because a model that has learned from the decoder agrees with it in any case.
     """
-    assert decoded.raw is not None
-    agreements = np.tanh(decoded.raw.clip(-8, 8) / 2) * (1 - 2.0 * code.encode(decoded.llr < 0))
-    return bool(np.log1p(agreements).sum() > 0.8 * np.log(2) * len(decoded.llr) + 10)
+    means = np.tanh(raw.ravel().clip(-8, 8) / 2)
+    agreements = np.abs(means) if llr is None else means * (1 - 2.0 * code.encode(llr < 0))
+    return bool(np.log1p(agreements).sum() > 0.8 * np.log(2) * raw.size / code.sent_bits * code.information_bits + 10)

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kalep_receiver.lanes.compiler import kernel
+
 _WINDOW = 256  # steps, about
 _LLR_LIMIT = 8.0  # no model of a channel deserves more belief
 _SHORTFALL = 5.0  # nats
@@ -16,6 +18,11 @@ _AMPLE = 1.05  # of the information bits; LLRs that claim to carry less are just
 _AS_MUCH = 0.97  # of an earlier pass's information
 _SURE_ODDS = 10.0
 _MISFIT_LLR = 1.0
+
+_STEPS = 64  # of the tables, for each unit of an LLR's size
+_SIZES = np.arange(_LLR_LIMIT * _STEPS + 1, dtype=np.float32) / _STEPS
+_GAINS = np.log(2 / (1 + np.exp(-_SIZES)))  # in nats, if the bit agrees with the codeword
+_CLAIMS = _GAINS - _SIZES / (1 + np.exp(_SIZES))  # the mean gain, if the LLR is true
 
 
 class Fit(NamedTuple):
@@ -41,29 +48,38 @@ class FitTest:
         A later pass can clear a window, but not by knowing less: a model that learns from a wrong codeword comes to
         agree with it, by taking the samples that contradict it for noise.
         """
-        sizes, is_one = np.minimum(np.abs(llr), np.float32(_LLR_LIMIT)), odds < 1
-        against = np.exp(-sizes)
-        gains = self._sums(np.log(2 / (1 + against)))
-        scores = gains - self._sums(sizes * ((llr < 0) != is_one)) - self._costs
-        claims = gains - self._sums(sizes * against / (1 + against))  # the information that the LLRs claim to carry
+        sums = np.zeros((4, *self._fits[rows].shape))
+        _sum_windows(llr, odds, self._edges * self._outputs, _GAINS, _CLAIMS, sums)
+        scores, claims, ones, unsure = sums[0] - self._costs, *sums[1:]
         falls_short, earlier = scores < -_SHORTFALL, self._refuting[rows]
         refuting = np.maximum(earlier, claims * (falls_short & (claims > _AMPLE * self._costs)))
         self._refuting[rows] = refuting = refuting * (falls_short | (claims < _AS_MUCH * earlier))
-        is_unsure = (odds < _SURE_ODDS) & (odds > 1 / _SURE_ODDS)
-        self._fits[rows] = (scores > 0) & (refuting == 0) & self._any(is_one) & ~self._any(is_unsure)
-
-    def _any(self, flags: np.ndarray) -> np.ndarray:
-        return np.logical_or.reduceat(flags, self._edges[:-1] * self._outputs, axis=1)
-
-    def _sums(self, values: np.ndarray) -> np.ndarray:
-        return np.add.reduceat(values, self._edges[:-1] * self._outputs, axis=1)
+        self._fits[rows] = (scores > 0) & (refuting == 0) & (ones > 0) & (unsure == 0)
 
     def result(self, is_due: np.ndarray, first_bit: int) -> Fit:
         """For the bits of the steps that are due, numbered row after row."""
-        edges = np.r_[0, np.cumsum(is_due)][self._edges]
-        has_bits, firsts = np.diff(edges) > 0, first_bit + edges[-1] * np.arange(len(self._fits))
-        misfits = (range(*firsts[row] + edges[n : n + 2]) for row, n in np.argwhere(self._refuting * has_bits))
-        return Fit(tuple(misfits), int(np.count_nonzero(self._fits & has_bits)))
+        counts = np.add.reduceat(is_due, self._edges[:-1], dtype=int)
+        stops = first_bit + np.cumsum(np.tile(counts, len(self._fits))).reshape(self._fits.shape)
+        refuted = zip(*np.nonzero(self._refuting * counts), strict=True)
+        misfits = tuple(range(stops[row, n] - counts[n], stops[row, n]) for row, n in refuted)
+        return Fit(misfits, int(np.count_nonzero(self._fits * counts)))
+
+
+@kernel(fastmath=True)
+def _sum_windows(
+    llr: np.ndarray, odds: np.ndarray, edges: np.ndarray, gains: np.ndarray, claims: np.ndarray, out: np.ndarray
+) -> None:
+    """The codeword's gain over independent bits, the information that the LLRs claim, and its ones and unsure bits."""
+    for row in range(len(llr)):
+        for window in range(len(edges) - 1):
+            gain = claim = ones = unsure = np.float32(0)
+            for i in range(np.uint64(edges[window]), np.uint64(edges[window + 1])):
+                size, is_one = min(np.float32(_LLR_LIMIT), abs(llr[row, i])), odds[row, i] < 1
+                step = np.uint32(size * np.float32(_STEPS) + np.float32(0.5))
+                gain, claim = gain + gains[step] - size * ((llr[row, i] < 0) != is_one), claim + claims[step]
+                ones, unsure = ones + is_one, unsure + ((odds[row, i] < _SURE_ODDS) & (odds[row, i] > 1 / _SURE_ODDS))
+            out[0, row, window], out[1, row, window] = gain, claim
+            out[2, row, window], out[3, row, window] = ones, unsure
 
 
 def doubted(llr: np.ndarray, first_bit: int, misfits: Iterable[range]) -> np.ndarray:

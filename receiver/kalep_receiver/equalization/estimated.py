@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -55,17 +56,15 @@ class EstimatedChannelEqualizer:
         offsets = observation.places[low:high] - starts[0]
         if not len(offsets):
             return np.empty((rows, 0), np.float32)
-        observation, band = self._shortened(observation)
+        observation, band, snr_db, loss_db = self._shortened(observation)
         firsts = _runs(observation, starts, offsets, band)
         starts, (length, chosen) = (starts[:, None] + offsets[firsts]).ravel(), _packed(offsets, firsts)
         if prior is not None and chosen is not None:
             spread = np.zeros((rows, len(firsts) * length, bits), np.float32)
             spread[:, chosen], prior = prior.reshape(rows, -1, bits), spread
 
-        shapes, density = observation.shapes, observation.noise_density
-        snr_db = 2 * round(5 * np.log10(np.sum(np.abs(shapes) ** 2) / density + 1e-9))
-        memory = shapes.shape[2] - 1 if len(firsts) == 1 else 0
-        detector = self._detector(memory, band, snr_db, _loss_grade_db(shapes, density, bits))
+        shapes = observation.shapes
+        detector = self._detector(shapes.shape[2] - 1 if len(firsts) == 1 else 0, band, snr_db, loss_db)
         periods = tabulate_periods(observation.weights, observation.samples, observation.gains)
         described = describe_symbols(observation.rotations, observation.is_open, self._modulation.dimensions)
         channel = ChangingChannel(detector.structure, shapes, periods, described, observation.lead)
@@ -78,20 +77,43 @@ class EstimatedChannelEqualizer:
         taps = shapes if gains is None else np.tensordot(gains[:, :: gains.shape[1] // 8].T, shapes, 1)
         return llr_limit(_feedback_loss_db(taps, observation.noise_density), self._tuning.algorithm)
 
-    def _shortened(self, observation: Observation) -> tuple[Observation, int]:
-        """Without the lags that hardly matter; and the band of J."""
+    def _shortened(self, observation: Observation) -> tuple[Observation, int, int, float]:
+        """Without the lags that hardly matter; and what a detector must know of it."""
         samples, weights, shapes, gains = observation[:4]
-        least = self._least_lags if gains is None else 2
-        shapes = np.pad(shapes, ((0, 0), (0, 0), (0, least - shapes.shape[2]))) if shapes.shape[2] < least else shapes
-        powers = np.sum(shapes.real**2 + shapes.imag**2, axis=(0, 1))
-        first, stop, left_out = shortest_span(powers, observation.tolerance, least, self._most_lags)
-        shapes = np.ascontiguousarray(shapes[:, :, first:stop], np.complex64)
-        if left_out > 0.01 * observation.noise_density:
+        density, least = observation.noise_density, self._least_lags if gains is None else 2
+        rough = _rounded(observation.tolerance), _rounded(density), least, self._most_lags, gains is not None
+        shapes, first, left_out, *graded = _outline(shapes.tobytes(), shapes.shape, self._modulation, *rough)
+        if left_out > 0.01 * density:
             weights = weights / (1 + weights * np.float32(left_out / 2))
         later = None if gains is None else gains[:, first:]
-        samples, weights = samples[:, first:], weights[first:]
-        shortened = observation._replace(samples=samples, weights=weights, shapes=shapes, gains=later)
-        return shortened, stop - first - 1 if gains is None else _band(shapes, observation.tolerance)
+        shortened = observation._replace(samples=samples[:, first:], weights=weights[first:], shapes=shapes, gains=later)
+        return shortened, *graded
+
+
+def _rounded(power: float) -> float:
+    """To half a dB, so that blocks can share an outline."""
+    return power and 10 ** (round(20 * math.log10(power)) / 20)
+
+
+@functools.lru_cache(4)
+def _outline(
+    taps: bytes,
+    shape: tuple[int, ...],
+    modulation: Modulation,
+    tolerance: float,
+    density: float,
+    least: int,
+    most: int,
+    fades: bool,
+) -> tuple[np.ndarray, int, float, int, int, float]:
+    """The shapes that matter, their first lag and the power left out. Then J's band, and the SNR and loss in grades."""
+    shapes = np.zeros((*shape[:2], max(shape[2], least)), np.complex64)
+    shapes[:, :, : shape[2]] = np.frombuffer(taps, np.complex64).reshape(shape)
+    powers = np.sum(shapes.real**2 + shapes.imag**2, axis=(0, 1))
+    first, stop, left_out = shortest_span(powers, tolerance, least, most)
+    shapes, snr_db = shapes[:, :, first:stop].copy(), 2 * round(5 * np.log10(powers[first:stop].sum() / density + 1e-9))
+    band = _band(shapes, tolerance) if fades else stop - first - 1
+    return shapes, first, left_out, band, snr_db, _loss_grade_db(shapes, density, modulation.bits_per_symbol)
 
 
 def equalizers_for(tuning: Tuning) -> Callable[[Waveform], Equalizers]:
@@ -137,18 +159,13 @@ def _window_for(rows: int, length: int, detector: Detector) -> int:
     return int(windows[np.argmin(-(-rows * counts // LANES) * (windows + detector.before + detector.after))])
 
 
-@functools.lru_cache(1)
-def _overlaps_beyond(shapes: bytes, shape: tuple[int, ...]) -> np.ndarray:
-    """For each distance, the power of a symbol's overlaps with neighbours at least so far away."""
-    taps = np.frombuffer(shapes, np.complex64).reshape(shape)
-    spectra = np.fft.fft(taps, 2 * shape[2])
-    overlaps = np.abs(np.fft.ifft(np.einsum("ipf,jpf->ijf", spectra.conj(), spectra))[:, :, : shape[2]]) ** 2
-    return np.cumsum(overlaps.sum(axis=(0, 1))[::-1])[::-1] / (np.sum(np.abs(taps) ** 2) + 1e-30)
-
-
 def _band(shapes: np.ndarray, tolerance: float) -> int:
     """How many neighbours a symbol overlaps with. Pulses are longer than that, since they are nearly orthogonal."""
-    return max(int(np.count_nonzero(2 * _overlaps_beyond(shapes.tobytes(), shapes.shape) > tolerance)) - 1, 1)
+    lags = shapes.shape[2]
+    spectra = np.fft.fft(shapes, 2 * lags)
+    overlaps = np.abs(np.fft.ifft(np.einsum("ipf,jpf->ijf", spectra.conj(), spectra))[:, :, :lags]) ** 2
+    beyond = np.cumsum(overlaps.sum(axis=(0, 1))[::-1]) / (np.sum(np.abs(shapes) ** 2) + 1e-30)
+    return max(int(np.count_nonzero(2 * beyond > tolerance)) - 1, 1)
 
 
 def _feedback_loss_db(taps: np.ndarray, density: float) -> float:

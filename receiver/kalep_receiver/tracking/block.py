@@ -7,7 +7,7 @@ import numpy as np
 from kalep_receiver.interfaces import Equalizer, Equalizers, Excerpt, Observation, SymbolMap
 from kalep_receiver.results import Measurement
 from kalep_receiver.tracking import bursts, checks, decision_directed, edges, fitting, scout
-from kalep_receiver.tracking.decision_directed import converge, improve, restarted
+from kalep_receiver.tracking.decision_directed import converge, improve, refit, restarted
 from kalep_receiver.tracking.excerpts import excerpt_of
 from kalep_receiver.tracking.inspection import measure
 from kalep_receiver.tracking.model import BlockModel
@@ -121,13 +121,13 @@ class EstimatedBlock:
     def _converge(self, start: Start, equalizers: Equalizers, is_decided: bool, spread: float) -> None:
         """The turbo loop goes on from one round, and so does the equalizer where probes have done most of the work."""
         is_long, model = start is Start.LONG, self.model
-        if self._waveform.block_code or (
-            spread and self.misfit_at is None and self.map.has_probes and model.has_sure_paths
-        ):
-            has_stood = not improve(model, is_long)
-        else:
-            has_stood = converge(model, equalizers.beam, is_decided, is_long)
-        self.llr = self.llr if has_stood else None
+        is_steady = spread and self.misfit_at is None and self.map.has_probes and model.has_sure_paths
+        if not (self._waveform.block_code or is_steady):
+            self.llr = self.llr if converge(model, equalizers.beam, is_decided, is_long) else None
+        elif self.llr is None:
+            refit(model, is_long)
+        elif improve(model, is_long):
+            self.llr = None
         if start is Start.FRESH and self.map.frame_symbols and not self._waveform.code:
             self.model = restarted(model, self.map, equalizers.beam, spread)
 

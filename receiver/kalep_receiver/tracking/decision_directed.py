@@ -19,28 +19,42 @@ from kalep_receiver.tracking.thresholds import THRESHOLDS
 _MOST_RESTARTS = 2
 
 
-def improve(model: BlockModel, is_long: bool = False) -> bool:
-    """Fit the model to all decisions. False once that leaves it as it was."""
+def refit(model: BlockModel, is_long: bool = False) -> bool:
+    """Fit the model to all decisions. True if that has changed what the samples are, or what kind of channel it has."""
     if align_edges(model):
         fitting.fit_taps(model, rounds=2)
         return True
+    if is_long and not model.channel.spread:
+        samples = model.samples
+        is_new = fitting.fit_interference(model) or model.samples is not samples
+        fitting.fit_long(model, with_carrier=not model.is_scouted)
+        assert isinstance(model.channel, StaticChannel)
+        return is_new or model.channel.change > THRESHOLDS.fading_deviations
+    fitting.fit_all(model, relearn=(has_learned := model.needs_learning))
+    is_surprised = model.needs_learning and not has_learned
+    if model.channel.spread and not (has_learned or is_surprised or model.input.tones):
+        return False  # like the paths, new interference is sought only now and then
+    if is_new := fitting.fit_interference(model):
+        model.noise = model.noise.without_excess()
+    if is_new or is_surprised:
+        fitting.fit_all(model, relearn=not is_new)
+    return is_new
+
+
+def improve(model: BlockModel, is_long: bool = False) -> bool:
+    """`refit` it. False once that leaves it as it was."""
     prediction, samples = model.predict(), model.samples
     before, misfits = copy.copy(model), np.count_nonzero(model.noise.excess)
-    if is_long and not model.channel.spread:
-        has_moved = fitting.fit_interference(model) or model.samples is not samples
-        fitting.fit_long(model, with_carrier=not model.is_scouted)
-        has_moved |= isinstance(model.channel, StaticChannel) and model.channel.change > THRESHOLDS.fading_deviations
+    if refit(model, is_long):
+        return True
+    if is_long and not before.channel.spread:
         moved = _moved(before, prediction, model)
     else:
-        fitting.fit_all(model, relearn=model.needs_learning)
-        if has_moved := fitting.fit_interference(model):
-            model.noise = model.noise.without_excess()
-            fitting.fit_all(model)
         moved = sums.subblock_distances(model.samples - model.predict(), samples - prediction)
     moved = moved[model.first : model.stop]
     unit, totals = max(model.noise.density, harmless_power(model) / THRESHOLDS.settled), np.cumsum(np.append(0, moved))
     worst = (totals[16:] - totals[:-16]).max(initial=0) / 16
-    has_moved |= totals[-1] > THRESHOLDS.settled * unit * len(moved) or worst > THRESHOLDS.settled_locally * unit
+    has_moved = totals[-1] > THRESHOLDS.settled * unit * len(moved) or worst > THRESHOLDS.settled_locally * unit
     return bool(has_moved or (not misfits and np.count_nonzero(model.noise.excess) > model.subblocks // 512))
 
 
@@ -101,6 +115,6 @@ def relearn(model: BlockModel, prior: np.ndarray | None, llr: np.ndarray) -> Non
         share = max(2 - 2 * symbols.doubt() / THRESHOLDS.useless_doubt, 0)
         symbols.learn(decoded + share * llr, own_share=share)
     if prior is not None or share > 0:
-        improve(model)
+        refit(model)
     else:
         symbols.forget(0)

@@ -6,6 +6,7 @@ give them, plus what the residual still correlates with. A snapshot is free in e
 
 import dataclasses
 import functools
+import math
 import operator
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
@@ -24,8 +25,9 @@ LEAST_SPREAD, MOST_SPREAD = 4e-6, 0.012  # cycles a symbol
 _STEP = 2**0.5  # between the Doppler spreads that are tried
 _CAUTION = 0.5  # log-likelihood for each step up: too high a spread costs little, and too low a one much
 _MAX_SHAPES = 12
+_KEPT_RESPONSES = 3
 _REMEMBERED_FADES = 60
-_SEEN_FADES = 20
+_SEEN_FADES = 40
 _RIDGE = 0.3
 _YOUNG, _YOUNG_FADES = 2, 4  # blocks or fades, in which the paths are learned at every chance
 _COHERENCE = 2.0  # symbols, over which taps are taken to fade together until the snapshots say otherwise
@@ -64,6 +66,7 @@ class FadingChannel:
     age: int = 0  # blocks that it has been through
     unlearned: int = 0  # symbols since the shapes were last learned
     strengths: np.ndarray = field(default_factory=lambda: np.ones(1))  # each subblock's power over the mean
+    _kept_responses: list[tuple[bytes, np.ndarray]] = field(default_factory=list, init=False, repr=False)
 
     @classmethod
     def like(cls, fixed: StaticChannel, periods: int, spread: float) -> Self:
@@ -92,8 +95,16 @@ class FadingChannel:
         return taps.reshape(*taps.shape[:-1], *self.shapes.shape[1:])
 
     def _responses(self, symbols: np.ndarray, periods: int) -> np.ndarray:
-        paths, phases, lags = self.shapes.shape
-        return sums.convolve(self.shapes.reshape(-1, lags), symbols, periods).reshape(paths, phases, -1)
+        """Of each shape. The latest are kept: decisions serve several steps, and known symbols every frame."""
+        (paths, phases, lags), kept = self.shapes.shape, self._kept_responses
+        heard = symbols[: periods + lags - 1].tobytes()
+        place = next((number for number, (other, _) in enumerate(kept) if other == heard), None)
+        if place is None:
+            kept.append((heard, sums.convolve(self.shapes.reshape(-1, lags), symbols, periods)))
+            del kept[:-_KEPT_RESPONSES]
+        else:
+            kept.append(kept.pop(place))
+        return kept[-1][1].reshape(paths, phases, -1)
 
     def predict(self, symbols: np.ndarray, periods: int) -> np.ndarray:
         return smoother.combine(self._responses(symbols, periods), self.gains)
@@ -108,41 +119,30 @@ class FadingChannel:
     def is_mature(self) -> bool:
         return self.age >= _YOUNG or bool(self.past and self.past.fades > _YOUNG_FADES)
 
-    @property
-    def learning_interval(self) -> float:
-        """In symbols. It grows with the fades that the shapes have seen."""
-        return THRESHOLDS.relearn_symbols * min(self.past.fades / _SEEN_FADES if self.past else 0, 1)
-
-    def is_in_doubt(self, symbols: int, misfits: int) -> bool:
-        """Whether its paths are still new, or leave too many subblocks of a block unexplained."""
-        return not self.is_mature or misfits > 1 + symbols // 512
-
-    def needs_learning(self, symbols: int, misfits: int) -> bool:
-        """Paths change far more slowly than their gains, so a block need not learn them twice, nor each short one."""
-        if self.is_in_doubt(symbols, misfits):
-            return True
-        return self.total is self.past and self.unlearned + symbols >= self.learning_interval
+    def is_stale(self, symbols: int) -> bool:
+        """Whether a block of so many should learn the shapes. They last the longer, the more fades they have seen."""
+        interval = THRESHOLDS.relearn_symbols * min(self.past.fades / _SEEN_FADES if self.past else 0, 1)
+        return self.total is self.past and self.unlearned + symbols >= interval
 
     def fitted(self, evidence: Evidence, tries_spreads: bool) -> tuple[Self, np.ndarray]:
         """With gains for all the samples, which may go beyond the evidence; and its prediction of the evidence."""
         periods = evidence.samples.shape[1]
         responses = self._responses(evidence.symbols, SUBBLOCK * len(evidence.weights))
-        grams, matched = smoother.subblock_sums(responses, evidence.samples, evidence.weights)
-        solve = functools.cache(lambda step: smoother.smooth(grams, matched, self.spread * _STEP**step, periods))
+        by_subblock, powers = smoother.subblock_sums(responses, evidence.samples, evidence.weights), self.path_powers
+        step, solutions = 0, {0: smoother.smooth(by_subblock, self.spread, periods)}
 
         def score(step: int) -> float:
             spread = self.spread * _STEP**step
             if step and not LEAST_SPREAD / _STEP < spread < MOST_SPREAD:
                 return -np.inf
-            distance = np.log(spread / (self.expected or spread)) / np.log(_STEP)
-            return float(solve(step).log_likelihood + _CAUTION * step - 0.3 * min(self.age, 6) * min(distance**2, 9))
+            solutions[step] = solution = solutions.get(step) or smoother.smooth(by_subblock, spread, periods)
+            distance = math.log(spread / (self.expected or spread), _STEP)
+            return solution.log_likelihood + _CAUTION * step - 0.3 * min(self.age, 6) * min(distance**2, 9)
 
-        step = 0
         while tries_spreads and (better := max(step, step + 1, step - 1, key=score)) != step:
             step = better
-        solution, powers = solve(step), self.path_powers
-        gains, errors = solution.gains(periods), solution.errors(powers, periods // SUBBLOCK)
-        strengths = (powers @ np.abs(gains[:, SUBBLOCK // 2 :: SUBBLOCK]) ** 2 + errors) / (powers.sum() + 1e-30)
+        gains, errors = solutions[step].gains(periods), solutions[step].errors(powers, periods // SUBBLOCK)
+        strengths = smoother.strengths(gains, powers, errors)
         spread = self.spread * _STEP**step
         fitted = self.on_same_paths(spread=spread, gains=gains, error_by_subblock=errors, strengths=strengths)
         return fitted, smoother.combine(responses, gains)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kalep_receiver.lanes.compiler import inline, kernel
-from kalep_receiver.lanes.functions import power_of, scaled, times_j
+from kalep_receiver.lanes.functions import power_of, scaled, times_j, total
 from kalep_receiver.lanes.intrinsics import swap, where
 from kalep_receiver.lanes.vector import LANES, Lanes, vectors, view
 from kalep_receiver.sums import SUBBLOCK, places, subblock_products
@@ -27,6 +27,8 @@ def _innovation_filters() -> np.ndarray:
 
 
 _FILTERS = _innovation_filters()
+_SPLINE = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6  # by power of the time, and knot
+_PAIRS = np.array([np.repeat(_SPLINE, 4, axis=1), np.tile(_SPLINE, 4)])
 
 
 class Solution(NamedTuple):
@@ -44,97 +46,90 @@ class Solution(NamedTuple):
         return _errors(self.factor, powers, self.step, subblocks)
 
 
-def smooth(grams: np.ndarray, matched: np.ndarray, spread: float, periods: int) -> Solution:
+def smooth(sums: np.ndarray, spread: float, periods: int) -> Solution:
     """From each subblock's S'WS and S'Wy, where S has the samples that each path gives at unit gain.
 
     `spread` is twice the deviation of the Doppler spectrum, in cycles a symbol.
     """
-    step = 1 / (_KNOTS_A_PERIOD * spread)
-    knots, factor, log_likelihood = _solve(grams, matched, step, int(periods / step) + 4, _FILTERS)
-    return Solution(knots, factor, step, log_likelihood)
+    step, paths = 1 / (_KNOTS_A_PERIOD * spread), sums.shape[1]
+    spans = np.zeros((int(periods / step) + 1, paths, paths + 1, 2, 4, 4))
+    _sum_between_knots(sums.view(float).reshape(len(sums), -1), step, spans.reshape(len(spans), -1, LANES))
+    knots, factor = np.zeros((len(spans) + 3, paths), complex), np.zeros(((len(spans) + 3) * paths, 4 * paths), complex)
+    return Solution(knots, factor, step, _solve(spans, factor, knots.ravel()))
 
 
 @inline
-def spline(time: float) -> tuple[int, tuple[float, float, float, float]]:
-    """The first knot that has a say at this time, and the weights of four."""
-    first = int(time)
-    u, v = time - first, 1 - (time - first)
-    return first, (v**3 / 6, 2 / 3 - u * u + u**3 / 2, 2 / 3 - v * v + v**3 / 2, u**3 / 6)
+def spline_products(subblock: int, step: float) -> tuple[int, Lanes]:
+    """The first of four knots that have a say in a subblock. Lane 4a + b has the product of the weights of a and b."""
+    time, a, b = (SUBBLOCK * subblock + (SUBBLOCK - 1) / 2) / step, view(_PAIRS)[0], view(_PAIRS)[1]
+    u = time - int(time)
+    return int(time), (a[0] + u * (a[1] + u * (a[2] + u * a[3]))) * (b[0] + u * (b[1] + u * (b[2] + u * b[3])))
 
 
 @kernel()
-def subblock_sums(responses: np.ndarray, samples: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`responses` is (path, phase, period)."""
+def subblock_sums(responses: np.ndarray, samples: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """`responses` is (path, phase, period). Row i of a subblock has S'WS up to its diagonal, and S'Wy at its end."""
     paths = len(responses)
-    grams = np.empty((len(weights), paths, paths), np.complex128)
-    matched = np.empty((len(weights), paths), np.complex128)
+    out = np.zeros((len(weights), paths, paths + 1), np.complex128)
     for i in range(paths):
-        products = subblock_products(responses[i], samples)
-        for n in range(len(weights)):
-            matched[n, i] = scaled(products[n], weights[n])
-        for j in range(i + 1):
-            products = subblock_products(responses[i], responses[j])
+        for j in range(-1, i + 1):
+            products = subblock_products(responses[i], responses[j] if j >= 0 else samples)
             for n in range(len(weights)):
-                product = scaled(products[n], weights[n])
-                grams[n, i, j], grams[n, j, i] = product, np.conj(product)
-    return grams, matched
+                out[n, i, j] = scaled(products[n], weights[n])
+    return out
 
 
-@kernel(fastmath=True)
-def _assemble(
-    grams: np.ndarray, matched: np.ndarray, step: float, count: int, filters: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    paths = matched.shape[1]
-    by_knots = np.zeros((count, 4, paths * paths), np.complex128)
-    z = np.zeros((count, paths), np.complex128)
-    flat = grams.reshape(len(grams), -1)
-    for subblock in range(len(grams)):
-        first, weights = spline((SUBBLOCK * subblock + (SUBBLOCK - 1) / 2) / step)
-        for a in range(4 if flat[subblock, 0].real > 0 else 0):
+@kernel()
+def _sum_between_knots(parts: np.ndarray, step: float, out: np.ndarray) -> None:
+    for subblock in range(len(parts)):
+        first, products = spline_products(subblock, step)
+        for part in range(parts.shape[1]):
+            view(out)[first][part] += products * parts[subblock, part]
+
+
+@inline
+def assemble(sums: np.ndarray, band: np.ndarray, z: np.ndarray) -> None:
+    """J and z, from sums by (first knot, path, path, I or Q, knot, knot). A knot's four weights add up to 1."""
+    paths, last = sums.shape[1], band.shape[1] - 1
+    for first in range(len(sums)):
+        for a in range(4):
             for i in range(paths):
-                z[first + a, i] += scaled(matched[subblock, i], weights[a])
-            for b in range(a + 1):
-                weight, target = weights[a] * weights[b], np.uint64(first + a)
-                for i in range(paths * paths):
-                    by_knots[target, np.uint64(a - b), i] += scaled(flat[subblock, i], weight)
-    for knot in range(count):
-        order = min(knot, 3)
+                row = (first + a) * paths + i
+                for b in range(4):
+                    z[row] += complex(sums[first, i, paths, 0, a, b], sums[first, i, paths, 1, a, b])
+                for back in range(a * paths + i + 1):
+                    b, j = divmod(a * paths + i - back, paths)
+                    entry = sums[first, max(i, j), min(i, j)]
+                    band[row, last - back] += complex(entry[0, a, b], entry[1, a, b] * (1 if j <= i else -1))
+    for row in range(len(z)):
+        order = min(row // paths, 3)
         for a in range(order + 1):
             for b in range(a + 1):
-                for i in range(paths):
-                    by_knots[knot - order + a, a - b, i * paths + i] += filters[order, a] * filters[order, b]
-    band, last = np.zeros((count * paths, 4 * paths), np.complex128), 4 * paths - 1
-    for knot in range(count):
-        for back in range(4):
-            for i in range(paths):
-                for j in range(paths if back else i + 1):
-                    band[knot * paths + i, last - back * paths - i + j] = by_knots[knot, back, i * paths + j]
-    return band, z.ravel()
+                band[row - (order - a) * paths, last - (a - b) * paths] += _FILTERS[order, a] * _FILTERS[order, b]
 
 
 @kernel(fastmath=True)
-def _solve(
-    grams: np.ndarray, matched: np.ndarray, step: float, count: int, filters: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, float]:
-    band, z = _assemble(grams, matched, step, count, filters)
-    last, paths, inverses, log_likelihood = band.shape[1] - 1, matched.shape[1], np.empty(len(z)), 0.0
+def _solve(sums: np.ndarray, band: np.ndarray, z: np.ndarray) -> float:
+    """`band` becomes the factor of J, and `z` the knots. Returns the log-likelihood."""
+    assemble(sums, band, z)
+    last, paths, inverses, log_likelihood = band.shape[1] - 1, sums.shape[1], np.empty(len(z)), 0.0
     for k in range(len(z)):  # forward: eliminate
         row, pivot, value = band[k], band[k, last].real, z[k]
         for place in range(max(last - k, 0), last):
-            earlier, total = np.uint64(k - last + place), row[place]
+            earlier, entry = np.uint64(k - last + place), row[place]
             for i in range(place):
-                total -= row[i] * np.conj(band[earlier, np.uint64(last - place + i)])
-            row[place] = total = scaled(total, inverses[earlier])
-            pivot, value = pivot - power_of(total), value - total * z[earlier]
+                entry -= row[i] * np.conj(band[earlier, np.uint64(last - place + i)])
+            row[place] = entry = scaled(entry, inverses[earlier])
+            pivot, value = pivot - power_of(entry), value - entry * z[earlier]
         row[last] = np.sqrt(max(pivot, 1e-3))
         inverses[k], order = 1 / row[last].real, min(k // paths, 3)
         z[k] = scaled(value, inverses[k])
-        log_likelihood += power_of(z[k]) + 2 * np.log(filters[order, order] * inverses[k])
+        log_likelihood += power_of(z[k]) + 2 * np.log(_FILTERS[order, order] * inverses[k])
     for k in range(len(z) - 1, -1, -1):  # backward: substitute
         z[k] = value = scaled(z[k], inverses[k])
         for place in range(max(last - k, 0), last):
             z[np.uint64(k - last + place)] -= np.conj(band[k, place]) * value
-    return z.reshape(count, paths), band, log_likelihood
+    return log_likelihood
 
 
 @inline
@@ -176,25 +171,37 @@ def _errors(factor: np.ndarray, powers: np.ndarray, step: float, subblocks: int)
         for j in range(1, reach + 1):
             column[j] = scaled(factor[k + j, last - j], -inverse)
         for j in range(1, reach + 1):
-            later, total = covariance[k + j], 0j
+            later, mirrored = covariance[k + j], 0j
             for i in range(1, reach - j + 1):
                 row[j + i] += later[i] * column[j]
-                total += np.conj(later[i]) * column[j + i]
-            row[j] += total + later[0] * column[j]
+                mirrored += np.conj(later[i]) * column[j + i]
+            row[j] += mirrored + later[0] * column[j]
         row[0] = inverse * inverse
         for j in range(1, reach + 1):
             row[0] += (np.conj(column[j]) * row[j]).real
-    by_knots, out = np.zeros((size // paths, 4)), np.zeros(subblocks)
-    for knot in range(len(by_knots)):
-        for i in range(paths):
-            for apart in range(4):
-                shared = covariance[knot * paths + i, apart * paths].real
-                by_knots[knot, apart] += powers[i] * shared * (1 + (apart > 0))
-    for n in range(subblocks):
-        first, weights = spline((SUBBLOCK * n + (SUBBLOCK - 1) / 2) / step)
-        for a, weight in enumerate(weights):
-            for b, other in enumerate(weights):
-                out[n] += weight * other * by_knots[first + b, abs(a - b)] * (b <= a)
+    pairs, out = np.zeros((size // paths - 3, LANES)), np.empty(subblocks)
+    for first in range(len(pairs)):
+        for lane in range(LANES):
+            a, b = divmod(lane, 4)
+            for i in range(paths):
+                pairs[first, lane] += powers[i] * covariance[(first + min(a, b)) * paths + i, abs(a - b) * paths].real
+    for subblock in range(subblocks):
+        first, products = spline_products(subblock, step)
+        out[subblock] = total(products * view(pairs)[first])
+    pairs[0, 0] = 0  # a view does not keep its array alive
+    return out
+
+
+@kernel()
+def strengths(gains: np.ndarray, powers: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """The channel's expected power in each subblock, over its mean."""
+    out, mean = np.empty(len(errors)), 1e-30
+    for power in powers:
+        mean += power
+    for n, strength in enumerate(errors):
+        for path, power in enumerate(powers):
+            strength += power * power_of(gains[path, SUBBLOCK * n + SUBBLOCK // 2])
+        out[n] = strength / mean
     return out
 
 

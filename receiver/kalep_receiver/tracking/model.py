@@ -111,16 +111,16 @@ class BlockModel:
         return self.noise.density / self.input.scale**2
 
     @property
-    def needs_learning(self) -> bool:
-        """Whether a fading channel's paths are due to be learned again."""
-        misfits = int(np.count_nonzero(self.noise.excess))
-        return isinstance(self.channel, FadingChannel) and self.channel.needs_learning(self.symbols.length, misfits)
+    def has_sure_paths(self) -> bool:
+        """Whether it fades on paths that are no longer new, and that explain this block as well as the last."""
+        fits = np.count_nonzero(self.noise.excess) <= 1 + self.symbols.length // 512 and not self.noise.has_risen
+        return isinstance(self.channel, FadingChannel) and self.channel.is_mature and bool(fits)
 
     @property
-    def has_sure_paths(self) -> bool:
-        """Whether it fades on paths that explain this block."""
-        misfits = int(np.count_nonzero(self.noise.excess))
-        return isinstance(self.channel, FadingChannel) and not self.channel.is_in_doubt(self.symbols.length, misfits)
+    def needs_learning(self) -> bool:
+        """Whether a fading channel's paths are due to be learned again."""
+        channel = self.channel
+        return isinstance(channel, FadingChannel) and (channel.is_stale(self.symbols.length) or not self.has_sure_paths)
 
     def hear_until(self, symbol: int) -> None:
         """The samples of later ones count as erased."""

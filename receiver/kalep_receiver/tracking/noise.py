@@ -13,6 +13,7 @@ MAX_SNR = 10**4.5
 _OUTLIER = 3.0  # times the power that a subblock should have
 _INERTIA = 0.3  # subblocks; evidence that counts for less than this, being mostly undecided symbols, moves little
 _MAX_PAST = 200.0  # subblocks
+_RISE = 1.025
 
 
 class Residual(NamedTuple):
@@ -34,6 +35,12 @@ class Noise:
     past: tuple[float, float] = (0.0, 0.0)  # the density in earlier frames, and for how many subblocks that counts
     count: float = 0.0
     excess: np.ndarray = field(default_factory=lambda: np.zeros(0))
+
+    @property
+    def has_risen(self) -> bool:
+        """Since the block before, by more than 0.1 dB and chance."""
+        before, count = self.past
+        return count > 0 and self.density > before * (_RISE + 1 / (self.count + 1e-9) ** 0.5)
 
     def by_subblock(self, subblocks: int) -> np.ndarray:
         variances = np.full(subblocks, self.density)
