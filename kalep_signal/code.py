@@ -118,7 +118,7 @@ class BlockCode:
     def encode(self, bits: np.ndarray) -> np.ndarray:
         """The bits to send for a whole number of blocks."""
         coded = encode_rows(self.encoder, bits.reshape(-1, self.information_bits))
-        return np.pad(coded, ((0, 0), (0, 1))).take(self.sources, axis=1).ravel()
+        return np.hstack([coded, np.zeros((len(coded), 1), np.uint8)]).take(self.sources, axis=1).ravel()
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,8 +169,8 @@ class RunningCode:
 
     def sources_of(self, start: int, stop: int) -> np.ndarray:
         """For these sent bits of the stream, its coded bits."""
-        periods, places = np.divmod(np.arange(start, stop), self.sent_bits)
-        return self.sources[places] + periods * self.coded_bits
+        periods = np.arange(start // self.sent_bits, -(-stop // self.sent_bits))
+        return (periods[:, None] * self.coded_bits + self.sources).ravel()[start % self.sent_bits :][: stop - start]
 
 
 class RunningEncoder:

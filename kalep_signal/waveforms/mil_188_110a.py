@@ -1,5 +1,6 @@
 """MIL-STD-188-110A's serial tone: a preamble that counts down and names the mode, then data and probes without end."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -48,6 +49,7 @@ def _scrambler() -> np.ndarray:
     return phasors_of_eighths(np.array(tribits))
 
 
+@functools.cache
 def waveform(bit_rate: int, interleave: str) -> Waveform:
     """A frame is one block of the interleaver, and as long as the preamble."""
     bits, repeat, short, long = _RATES[bit_rate]

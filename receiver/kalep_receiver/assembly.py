@@ -98,6 +98,7 @@ class Assembly:
         framer: Bits,
     ) -> Receiver:
         threads = self.tuning.threads or workspace.available_threads()
+        workspace.keep_freed_memory()
 
         def decoder(detection: Detection, period: int) -> NoDecoder | RunningDecoder:
             code = detection.modes[0].waveform.code

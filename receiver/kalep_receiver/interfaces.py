@@ -55,7 +55,7 @@ def frame_pattern(waveform: Waveform) -> tuple[np.ndarray, np.ndarray]:
     frame, rotations = waveform.frame, np.ones(1) if waveform.rotations is None else waveform.rotations
     if frame is None:
         return np.zeros(len(rotations), np.complex64), rotations.astype(np.complex64)
-    rotations = np.resize(rotations, frame.length).astype(np.complex64)
+    rotations = np.tile(rotations.astype(np.complex64), -(-frame.length // len(rotations)))[: frame.length]
     return frame.known * rotations, rotations * ~frame.is_known
 
 

@@ -31,6 +31,7 @@ from kalep_signal.waveform import Waveform
 log = logging.getLogger(__name__)
 
 _BAD_ERRORS = 0.5  # that the decoder expects in a code block
+_CACHED_SAMPLES = 1 << 16  # of the input at a time; a known channel needs more, to fill its threads
 _NEAR_END = 1024  # samples; a signal that stops so near the input's end may have gone on
 
 
@@ -130,8 +131,11 @@ class Receiver:
 
     def process(self, chunk: np.ndarray) -> list[Decisions]:
         """Where the stream is cut changes nothing."""
-        self._baseband.append(chunk)
-        return self._run(hurries=False)
+        step, decisions = _CACHED_SAMPLES if self.estimates else max(len(chunk), 1), []
+        for first in range(0, len(chunk), step):
+            self._baseband.append(chunk[first : first + step])
+            decisions += self._run(hurries=False)
+        return decisions
 
     def drain(self) -> list[Decisions]:
         """For a stream that comes slowly: all that its samples allow, in shorter blocks if need be."""

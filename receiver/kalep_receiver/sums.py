@@ -130,6 +130,12 @@ def _fill_diagonals(
             out[j, i] = np.conj(out[i, j])
 
 
+def mean_power(samples: np.ndarray) -> float:
+    """In double precision, since the input's scale may be any."""
+    wide = samples.astype(np.result_type(samples, float))
+    return float(np.vdot(wide, wide).real) / max(wide.size, 1)
+
+
 def toeplitz(correlation: np.ndarray) -> np.ndarray:
     """The Hermitian matrix with this first column. SciPy's would add its `linalg` to every start."""
     lags = np.arange(len(correlation))

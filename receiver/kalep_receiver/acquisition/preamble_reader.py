@@ -19,10 +19,13 @@ class PreambleReader:
         self._sync_slots = max(sync_word // _SLOT, 1)
         self._phases = phases
         self.reach = phases * span
-        rows = [each.symbols[: min(len(each.symbols) // _SLOT, _SLOTS) * _SLOT] for each in preambles]
-        slots = np.array([np.pad(row, (0, self.length - len(row))) for row in rows], np.complex64).reshape(-1, _SLOT)
-        _, firsts, kinds = np.unique(slots.view(f"V{8 * _SLOT}").ravel(), return_index=True, return_inverse=True)
-        self._slots, self._kinds = slots[firsts], kinds.reshape(-1, _SLOTS)
+        kinds = {bytes(8 * _SLOT): 0}  # a slot's symbols, and their number; the first is for after a preamble's end
+        self._kinds = np.zeros((len(preambles), _SLOTS), int)
+        for row, preamble in zip(self._kinds, preambles, strict=True):
+            symbols = preamble.symbols[: self.length].astype(np.complex64).tobytes()
+            slots = [symbols[stop - 8 * _SLOT : stop] for stop in range(8 * _SLOT, len(symbols) + 1, 8 * _SLOT)]
+            row[: len(slots)] = [kinds.setdefault(slot, len(kinds)) for slot in slots]
+        self._slots = np.frombuffer(b"".join(kinds), np.complex64).reshape(-1, _SLOT)
 
     def read(self, samples: np.ndarray) -> Preamble | None:
         """`samples` start `reach` before the sync word, behind the matched filter. None if it is really later."""

@@ -5,6 +5,7 @@ import numpy as np
 from kalep_receiver.acquisition.synchronizer import Synchronizer
 from kalep_receiver.conditioning.baseband import Baseband
 from kalep_receiver.conditioning.levels import find_step
+from kalep_receiver.sums import mean_power
 
 _WINDOW, _LAST = 256, 48  # symbols
 _ENOUGH_KNOWN, _FURTHEST = 64, 2048  # the last known symbols that are checked, and how far back they may lie
@@ -26,7 +27,7 @@ class KnownSymbols:
 
     def _power(self, first: int, stop: int) -> float:
         samples = self._baseband.samples.read(round(self._sample_of(first)), round(self._sample_of(stop)))
-        return float(np.mean(np.abs(samples) ** 2, dtype=float))
+        return mean_power(samples)
 
     def are_there(self, first: int, stop: int, in_place: bool = False) -> bool:
         samples, known = self._baseband.samples, self._known[first:stop]

@@ -19,6 +19,7 @@ _PLAUSIBLE = 1e-6  # the data must then confirm the frame
 _EXPECTED = 1e-5  # where the frame before it says that it should be
 
 _IN_PLACE = 0.15  # of what all paths explain, that which the one in the expected place must
+_FEW_PATHS = 2  # that count in a band of any width
 _LEAST_CHECKED, _MAX_CHECKED = 4, 4096  # symbols
 
 
@@ -37,7 +38,7 @@ def _most_paths(samples: np.ndarray) -> int:
     """In a narrow band all delays look alike, so a chance match of one path would be counted again for each."""
     power = np.abs(fft.fft(samples)).astype(float) ** 2
     width = 2 * power.mean() ** 2 / (np.mean(power**2) + 1e-60)  # 1 for white noise
-    return max(int(20 * width), 2)
+    return max(int(20 * width), _FEW_PATHS)
 
 
 class Synchronizer:
@@ -111,7 +112,9 @@ class Synchronizer:
         thresholds = test.thresholds(_EXPECTED, test.resists_data or not samples.imag.any())
         for phase in range(self._phases):
             values = samples[phase :: self._phases].copy()
-            shares = test.shares(_evened(values), frequency)[: _most_paths(values)]
+            shares = test.shares(_evened(values), frequency)
+            if in_place or not (shares > thresholds)[:_FEW_PATHS].any():
+                shares = shares[: _most_paths(values)]
             if (shares > thresholds[: len(shares)]).any() and (not in_place or shares[0] > _IN_PLACE * shares[-1]):
                 return True
         return False

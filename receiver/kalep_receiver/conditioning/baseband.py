@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import functools
 from typing import Self
 
 import numpy as np
@@ -21,25 +22,29 @@ class Baseband:
     def __init__(self, pulse: Pulse, max_offset: float, shortest_burst: int) -> None:
         self.pulse, self.phases = pulse, 2 if pulse.is_shaped else 1
         self.sampler = Sampler(self.phases, pulse.rolloff, pulse.is_rectangular and self.phases == 2, pulse.rails)
-        pulses = pulse, dataclasses.replace(pulse, carrier=0.0) if pulse.is_audio else pulse
-        self._by_kind = [(each, build_decimator(each, max_offset)) for each in pulses]  # for real and complex samples
-        self._decimator, self._limit = self._by_kind[0][1], 2**62
+        self._given, self._limit = pulse, 2**62
+        self._decimator_for = functools.cache(functools.partial(build_decimator, max_offset=max_offset))
         self.blanker = Blanker(self.phases * shortest_burst)
         self.reset()
 
     def reset(self, position: int = 0) -> None:
         self.blanker.reset()
         self.samples, self.erased = self.blanker.samples, self.blanker.erased
-        for _, decimator in self._by_kind:
-            decimator.reset(position)
-        self._origin, self.has_ended, self._has_begun = self._decimator.position, False, False
+        self._tune(self.pulse, position)
+        self._position, self.has_ended, self._has_begun = position, False, False
         # Rectangular pulses reach far beyond the channel filter, so the sampler needs the input's whole band.
         self.wideband, self._mixer = SampleBuffer(position, np.complex64), Oscillator(-self.pulse.carrier)
         self._mixer.reset(position)
 
+    def _tune(self, pulse: Pulse, position: int) -> None:
+        self.pulse, self._decimator = pulse, self._decimator_for(pulse)
+        self._decimator.reset(position)
+        self._origin = self._decimator.position
+
     def append(self, chunk: np.ndarray) -> None:
         if len(chunk) and not self._has_begun:
-            (self.pulse, self._decimator), self._has_begun = self._by_kind[np.iscomplexobj(chunk)], True
+            is_at_baseband, self._has_begun = self._given.is_audio and np.iscomplexobj(chunk), True
+            self._tune(dataclasses.replace(self._given, carrier=0.0) if is_at_baseband else self._given, self._position)
         if self.sampler.integrates:
             self.wideband.append((self._mixer.process(chunk) if self.pulse.carrier else chunk).astype(np.complex64))
         self.blanker.process(self._decimator.process(chunk))

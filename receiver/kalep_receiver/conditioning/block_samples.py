@@ -15,6 +15,7 @@ from kalep_receiver.sums import SUBBLOCK
 
 WHITE = np.ones(1, np.complex64)
 
+_ALL_PRESENT = np.ones(SUBBLOCK, bool).view(np.uint64)
 _PULSE_TAILS = 12  # lags
 _LOOK_AHEAD = 48  # periods that the whitened matched filter may read beyond the last echo
 _CLOCK_ROOM = 0.012  # of the symbol rate: how far the clock may be moved within a block
@@ -97,6 +98,7 @@ class BlockSamples:
             self.is_present = ~(first | last)
         self.is_present[self.last_period :] = False
         self._has_gaps = self._erased is not None or self.last_period < self.periods
+        self.is_whole = self.is_present.view(np.uint64) == _ALL_PRESENT  # of each subblock
 
     @property
     def taken(self) -> np.ndarray:
@@ -163,7 +165,3 @@ class BlockSamples:
         periods = slice(SUBBLOCK * first, None)
         samples = sums.rotate(np.ascontiguousarray(residual[:, periods]), phases[first:], 1.0)
         return samples * (self.is_present / self.levels)[periods] if self.steps or self._has_gaps else samples
-
-    def whole_subblocks(self) -> np.ndarray:
-        """Those from which no period was erased."""
-        return self.is_present.view(np.uint64) == np.ones(SUBBLOCK, bool).view(np.uint64)

@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import i0
 
 from kalep_signal.chain import Block, Chain
 from kalep_signal.oscillator import Oscillator
@@ -83,7 +84,7 @@ def _channel_filter(band_edge: float) -> tuple[Response, float]:
     width, reach = 2 * passband + transition, round(_REACH_TIMES_TRANSITION / transition, 6)
 
     def response(time: np.ndarray) -> np.ndarray:
-        window = np.i0(_KAISER_BETA * np.sqrt(np.maximum(1 - (time / reach) ** 2, 0))) / np.i0(_KAISER_BETA)
+        window = i0(_KAISER_BETA * np.sqrt(np.maximum(1 - (time / reach) ** 2, 0))) / i0(_KAISER_BETA)
         return width * np.sinc(width * time) * window
 
     return response, reach

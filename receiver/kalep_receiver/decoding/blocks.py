@@ -9,7 +9,6 @@ from kalep_receiver.decoding.fit import Fit, FitTest
 from kalep_receiver.decoding.turbo import Decoded, Equalized, Trellis, iterate
 from kalep_signal.code import BlockCode
 
-_SETTLED_ERRORS = 1e-7
 _BLOCKS_AT_ONCE = 32
 
 
@@ -24,7 +23,7 @@ class NoDecoder:
 class BlockDecoder(NoDecoder):
     def __init__(self, code: BlockCode, iterations: int, threads: int) -> None:
         self._code, self._iterations = code, iterations
-        self._trellis = Trellis(Decoder.for_code(code, threads), code.sources, code.coded_bits, _SETTLED_ERRORS)
+        self._trellis = Trellis(Decoder.for_code(code, threads), code.sources, code.coded_bits)
         self._is_free = np.arange(code.coded_bits // len(code.encoder.polynomials)) < code.information_bits
 
     def add(self, block: Equalized) -> Decoded:

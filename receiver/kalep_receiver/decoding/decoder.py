@@ -10,13 +10,13 @@ from kalep_receiver.decoding.kernel import decode_windows
 from kalep_receiver.lanes import workspace
 from kalep_receiver.lanes.transposition import paste_windows
 from kalep_receiver.lanes.vector import LANES
-from kalep_receiver.lanes.windows import cut, even_window, plan_windows, positions
+from kalep_receiver.lanes.windows import cut, even_window, plan_windows
 from kalep_signal.checks import check_vector
 from kalep_signal.code import BlockCode, Encoder, RunningCode
 
 MAX_INPUT_LLR = 15.0  # in float32
 
-_WINDOWS = (256, 1024)  # between these, one block fills the lanes
+_LEAST_WINDOW, _MOST_WINDOW = 256, 1024  # between these, one block fills the lanes
 _MAX_LLR = 50.0
 
 
@@ -69,10 +69,13 @@ class Decoder:
         steps = llr.shape[1] // self.outputs
         tail = self.memory * (is_free is None)
         # A catastrophic code does not forget its state, so a window cannot start in mid-block.
-        window = even_window(steps, steps if self.catastrophic else int(np.clip(steps // LANES, *_WINDOWS)))
+        window = even_window(steps, steps if self.catastrophic else min(max(steps // LANES, _LEAST_WINDOW), _MOST_WINDOW))
         size = window + 2 * self.overlap
         states = 2 * len(self.trellis[0])
         kinds = len(self.trellis[1])
+        # Beside a terminated block all inputs are 0, and beside a part of a stream they are free.
+        outside = self.dtype.type(is_free is not None)
+        may_be_one = (np.arange(steps) < steps - tail if is_free is None else is_free).astype(self.dtype)[:, None] - outside
         by_step = np.ascontiguousarray(llr).reshape(-1, self.outputs)
         information, coded = np.empty((rows, steps), self.dtype), np.empty(llr.shape, self.dtype)
 
@@ -80,9 +83,8 @@ class Decoder:
             plan = plan_windows(workspace.fill_lanes(part), steps, window)
             groups = workspace.groups_for(len(part))
             llrs = cut("coded", by_step, plan.reading(self.overlap), size, self.dtype)
-            step = positions(plan.offset - self.overlap, size)
-            inside = (step >= 0) & (step < steps - tail)
-            frees = (inside if is_free is None else ~inside | is_free.take(step, mode="clip")).astype(self.dtype)
+            reading = plan.reading(self.overlap) - steps * plan.row[:, None]
+            frees = cut("frees", may_be_one, reading, size, self.dtype).reshape(groups, size, LANES) + outside
             room = (
                 workspace.scratch("forward", (size, states), self.dtype),
                 workspace.scratch("backward", (2, states), self.dtype),

@@ -8,8 +8,6 @@ from kalep_receiver.decoding.turbo import Decoded, Equalized, Trellis, iterate
 from kalep_signal.code import RunningCode
 from kalep_signal.sample_buffer import SampleBuffer
 
-_SETTLED_BER = 1e-7
-
 
 class RunningDecoder:
     """It starts with this period. Unless the stream `is_joined` there, all before it were zeros.
@@ -33,9 +31,9 @@ class RunningDecoder:
     def add(self, block: Equalized) -> Decoded | None:
         if (is_heard := block.llr.ravel() != 0).any():
             self._heard = block.bits.stop - int(is_heard[::-1].argmax())
-        llr = np.pad(block.llr.ravel().clip(-block.limit, block.limit), (block.bits.start - self._sent.end, 0))
-        self._sent.append(llr)
-        self._priors.append(np.zeros(len(llr), np.float32))
+        self._sent.append(np.zeros(block.bits.start - self._sent.end, np.float32))
+        self._sent.append(block.llr.ravel().clip(-block.limit, block.limit))
+        self._priors.append(np.zeros(self._sent.end - self._priors.end, np.float32))
         self._blocks.append(block)
         stop = self._whole_steps() - self._decoder.overlap
         return self._decode(stop) if stop > self._done + self._batch else None
@@ -60,10 +58,11 @@ class RunningDecoder:
         code, overlap, low = self._code, self._decoder.overlap, self._done - self._decoder.overlap
         sources = code.sources_of(self._sent.start, self._sent.end) - low * self._outputs
         steps = np.arange(low, max(low + int(sources.max()) // self._outputs + 1, stop))
-        is_free = (steps % code.steps < code.information_bits) & ((steps >= 0) | self._is_joined)
+        is_free = (steps >= 0) | self._is_joined
+        is_free &= steps % code.steps < code.information_bits if code.tail else True
         is_due, size = is_free & (steps >= self._done) & (steps < stop), len(steps) * self._outputs
         places = np.where(sources < 0, size, sources)
-        trellis = Trellis(self._decoder, places, size, _SETTLED_BER * is_due.sum(), is_free, is_due)
+        trellis = Trellis(self._decoder, places, size, is_free, is_due)
 
         def equalize(rows: np.ndarray, priors: np.ndarray) -> np.ndarray:
             sent, first = self._sent.samples(), self._sent.start
@@ -77,7 +76,7 @@ class RunningDecoder:
         sample = self._sent.samples()[-self._sent.start % code.sent_bits :].copy()
         test = FitTest(1, is_free, self._outputs)
         [llr], _ = iterate(trellis, self._sent.samples()[None], equalize, self._iterations, test)
-        self._retire(sources + low * self._outputs, (stop - overlap) * self._outputs)
+        self._retire(sources, (self._whole_steps() - low) * self._outputs, (stop - overlap - low) * self._outputs)
         first, self._done = self._bit_at(self._done if self._is_joined else max(self._done, 0)), stop
         return Decoded(
             first, llr, torn_from=self.torn_from, fit=test.result(is_due, first), sample=sample if len(sample) else None
@@ -88,9 +87,9 @@ class RunningDecoder:
         """From this information bit on, the decoder would need sent bits that have not been heard."""
         return self._bit_at(self._whole_steps(self._heard) - self._decoder.overlap)
 
-    def _retire(self, sources: np.ndarray, first_needed: int) -> None:
+    def _retire(self, sources: np.ndarray, whole: int, first_needed: int) -> None:
         """A block is done once all its bits were whole, though the decoder may still read them."""
-        whole, start = self._whole_steps() * self._outputs, self._sent.start
+        start = self._sent.start
         while self._blocks and sources[self._blocks[0].bits.start - start :][: len(self._blocks[0].bits)].max() < whole:
             self._blocks.pop(0)
         first = start + int(np.argmax(sources >= first_needed))

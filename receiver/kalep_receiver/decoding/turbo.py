@@ -14,6 +14,7 @@ from kalep_receiver.results import expected_errors_by_row
 Equalize = Callable[[np.ndarray, np.ndarray], np.ndarray]  # from some rows' numbers and priors, their LLRs
 
 _MAX_PRIOR_LLR = 20.0
+_SETTLED_BER = 1e-8  # as the LLRs predict it
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,6 @@ class Trellis(NamedTuple):
     decoder: Decoder
     sources: np.ndarray
     coded_bits: int
-    settled_errors: float  # that a row may still be expected to have
     is_free: np.ndarray | None = None  # of a code without end: the steps whose input may not be 0
     is_due: np.ndarray | slice = slice(None)  # the information bits that are wanted
 
@@ -66,7 +66,7 @@ def iterate(
         information_odds, coded_odds = trellis.decoder.odds(coded, trellis.is_free)
         test.update(active, coded, coded_odds)
         llr = np.log(information_odds[:, trellis.is_due])
-        goes_on = expected_errors_by_row(llr) > trellis.settled_errors
+        goes_on = expected_errors_by_row(llr) > _SETTLED_BER * llr.shape[1]
         if iteration > 1:
             goes_on &= ((llr < 0) != (result[active] < 0)).any(axis=1)
         result = result if iteration > 1 else llr

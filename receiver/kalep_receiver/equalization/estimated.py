@@ -73,9 +73,11 @@ class EstimatedChannelEqualizer:
         return llr if chosen is None else llr.reshape(rows, -1, bits).take(chosen, axis=1).reshape(rows, -1)
 
     def llr_limit(self, observation: Observation) -> float:
-        shapes, gains = observation.shapes, observation.gains
-        taps = shapes if gains is None else np.tensordot(gains[:, :: gains.shape[1] // 8].T, shapes, 1)
-        return llr_limit(_feedback_loss_db(taps, observation.noise_density), self._tuning.algorithm)
+        spectra, gains = _spectra(observation.shapes), observation.gains
+        if gains is not None:
+            spectra = gains[:, :: gains.shape[1] // 8].T @ spectra.reshape(len(gains), -1)
+        spectra = spectra.reshape(len(spectra), observation.shapes.shape[1], -1)
+        return llr_limit(_feedback_loss_db(spectra, observation.noise_density), self._tuning.algorithm)
 
     def _shortened(self, observation: Observation) -> tuple[Observation, int, int, float]:
         """Without the lags that hardly matter; and what a detector must know of it."""
@@ -168,16 +170,21 @@ def _band(shapes: np.ndarray, tolerance: float) -> int:
     return max(int(np.count_nonzero(2 * beyond > tolerance)) - 1, 1)
 
 
-def _feedback_loss_db(taps: np.ndarray, density: float) -> float:
-    """The mean over some (phase, lag) arrays of taps."""
-    gains = 1 + np.sum(np.abs(np.fft.fft(taps, 64 * -(-taps.shape[2] // 64))) ** 2, axis=1) / density
-    return float(10 * np.mean(np.log10(gains.mean(axis=1)) - np.log10(gains).mean(axis=1)))
+def _spectra(shapes: np.ndarray) -> np.ndarray:
+    return np.fft.fft(shapes, 64 * -(-shapes.shape[2] // 64))
+
+
+def _feedback_loss_db(spectra: np.ndarray, density: float) -> float:
+    """The mean over some channels, each with a spectrum for each phase."""
+    gains = density + np.square(np.abs(spectra)).sum(axis=1)
+    means, logarithms = gains.sum(axis=1) / gains.shape[1], float(np.log10(gains).sum()) / gains.size
+    return 10 * (float(np.log10(means).sum()) / len(means) - logarithms)
 
 
 def _loss_grade_db(shapes: np.ndarray, density: float, bits: int) -> float:
     """What decision feedback would lose, in the few grades by which a detector's defaults go."""
     if len(shapes) > 1:
         return _FADING_LOSS_DB
-    loss_db = _feedback_loss_db(shapes, density)
+    loss_db = _feedback_loss_db(_spectra(shapes), density)
     deep_db = 6.5 if bits > 2 else 8  # more points need a wider search sooner
     return 0.5 if loss_db < 1.2 else 2.0 if loss_db < 2.2 else 5.0 if loss_db < deep_db else 9.0

@@ -49,8 +49,3 @@ def cut(
     out = workspace.scratch(name, (len(bounds) // LANES, length, source.shape[1]), dtype)
     cut_windows(source, bounds, scale, limit, out)
     return out
-
-
-def positions(starts: np.ndarray, length: int) -> np.ndarray:
-    """The index of every place in every window, in lanes."""
-    return starts.reshape(-1, 1, LANES) + np.arange(length)[:, None]

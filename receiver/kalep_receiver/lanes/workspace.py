@@ -18,6 +18,7 @@ from kalep_receiver.lanes.vector import LANES
 Result = TypeVar("Result")
 
 _CACHE_LINE = 64
+_KEPT_BYTES = 48 << 20
 _per_thread = threading.local()
 
 
@@ -60,6 +61,11 @@ def _bytes(shape: tuple[int, ...], dtype: DTypeLike) -> int:
 def _aligned(size: int) -> np.ndarray:
     buffer = np.zeros(size + _CACHE_LINE, np.uint8)
     return buffer[-buffer.ctypes.data % _CACHE_LINE :][:size]
+
+
+def keep_freed_memory() -> None:
+    """Or a long block's arrays would fault in anew each time. glibc keeps twice the largest that it has seen freed."""
+    np.empty(_KEPT_BYTES // 2, np.uint8)
 
 
 def groups_for(windows: int) -> int:

@@ -13,6 +13,7 @@ import numpy as np
 
 from kalep_receiver import sums
 from kalep_receiver.interfaces import Excerpt
+from kalep_receiver.tracking.gains import combine
 from kalep_receiver.tracking.linear import matched_filter
 from kalep_signal.pulse import Pulse
 
@@ -133,8 +134,9 @@ def _any_within(flags: np.ndarray, start: int, stop: int, count: int) -> np.ndar
 
 
 def _heard(excerpt: Excerpt, symbols: np.ndarray) -> np.ndarray:
-    paths = [sums.convolve(shape, symbols, len(excerpt.is_present)) for shape in excerpt.shapes]
-    return paths[0] if excerpt.gains is None else np.einsum("kpt,kt->pt", paths, excerpt.gains)
+    paths, phases, lags = excerpt.shapes.shape
+    responses = sums.convolve(excerpt.shapes.reshape(-1, lags), symbols, len(excerpt.is_present))
+    return responses if excerpt.gains is None else combine(responses.reshape(paths, phases, -1), excerpt.gains)
 
 
 def _with_carrier_trimmed(samples: np.ndarray, expected: np.ndarray) -> np.ndarray:

@@ -26,7 +26,7 @@ def silence_from(model: BlockModel) -> int | None:
     first, last = model.subblock_of(SUBBLOCK), model.subblock_of(model.symbols.length)
     powers = sums.subblock_powers(model.samples)[first:last] / model.floor
     scores = dimensions * (np.log1p(ratio / 2) - powers * ratio / (2 + ratio))  # a signal may have lost 3 dB
-    scores = scores.clip(-_MOST_A_SUBBLOCK * 2, _MOST_A_SUBBLOCK) * model.input.whole_subblocks()[first:last]
+    scores = scores.clip(-_MOST_A_SUBBLOCK * 2, _MOST_A_SUBBLOCK) * model.input.is_whole[first:last]
     return checks.onset(model, first, scores, _SILENCE_ALARM)
 
 

@@ -6,6 +6,7 @@ is smoothed. An innovation beyond all expectation widens the covariance on the s
 """
 
 import dataclasses
+import functools
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -84,16 +85,20 @@ class Carrier:
     def along_trend(self, first: int, stop: int, spread: float) -> Self:
         """Under fading, its last moves may be the paths' own. So it goes on as it went from `first` to `stop`."""
         count, turn = stop - first, 2 * np.pi * SUBBLOCK * spread
-        times = np.arange(count) - (count - 1) / 2
-        phases, squares = self.phases[first:stop], times**2 - np.mean(times**2)
-        frequency, expected = float(times @ phases / (times @ times + 1e-9)), 0.9 * self.drift
-        surprise = 2 * float(squares @ phases / (squares @ squares + 1e-9)) - expected
+        phases, expected = self.phases[first:stop], 0.9 * self.drift
+        frequency, drift = _trend(count) @ phases
+        surprise = drift - expected
         chance = (2 * turn / count) ** 2 / (1 + SUBBLOCK * spread * count)
         drift = expected + surprise**3 / (surprise**2 + chance)
-        frequency, ahead = frequency + drift * times[-1], np.arange(len(self.phases) - stop + 1)
+        frequency, ahead = frequency + drift * (count - 1) / 2, np.arange(len(self.phases) - stop + 1)
         phases = np.concatenate([self.phases[: stop - 1], phases[-1] + ahead * (frequency + drift / 2 * ahead)])
-        last = phases[-1], frequency + drift * ahead[-1], drift, *self.last[3:]
+        last = phases[-1], frequency + drift * ahead[-1], drift, *(self.last[3:] or (0.0,) * 6)
         return dataclasses.replace(self, phases=phases, last=last)
+
+    @property
+    def is_calm(self) -> bool:
+        """Whether the likeliest hypothesis is that with no phase noise and the steadiest frequency."""
+        return not (self.scores + self.evidence).argmax()
 
     @property
     def jitter(self) -> float:
@@ -123,6 +128,14 @@ class Carrier:
         scores = 0.8 * (scores - scores.max()).clip(-12) + 0.2 * _CALM
         later = Carrier(0.0, drift, frequency_variance, drift_variance, scores)
         return (frequency + drift * subblocks_on) / SUBBLOCK, later
+
+
+@functools.lru_cache(4)
+def _trend(count: int) -> np.ndarray:
+    """The rows that give the slope and the curvature of so many values, in their middle."""
+    times = np.arange(count) - (count - 1) / 2
+    squares = times**2 - np.mean(times**2)
+    return np.array([times / (times @ times + 1e-9), 2 * squares / (squares @ squares + 1e-9)])
 
 
 def _measure(phases: np.ndarray, products: np.ndarray, energies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -38,7 +38,7 @@ def first_misfit(model: BlockModel, start: int, stop: int) -> int | None:
     expected = model.floor + 2 * model.errors()[:last] + model.unexplained(last)
     expected += 0.01 * margin_of(model.symbols.modulation) * model.power
     expected = np.maximum(expected, THRESHOLDS.harmless_misfit * clearance_of(model))
-    excess = (np.minimum(model.left(last) / expected, 6) - THRESHOLDS.misfit) * model.input.whole_subblocks()[:last]
+    excess = (np.minimum(model.left(last) / expected, 6) - THRESHOLDS.misfit) * model.input.is_whole[:last]
     return onset(model, first, excess[first:], THRESHOLDS.misfit_alarm * (1 + model.input.is_real))
 
 
@@ -49,7 +49,7 @@ def first_drop(model: BlockModel, start: int, stop: int, must_misfit: bool = Fal
     """
     first, last = model.subblock_of(start), model.subblock_of(min(stop, model.symbols.heard))
     shares = sums.subblock_powers(model.samples)[first:last] / (model.floor + model.power)
-    drop = onset(model, first, (0.5 - shares) * model.input.whole_subblocks()[first:last], alarm=3.0)
+    drop = onset(model, first, (0.5 - shares) * model.input.is_whole[first:last], alarm=3.0)
     if drop is None or not must_misfit:
         return drop
     return None if 0.7 < model.left(last)[model.subblock_of(drop) :][:16].mean() / model.floor < 1.15 else drop

@@ -149,12 +149,12 @@ class FadingChannel:
 
     def snapshots(self, evidence: Evidence, prediction: np.ndarray) -> Snapshots:
         lags, seen = self.shapes.shape[2], np.flatnonzero(evidence.weights)
-        subblocks = int(np.clip(0.25 / self.spread / SUBBLOCK, 6, max((seen[-1] - seen[0]) // 3, 6)))
+        subblocks = max(int(min(0.25 / self.spread / SUBBLOCK, (seen[-1] - seen[0]) // 3)), 6)
         residual = evidence.samples[:, : prediction.shape[1]] - prediction
         runs = sums.correlate(residual, evidence.weights, evidence.symbols, lags, subblocks)
-        counts, singly = evidence.counts(lags, subblocks), evidence.counts(lags, 1)
-        middles = (np.arange(len(singly)) + 0.5) * SUBBLOCK
-        times = np.add.reduceat(singly * middles, np.arange(0, len(singly), subblocks))
+        singly, firsts = evidence.counts(lags, 1), np.arange(0, len(evidence.weights), subblocks)
+        middles = np.arange(SUBBLOCK / 2, SUBBLOCK * len(singly), SUBBLOCK)
+        counts, times = np.add.reduceat(singly, firsts), np.add.reduceat(singly * middles, firsts)
         useful = counts > 0.02 * counts.max()
         runs, counts, times = runs[useful], counts[useful], times[useful] / counts[useful]
         modelled = self.taps_at(times.astype(int))
@@ -167,7 +167,7 @@ class FadingChannel:
     def reshaped(self, snapshots: Snapshots, noise_share: float, least: float) -> Self:
         """With the shapes that these and all earlier snapshots show. It must be fitted again."""
         taps, counts = snapshots.taps.reshape(len(snapshots.taps), -1).astype(complex), snapshots.counts
-        weights = np.minimum(counts, np.median(counts))
+        weights = np.minimum(counts, np.sort(counts)[len(counts) // 2])
         noises = weights / counts
         outer, fades = (taps.T * weights) @ taps.conj(), self.spread * snapshots.periods
         total = Scatter(outer, weights.sum(), noises.sum(), noises @ noises, fades)
@@ -179,31 +179,31 @@ class FadingChannel:
         """For each snapshot, the score and the information for a delay. One that shapes explain says little."""
         shapes, count = self.shapes.reshape(len(self.shapes), -1), len(snapshots.taps)
         powers, variances = np.sum(np.abs(shapes) ** 2, axis=1), 1 / snapshots.counts[:, None]
-        padded = np.pad(snapshots.modelled, ((0, 0), (0, 0), (2, 2))).transpose(1, 0, 2).reshape(2, -1)
-        slopes = sums.slopes(np.ascontiguousarray(padded)).reshape(2, count, -1)[:, :, 2:-2]
-        slopes = slopes.transpose(1, 0, 2).reshape(count, -1)
+        slopes = snapshots.modelled.reshape(count, -1) @ _derivative(self.shapes.shape[2])
         weighted = (slopes - (slopes @ shapes.conj().T / (powers + variances)) @ shapes).conj() / variances
         scores = -2 * np.sum(weighted * snapshots.taps.reshape(count, -1), axis=1).real
         return scores, 2 * np.sum(weighted * slopes, axis=1).real
 
-    def common_rotation(self, first: int, stop: int) -> np.ndarray:
+    def common_rotation(self, first: int, stop: int, subblocks: int) -> np.ndarray:
         """For each subblock, the part of the gains' phase that a frequency and a drift explain beyond chance."""
         step = max(min(int(0.1 / self.spread), (stop - first) // 4), SUBBLOCK)
-        times, gains = np.arange(first, stop - step, step // 2), self.gains
-        products = self.path_powers @ (gains[:, times + step] * gains[:, times].conj())
-        weights, everywhere = np.abs(products), (np.arange(len(self.error_by_subblock)) + 0.5) * SUBBLOCK
-        if len(times) < 2 or not weights.sum() > 0:
-            return np.zeros(len(everywhere))
-        centre, rates = (times + step / 2) @ weights / weights.sum(), np.angle(products) / step
-        offsets, frequency = times + step / 2 - centre, rates @ weights / weights.sum()
-        moment = offsets**2 @ weights / weights.sum() + 1e-9
-        drift = (offsets * rates) @ weights / weights.sum() / moment
+        earlier, later = self.gains[:, first : stop - step : step // 2], self.gains[:, first + step : stop : step // 2]
+        products = self.path_powers @ (later * earlier.conj())
+        weights = np.abs(products)
+        if len(weights) < 2 or not (total := weights.sum()) > 0:
+            return np.zeros(subblocks)
+        times, rates, weights = np.arange(first + step / 2, stop, step // 2), np.angle(products) / step, weights / total
+        centre, frequency = times[: len(weights)] @ weights, rates @ weights
+        offsets = times[: len(weights)] - centre
+        moment = offsets**2 @ weights + 1e-9
+        drift = (offsets * rates) @ weights / moment
         least = (2 * min(self.spread, self.expected or 1)) ** 2
-        scatter = max((rates - frequency - drift * offsets) ** 2 @ weights / weights.sum(), least)
+        scatter = max((rates - frequency - drift * offsets) ** 2 @ weights, least)
         chance = 3 * scatter / (1 + 2 * self.spread * (stop - first))
         frequency *= frequency**2 / (frequency**2 + chance)
         drift *= drift**2 / (drift**2 + 4 * chance / moment)
-        return (everywhere - centre) * (frequency + drift / 2 * (everywhere - centre))
+        everywhere = np.arange(subblocks) * SUBBLOCK + (SUBBLOCK / 2 - centre)
+        return everywhere * (frequency + drift / 2 * everywhere)
 
     def carried(self) -> Self:
         past, unlearned = self.total, self.unlearned + self.gains.shape[1]
@@ -225,6 +225,13 @@ class FadingChannel:
         return dataclasses.replace(self, shapes=shifted(self.shapes, first, lags), past=past, total=past)
 
 
+@functools.cache
+def _derivative(lags: int) -> np.ndarray:
+    """The matrix that gives the slopes of taps with two phases."""
+    units = np.pad(np.eye(2 * lags, dtype=np.complex64).reshape(-1, 2, lags), ((0, 0), (0, 0), (2, 2 + SUBBLOCK)))
+    return np.array([sums.slopes(each)[:, 2 : 2 + lags].ravel() for each in units])
+
+
 def _main_shapes(scatter: Scatter, phases: int, noise_share: float, least: float) -> np.ndarray:
     """The eigenvectors of the taps' covariance with more than the `least` power, each scaled by the root of that."""
     covariance, variance = scatter.outer / scatter.weight, scatter.noise / scatter.weight
@@ -237,12 +244,12 @@ def _main_shapes(scatter: Scatter, phases: int, noise_share: float, least: float
     edge = 1.1 * variance * (1 + (noise_share * active.sum() / count) ** 0.5) ** 2  # of Marchenko and Pastur's law
     values = np.maximum(values - variance, values / 2) * ((values > edge) | (values == values[-1]))
     # A few fades cannot show which paths are independent, so at first all that lie apart are taken to be.
-    delays = (np.arange(len(powers)) + np.arange(phases)[:, None] / phases).ravel()[active]
-    doubt = 1 / (1 + (scatter.fades / 3) ** 3)
-    together = 1 - doubt + doubt * np.exp(-0.5 * (np.subtract.outer(delays, delays) / _COHERENCE) ** 2)
-    values, vectors = np.linalg.eigh((vectors * values) @ vectors.conj().T * together)
+    if (doubt := 1 / (1 + (scatter.fades / 3) ** 3)) * values[-1] > least:
+        delays = (np.arange(len(powers)) + np.arange(phases)[:, None] / phases).ravel()[active]
+        together = 1 - doubt + doubt * np.exp(-0.5 * (np.subtract.outer(delays, delays) / _COHERENCE) ** 2)
+        values, vectors = np.linalg.eigh((vectors * values) @ vectors.conj().T * together)
 
-    rank = int(np.clip(np.count_nonzero(values > least), 1, _MAX_SHAPES))
+    rank = min(max(int(np.count_nonzero(values > least)), 1), _MAX_SHAPES)
     shapes = np.zeros((rank, len(active)), np.complex64)
     shapes[:, active] = (vectors * np.sqrt(values.clip(1e-12)))[:, ::-1][:, :rank].T
     return shapes.reshape(rank, phases, -1)

@@ -31,28 +31,17 @@ def fit_all(model: BlockModel, relearn: bool = False) -> None:
     evidence = model.evidence()
     if not evidence.weights.any():
         return
-    if isinstance(model.channel, StaticChannel):
-        prediction = model.predict()
-        if model.symbols.are_hints:
-            return fit_carrier(model, evidence, prediction)
-        fit_clock(model, evidence, prediction)
-        fit_carrier(model, evidence._replace(samples=model.samples), prediction)
-        model.channel = model.channel.fitted(for_taps(model, evidence._replace(samples=model.samples)), prediction)
-        if model.channel.change > THRESHOLDS.fading_deviations:
-            return _let_fade(model, model.channel)
-        prediction = model.predict()
-    else:
-        learns = relearn or model.stop - model.first > 1.25 * model.learned
-        if learns:
-            _learn_paths(model, model.channel, evidence)
-        model.channel, prediction = model.channel.fitted(evidence._replace(samples=model.samples), tries_spreads=False)
-        if not learns and model.channel.is_mature and model.stop - model.first > _GLANCE // 4:
-            phases = -_centre_doppler(model, model.channel)
-            model.channel = model.channel.on_same_paths(gains=sums.rotate(model.channel.gains, phases, 1.0))
-            prediction = sums.rotate(prediction, phases, 1.0)
-        model.remember(prediction)
-        fit_carrier(model, evidence._replace(samples=model.samples), prediction)
-    fit_noise(model, evidence, prediction)
+    if isinstance(model.channel, FadingChannel):
+        return _fit_fading(model, model.channel, evidence, relearn)
+    prediction = model.predict()
+    if model.symbols.are_hints:
+        return fit_carrier(model, evidence, prediction)
+    fit_clock(model, evidence, prediction)
+    fit_carrier(model, evidence._replace(samples=model.samples), prediction)
+    model.channel = model.channel.fitted(for_taps(model, evidence._replace(samples=model.samples)), prediction)
+    if model.channel.change > THRESHOLDS.fading_deviations:
+        return _let_fade(model, model.channel)
+    fit_noise(model, evidence, model.predict())
 
 
 def fit_long(model: BlockModel, with_carrier: bool) -> None:
@@ -130,8 +119,6 @@ def fit_carrier(model: BlockModel, evidence: Evidence, prediction: np.ndarray) -
     if not model.input.is_real:
         may_step = model.symbols.is_blind and not model.channel.spread and model.is_mild
         model.carrier = model.carrier.updated(products, energies, may_step)
-        if model.channel.spread:
-            model.carrier = model.carrier.along_trend(model.first, model.stop, model.channel.spread)
     model.rotate()
 
 
@@ -237,21 +224,44 @@ def _let_fade(model: BlockModel, static: StaticChannel) -> None:
         fit_all(model, relearn=True)
 
 
+def _fit_fading(model: BlockModel, channel: FadingChannel, evidence: Evidence, relearn: bool) -> None:
+    """The gains take up all of a calm carrier. Whether it still is calm is asked again with the paths."""
+    if learns := relearn or model.stop - model.first > 1.25 * model.learned:
+        model.channel = channel = _with_paths_learned(model, channel, evidence)
+        evidence = evidence._replace(samples=model.samples)
+    model.channel, prediction = channel.fitted(evidence, tries_spreads=False)
+    model.remember(prediction)
+    is_steady = not learns and channel.is_mature and model.stop - model.first > _GLANCE // 4
+    if not (is_steady and model.carrier.is_calm):
+        fit_carrier(model, evidence, prediction)
+    fit_noise(model, evidence, prediction)
+    if is_steady:
+        gains = sums.rotate(model.channel.gains, -_centre_doppler(model, model.channel), 1.0)
+        model.channel = model.channel.on_same_paths(gains=gains)
+    if not model.input.is_real:
+        model.carrier = model.carrier.along_trend(model.first, model.stop, channel.spread)
+        model.rotate()
+
+
 def _centre_doppler(model: BlockModel, channel: FadingChannel) -> np.ndarray:
     """Hand the carrier the frequency and the drift that all gains share. Returns the phases that it took over."""
-    phases = channel.common_rotation(SUBBLOCK * model.first, min(SUBBLOCK * model.stop, model.input.periods - 1))
+    stop = min(SUBBLOCK * model.stop, model.input.periods - 1)
+    phases = channel.common_rotation(SUBBLOCK * model.first, stop, model.subblocks)
     frequency, drift = (0.01 * SUBBLOCK) ** 2, (1e-5 * SUBBLOCK**2) ** 2
     model.carrier = dataclasses.replace(model.carrier, frequency_variance=frequency, drift_variance=drift)
     model.rotate(phases)
     return phases
 
 
-def _learn_paths(model: BlockModel, channel: FadingChannel, evidence: Evidence) -> None:
-    """The Doppler spread and the shapes, and with them the carrier's frequency and the clock."""
+def _with_paths_learned(model: BlockModel, channel: FadingChannel, evidence: Evidence) -> FadingChannel:
+    """The Doppler spread and the shapes. On the way it fits the carrier's frequency and the clock."""
     model.learned = model.stop - model.first
+    if model.stop < model.subblocks // 2:  # gains are not needed beyond the evidence
+        evidence = evidence._replace(samples=evidence.samples[:, : SUBBLOCK * (model.stop + 1)].copy())
     channel, prediction = channel.fitted(evidence, tries_spreads=True)
     snapshots = channel.snapshots(evidence, prediction)
-    model.channel = channel.reshaped(snapshots, evidence.noise_share, 4 * THRESHOLDS.negligible * model.noise.density)
+    reshaped = channel.reshaped(snapshots, evidence.noise_share, 4 * THRESHOLDS.negligible * model.noise.density)
     _centre_doppler(model, channel)
     if len(prediction) == 2:
-        _set_clock(model, snapshots.times, *model.channel.lateness(snapshots))
+        _set_clock(model, snapshots.times, *reshaped.lateness(snapshots))
+    return reshaped

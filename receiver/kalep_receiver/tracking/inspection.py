@@ -1,5 +1,6 @@
 """What a block's model shows of its link."""
 
+import functools
 from collections import deque
 
 import numpy as np
@@ -25,17 +26,16 @@ def snr_db_of(model: BlockModel) -> float:
 
 def _snrs_db(model: BlockModel, firsts: np.ndarray, count: int) -> np.ndarray:
     """Over so many subblocks from each first one."""
-    channel, places = model.channel, (firsts[:, None] + np.arange(max(count, 1))).clip(max=model.stop - 1)
+    channel, places = model.channel, np.minimum(firsts[:, None] + np.arange(max(count, 1)), model.stop - 1)
     powers: np.ndarray | float = model.power
     if isinstance(channel, FadingChannel):
-        strengths = channel.path_powers @ np.abs(channel.gains[:, ::SUBBLOCK]) ** 2
-        powers = strengths[places].mean(axis=1)
-    noises = model.noise.by_subblock(model.stop)[places].mean(axis=1)
+        powers = (model.power * channel.strengths - channel.error_by_subblock)[places].sum(axis=1) / places.shape[1]
+    noises = model.noise.by_subblock(model.stop)[places].sum(axis=1) / places.shape[1]
     if len(firsts) > 1:  # the density was fitted to the block's first part, and each span has its own share of it
         left = np.minimum(model.left() if model.last_left is None else model.last_left, 3 * model.floor)
         left, fitted = left + 1e-3 * model.floor, slice(model.first, min(model.stop, FITTED_SUBBLOCKS))
         noises += model.noise.density * (left[places].mean(axis=1) / left[fitted].mean() - 1)
-    return 10 * np.log10(powers / noises + 1e-12)
+    return 10 * np.log10(np.maximum(powers / noises, 1e-12))
 
 
 def frequencies_of(model: BlockModel, firsts: np.ndarray, count: int) -> np.ndarray:
@@ -48,7 +48,12 @@ def _matched(rows: np.ndarray, pulse: Pulse) -> np.ndarray:
     series = rows.T.ravel().astype(complex)
     if len(rows) == 1:
         return series
-    return np.convolve(series, pulse.shape(np.arange(-8, 9) / 2) * pulse.samples_per_symbol / 2)[8:-8]
+    return np.convolve(series, _matched_filter(pulse))[8:-8]
+
+
+@functools.lru_cache(4)
+def _matched_filter(pulse: Pulse) -> np.ndarray:
+    return pulse.shape(np.arange(-8, 9) / 2) * pulse.samples_per_symbol / 2
 
 
 def _taps(model: BlockModel, period: int) -> np.ndarray:

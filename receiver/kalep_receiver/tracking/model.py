@@ -231,7 +231,7 @@ class BlockModel:
         variances += self.undecided(self.stop, with_hedges=1.0 if has_fades else 1 - self.efficiency)
         # Weights in steps of 3 dB lose under 0.1 dB of the estimate, and rarely change, which makes their sums cheap.
         weights = np.exp2(-np.rint(np.log2(variances / density, dtype=np.float32))) / np.float32(density)
-        weights *= self.input.whole_subblocks()[: self.stop]
+        weights *= self.input.is_whole[: self.stop]
         weights[: self.first] = 0
         sampler = self.input.sampler
         samples = self.samples_until(self.stop) if self.channel.gains is None else self.samples

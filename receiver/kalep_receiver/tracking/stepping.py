@@ -17,6 +17,7 @@ from kalep_receiver.tracking.static import StaticChannel
 from kalep_receiver.tracking.thresholds import THRESHOLDS
 
 _LEAST_STEP = 16  # symbols
+_PROBE_STEPS = 6  # from a probe to the middle of the gap
 _IMAGE_ROUNDS = 20
 _STUMBLING = 3  # failures in a row
 
@@ -67,6 +68,8 @@ class Stepper:
 
     def advance(self, is_fresh: bool) -> None:
         """In steps that grow while they fit."""
+        if self.model.channel.spread and self._has_probes:
+            return self._spread_from_probes()
         model, symbols, length = self.model, self.model.symbols, self.model.symbols.length
         done, least, failures = int(symbols.places[0]), max(_LEAST_STEP, length // 256), 0
         most = max(self._map.sync_word.stop, 128) if is_fresh and not self._has_probes else length
@@ -106,6 +109,20 @@ class Stepper:
                 model.admit(0, max(stop, self._last_known))
                 fitting.fit_all(model, relearn=failures > 0)
         model.admit(0, length)
+
+    def _spread_from_probes(self) -> None:
+        """Each probe shows the gains around it, so the steps can go outwards from all of them at once."""
+        model, symbols, known = self.model, self.model.symbols, np.flatnonzero(self._map.rotations == 0)
+        later = np.searchsorted(known, symbols.places)
+        distances = np.abs(known.take([later - 1, later], mode="clip") - symbols.places).min(axis=0)
+        usual = 2 * float(distances.mean())  # half the gap between two probes
+        step = max(usual / _PROBE_STEPS, _LEAST_STEP / 4)
+        model.admit(0, symbols.length)
+        for reach in (*np.arange(step, usual - step / 2, step), np.inf):
+            is_near = distances <= reach
+            symbols.learn((decide(model, self._beam).reshape(len(is_near), -1) * is_near[:, None]).ravel())
+            symbols.hedges[symbols.lead + symbols.places[~is_near]] = 0
+            fitting.fit_all(model)
 
     def _step(self, equalizer: Equalizer, done: int, stop: int) -> tuple[np.ndarray | None, int | None]:
         """The LLRs, unless they are too vague to learn from; and the symbol from which they misfit, if there is one."""
