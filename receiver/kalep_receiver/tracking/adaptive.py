@@ -120,6 +120,8 @@ class AdaptiveTracker:
                 model, fits = starter.informed(state)
                 if fits and (not fresh or model.input_noise < 4 * fresh.input_noise):
                     yield model, Start.INFORMED
+                    if symbols.has_probes and model.has_sure_paths:  # then only a fade can have spoilt it
+                        return
             yield fresh or self._fresh(starter, self._whitening.filter), Start.FRESH
 
     def _fresh(self, starter: Starter, whitener: np.ndarray) -> BlockModel:

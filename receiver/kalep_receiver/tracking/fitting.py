@@ -263,5 +263,5 @@ def _with_paths_learned(model: BlockModel, channel: FadingChannel, evidence: Evi
     reshaped = channel.reshaped(snapshots, evidence.noise_share, 4 * THRESHOLDS.negligible * model.noise.density)
     _centre_doppler(model, channel)
     if len(prediction) == 2:
-        _set_clock(model, snapshots.times, *reshaped.lateness(snapshots))
+        _set_clock(model, snapshots.times, *(channel if channel.past else reshaped).lateness(snapshots))
     return reshaped

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy import fft
 
 from kalep_receiver.conditioning.tones import Tone, snapped
 from kalep_receiver.interfaces import MARGIN
-from kalep_receiver.peaks import peak_offset
 from kalep_receiver.sums import SUBBLOCK
 from kalep_receiver.tracking.carrier import Carrier
 from kalep_receiver.tracking.clock import SymbolClock
@@ -18,6 +18,9 @@ from kalep_receiver.tracking.model import BlockModel, Imbalance
 from kalep_receiver.tracking.noise import Noise
 from kalep_receiver.tracking.static import StaticChannel
 from kalep_receiver.tracking.whitened_filter import WhitenedFilter
+
+_FINE = 32  # delays that are tried in a sample
+_SYNC_GAIN = 32  # by about so much, a sync word's taps are surer than its samples
 
 
 @dataclass(frozen=True)
@@ -53,12 +56,14 @@ class ChannelState:
             overlap = model.carrier.phases[max(model.subblock_of(symbols), 0) :][: MARGIN // SUBBLOCK]
             turning = float(np.diff(overlap).mean()) / SUBBLOCK - carrier.drift * MARGIN / 2 / SUBBLOCK**2
         frequency = input.frequency + turning / (math.tau * input.timing.step)
-        start = input.time_of(symbols + shift)
+        start, clock, taken = input.time_of(symbols + shift), model.clock, model.taken_at
+        if channel.spread:  # static taps take up a small delay, but shapes would be smeared by it
+            start += input.sampler.phases * (clock.lateness - taken.lateness + (clock.offset - taken.offset) * symbols)
         lines = snapped(input.tones, input.dc, input.timing, input.sampler.phases * input.periods, model.noise.density)
         tones = moved(lines, input.frequency / input.sampler.phases, 0.0, 1 / input.scale)
         imbalance = Imbalance(model.imbalance.factor, 0.9 * model.imbalance.precision)
         scale, tones = input.scale * float(input.levels[-1]), moved(tones, 0.0, start - input.first)
-        parts = channel, carrier, model.clock.carried(), model.noise.carried(), model.filter
+        parts = channel, carrier, clock.carried(symbols if channel.spread else None), model.noise.carried(), model.filter
         return cls(start, frequency, scale, input.whitener, tones, imbalance, *parts)
 
     def skipped(self, symbols: int) -> Self:
@@ -70,16 +75,18 @@ class ChannelState:
         """Moved to where its shapes best match the taps of a burst that was opened afresh."""
         phases = fresh.input.sampler.phases
         taps = fresh.channel.taps_at(SUBBLOCK * (fresh.first + fresh.stop) // 2).T.ravel()
-        correlations = [np.correlate(taps, shape.T.ravel(), "full") for shape in self.channel.shapes]
-        fits = np.sum(np.abs(correlations) ** 2, axis=0)
-        best = int(np.argmax(fits[1:-1])) + 1
-        fraction = peak_offset(*np.log(fits[best - 1 : best + 2] + 1e-30)) if phases == 2 else 0.0
-        start = fresh.input.time_of(0) + best - len(taps) + 1 + fraction
+        shapes, fine = self.channel.shapes.transpose(0, 2, 1).reshape(-1, len(taps)), _FINE if phases == 2 else 1
+        products, size = fft.fft(taps, 2 * len(taps)) * fft.fft(shapes, 2 * len(taps)).conj(), 2 * len(taps) * fine
+        correlations = np.abs(fft.ifft(fft.fftshift(products, axes=1), size)) ** 2
+        # This is the taps' log-likelihood. Weak shapes count too, or the strongest path would be put on any other.
+        powers = np.sum(np.abs(shapes) ** 2, axis=1)
+        fits = 1 / (powers + powers.sum() * fresh.noise.density / fresh.power / _SYNC_GAIN + 1e-30) @ correlations
+        start = fresh.input.time_of(0) + ((int(fits.argmax()) + size // 2) % size - size // 2) / fine
         gap, carrier = min((start - self.start) / phases / SUBBLOCK, 1e4), self.carrier
         variance = carrier.frequency_variance + carrier.drift_variance * gap**2
         frequency = self.frequency + carrier.drift * gap / SUBBLOCK / math.tau
         carrier = dataclasses.replace(carrier, frequency_variance=variance)
-        return dataclasses.replace(self, start=start, frequency=frequency, carrier=carrier)
+        return dataclasses.replace(self, start=start, frequency=frequency, carrier=carrier, clock=self.clock.carried())
 
 
 def moved(tones: tuple[Tone, ...], frequency: float, time: float, scale: float = 1.0) -> tuple[Tone, ...]:
