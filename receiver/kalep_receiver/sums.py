@@ -45,17 +45,15 @@ def add_convolution(taps: np.ndarray, symbols: np.ndarray, out: np.ndarray) -> N
 
 @kernel()
 def _add_convolution(taps: np.ndarray, lags: np.ndarray, symbols: np.ndarray, out: np.ndarray) -> None:
-    """Four subblocks at once hide the latency of their sums."""
+    """Two subblocks at once hide the latency of their sums. More would not fit into AVX2's registers."""
     y, last = vectors(out, 0), len(out) // SUBBLOCK - 1
-    for i in range(0, last + 1, 4):
-        j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
-        a, b, c, d = y[i], y[j], y[k], y[m]
-        e = f = g = h = places() * 0.0
+    for i in range(0, last + 1, 2):
+        j = min(i + 1, last)
+        a, b, c, d = y[i], y[j], places() * 0.0, places() * 0.0
         for lag in lags:
             x, re, im = vectors(symbols, len(taps) - 1 - lag), taps[lag].real, taps[lag].imag
-            a, b, c, d = a + x[i] * re, b + x[j] * re, c + x[k] * re, d + x[m] * re
-            e, f, g, h = e + x[i] * im, f + x[j] * im, g + x[k] * im, h + x[m] * im
-        y[i], y[j], y[k], y[m] = a + times_j(e), b + times_j(f), c + times_j(g), d + times_j(h)
+            a, b, c, d = a + x[i] * re, b + x[j] * re, c + x[i] * im, d + x[j] * im
+        y[i], y[j] = a + times_j(c), b + times_j(d)
 
 
 def convolve(taps: np.ndarray, symbols: np.ndarray, periods: int) -> np.ndarray:

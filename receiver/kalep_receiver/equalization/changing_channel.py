@@ -50,17 +50,11 @@ def room_for(structure: Structure, groups: int, size: int) -> NormalEquations:
 
 
 def tabulate_periods(weights: np.ndarray, samples: np.ndarray, gains: np.ndarray | None) -> np.ndarray:
-    columns = np.ascontiguousarray(samples) if gains is None else np.concatenate([samples, gains])
-    return _tabulate(weights, columns.view(np.float32))
-
-
-@kernel()
-def _tabulate(weights: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    columns = [*samples, *(() if gains is None else gains)]
     periods = np.empty((len(weights), 1 + 2 * len(columns)), np.float32)
-    for t in range(len(weights)):
-        periods[t, 0] = weights[t]
-        for n in range(len(columns)):
-            periods[t, 1 + 2 * n], periods[t, 2 + 2 * n] = columns[n, 2 * t], columns[n, 2 * t + 1]
+    periods[:, 0] = weights
+    for number, column in enumerate(columns):
+        periods[:, 1 + 2 * number : 3 + 2 * number].view(np.complex64)[:, 0] = column
     return periods
 
 

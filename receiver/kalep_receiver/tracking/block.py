@@ -107,9 +107,10 @@ class EstimatedBlock:
             self.misfit_at = 0  # decisions so weak would hardly misfit if the carrier left its prediction
             if start is Start.LONG or stepper.in_plain_step():
                 return False
-        if start is not Start.FRESH:
-            llr, self.misfit_at = stepper.in_one_step(equalizers.own if leads else equalizers.beam)
-            if self.misfit_at is None or start is Start.LONG:
+        if start is not Start.FRESH or (self.model.channel.spread and self.map.has_probes):
+            llr, misfit_at = stepper.in_one_step(equalizers.own if leads else equalizers.beam)
+            self.misfit_at = 0 if start is Start.FRESH else misfit_at
+            if misfit_at is None or start is Start.LONG:
                 self.llr = llr if leads else None
                 return llr is not None
         shows_frequency = self.map.has_probes or len(self.map.sync_word) >= _SHORT_SYNC_WORD or start is not Start.FRESH

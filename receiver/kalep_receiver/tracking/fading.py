@@ -125,9 +125,9 @@ class FadingChannel:
         return self.total is self.past and self.unlearned + symbols >= interval
 
     def fitted(self, evidence: Evidence, tries_spreads: bool) -> tuple[Self, np.ndarray]:
-        """With gains for all the samples, which may go beyond the evidence; and its prediction of the evidence."""
-        periods = evidence.samples.shape[1]
-        responses = self._responses(evidence.symbols, SUBBLOCK * len(evidence.weights))
+        """With gains for all the samples, which may go beyond the evidence; and its prediction, at least of that."""
+        periods, heard = evidence.samples.shape[1], SUBBLOCK * len(evidence.weights)
+        responses = self._responses(evidence.symbols, periods if 2 * heard > periods else heard)
         by_subblock, powers = smoother.subblock_sums(responses, evidence.samples, evidence.weights), self.path_powers
         step, solutions = 0, {0: smoother.smooth(by_subblock, self.spread, periods)}
 

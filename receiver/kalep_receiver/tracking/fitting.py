@@ -63,7 +63,7 @@ def fit_to_known(model: BlockModel, symbols: SymbolMap, is_fresh: bool) -> None:
     while True:
         start, stop = max(sync_word.start - size, low), min(sync_word.start + size, high)
         model.admit(start, stop)
-        for _ in range(1 + (is_fresh and size < 1024)):
+        for _ in range(1 + (is_fresh and size < 1024 and not model.channel.spread)):
             fit_all(model, relearn=is_fresh)
         if (start, stop) == (low, high):
             return
@@ -220,7 +220,7 @@ def _let_fade(model: BlockModel, static: StaticChannel) -> None:
     model.rotate(np.polyval(line, times) - model.carrier.phases)
     spread = min(0.3 / (SUBBLOCK * (model.stop - model.first)), 1e-3)
     model.channel, model.noise = FadingChannel.like(static, model.input.periods, spread), model.noise.without_excess()
-    for _ in range(3):
+    for _ in range(2):
         fit_all(model, relearn=True)
 
 
