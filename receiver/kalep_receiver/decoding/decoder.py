@@ -69,13 +69,17 @@ class Decoder:
         steps = llr.shape[1] // self.outputs
         tail = self.memory * (is_free is None)
         # A catastrophic code does not forget its state, so a window cannot start in mid-block.
-        window = even_window(steps, steps if self.catastrophic else min(max(steps // LANES, _LEAST_WINDOW), _MOST_WINDOW))
+        window = even_window(
+            steps, steps if self.catastrophic else min(max(steps // LANES, _LEAST_WINDOW), _MOST_WINDOW)
+        )
         size = window + 2 * self.overlap
         states = 2 * len(self.trellis[0])
         kinds = len(self.trellis[1])
         # Beside a terminated block all inputs are 0, and beside a part of a stream they are free.
         outside = self.dtype.type(is_free is not None)
-        may_be_one = (np.arange(steps) < steps - tail if is_free is None else is_free).astype(self.dtype)[:, None] - outside
+        may_be_one = (np.arange(steps) < steps - tail if is_free is None else is_free).astype(self.dtype)[
+            :, None
+        ] - outside
         by_step = np.ascontiguousarray(llr).reshape(-1, self.outputs)
         information, coded = np.empty((rows, steps), self.dtype), np.empty(llr.shape, self.dtype)
 

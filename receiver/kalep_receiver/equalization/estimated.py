@@ -88,7 +88,9 @@ class EstimatedChannelEqualizer:
         if left_out > 0.01 * density:
             weights = weights / (1 + weights * np.float32(left_out / 2))
         later = None if gains is None else gains[:, first:]
-        shortened = observation._replace(samples=samples[:, first:], weights=weights[first:], shapes=shapes, gains=later)
+        shortened = observation._replace(
+            samples=samples[:, first:], weights=weights[first:], shapes=shapes, gains=later
+        )
         return shortened, *graded
 
 

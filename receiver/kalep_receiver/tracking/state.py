@@ -63,7 +63,13 @@ class ChannelState:
         tones = moved(lines, input.frequency / input.sampler.phases, 0.0, 1 / input.scale)
         imbalance = Imbalance(model.imbalance.factor, 0.9 * model.imbalance.precision)
         scale, tones = input.scale * float(input.levels[-1]), moved(tones, 0.0, start - input.first)
-        parts = channel, carrier, clock.carried(symbols if channel.spread else None), model.noise.carried(), model.filter
+        parts = (
+            channel,
+            carrier,
+            clock.carried(symbols if channel.spread else None),
+            model.noise.carried(),
+            model.filter,
+        )
         return cls(start, frequency, scale, input.whitener, tones, imbalance, *parts)
 
     def skipped(self, symbols: int) -> Self:
