@@ -15,6 +15,7 @@ from kalep_receiver.lanes.vector import LANES, Lanes, vectors, view, view_from
 SUBBLOCK = LANES // 2  # periods that share a weight, and a step of the smoothers
 
 _PLACES = np.repeat(np.arange(SUBBLOCK, dtype=np.float32), 2).reshape(1, LANES)
+_SLOW = 0.2  # radians a period
 _LIMIT = 1e3  # times the signal's level
 _CACHED = 64  # subblocks that are correlated at a time
 
@@ -26,15 +27,18 @@ def places() -> Lanes:
 
 
 @inline
+def _phasors(angle: float, step: float) -> tuple[Lanes, Lanes]:
+    angles = (places() - (SUBBLOCK - 1) / 2) * step + (angle - math.tau * np.rint(angle * (1 / math.tau)))
+    if abs(step) >= _SLOW:
+        rounder = 1.5 * 2**23  # adding it to a float32 drops the fraction
+        angles -= ((angles * (1 / math.tau) + rounder) - rounder) * math.tau
+    return cos_and_sin(angles)
+
+
+@inline
 def rotated(pairs: Lanes, angle: float, step: float) -> Lanes:
     """By an angle in the middle of the subblock, which grows by `step` in a period."""
-    angle -= math.tau * np.rint(angle * (1 / math.tau))
-    if abs(step) < 0.2:
-        cos, sin = cos_and_sin((places() - (SUBBLOCK - 1) / 2) * step + angle)
-    else:
-        angles = (places() - (SUBBLOCK - 1) / 2) * step + angle
-        rounder = 1.5 * 2**23  # adding it to a float32 drops the fraction
-        cos, sin = cos_and_sin(angles - ((angles * (1 / math.tau) + rounder) - rounder) * math.tau)
+    cos, sin = _phasors(angle, step)
     return pairs * cos + times_j(pairs) * sin
 
 
@@ -193,12 +197,18 @@ def _strided_sums(weights: np.ndarray, values: np.ndarray, count: int) -> np.nda
 @kernel()
 def rotate(samples: np.ndarray, phases: np.ndarray, scale: float) -> np.ndarray:
     """The samples times `scale` and exp(j phase), clipped. `phases` are those in the middle of each subblock."""
-    out, last = np.empty_like(samples), len(phases) - 1
-    for phase in range(len(samples)):
-        x, y, later = vectors(samples[phase], 0), vectors(out[phase], 0), (phase + 0.5) / len(samples) - 0.5
-        for n in range(samples.shape[1] // SUBBLOCK):
-            step = (phases[min(n + 1, last)] - phases[max(n - 1, 0)]) * ((0.5 if 0 < n < last else 1.0) / SUBBLOCK)
-            y[n] = rotated(min(max(x[n] * scale, -_LIMIT), _LIMIT), phases[n] + later * step, step)
+    out, last, earlier = np.empty_like(samples), len(phases) - 1, 0.25 * (len(samples) - 1)
+    x0, x1, y0, y1 = vectors(samples[0], 0), vectors(samples[-1], 0), vectors(out[0], 0), vectors(out[-1], 0)
+    for n in range(samples.shape[1] // SUBBLOCK):
+        step = (phases[min(n + 1, last)] - phases[max(n - 1, 0)]) * ((0.5 if 0 < n < last else 1.0) / SUBBLOCK)
+        cos, sin = _phasors(phases[n] - earlier * step, step)
+        x = min(max(x0[n] * scale, -_LIMIT), _LIMIT)
+        y0[n] = x * cos + times_j(x) * sin
+        if earlier:  # the second phase is half a step on
+            x, square = min(max(x1[n] * scale, -_LIMIT), _LIMIT), step * step
+            c, s = 1 - square * (1 / 8 - square / 384), step * (0.5 - square / 48)
+            c, s = (c, s) if abs(step) < _SLOW else (math.cos(step / 2), math.sin(step / 2))
+            y1[n] = x * (cos * c - sin * s) + times_j(x) * (sin * c + cos * s)
     return out
 
 

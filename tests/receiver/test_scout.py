@@ -10,24 +10,28 @@ from kalep.link import waveform_of
 from kalep_receiver.lanes import workspace
 from kalep_receiver.lanes.vector import LANES
 from kalep_receiver.sums import SUBBLOCK
-from kalep_receiver.tracking.scout import _in_subsets, _searcher
+from kalep_receiver.tracking.survivors import follow, in_subsets, searcher, slicer
 from tests import radios
 
 TAPS = radios.unit_taps([1, 0.6j, -0.3])
 
 
 def ordered_points(modulation):
-    return _in_subsets(waveform_of(Profile(modulation=modulation)).modulation)
+    return in_subsets(waveform_of(Profile(modulation=modulation)).modulation)
 
 
-def search(samples, modulation, gain, known=0, rotations=1):
+def search(samples, modulation, gain, known=0, rotations=1, is_narrow=False):
     """The symbols, and the carrier's phase in the middle of each subblock."""
     points, taps = ordered_points(modulation), np.pad(TAPS, (0, 2))
     tables = workspace.gather(np.resize(points, LANES), np.arange(LANES)[None], np.complex64)
     described = [np.full(len(samples), each, np.complex64) for each in (known, rotations)]
     decided, phases = np.empty(len(samples), np.complex64), np.empty(-(-len(samples) // SUBBLOCK))
-    inputs = samples.astype(np.complex64), taps, np.zeros(len(taps) - 1, np.complex64), *described, points, tables
-    _searcher(len(points))(*inputs, np.float32(gain), decided, phases)
+    inputs = samples.astype(np.complex64), taps, np.zeros(len(taps) - 1, np.complex64), *described, points
+    if is_narrow:
+        nearest = slicer(waveform_of(Profile(modulation=modulation)).modulation)
+        follow(*inputs, nearest, np.float32(gain), decided, phases)
+    else:
+        searcher(len(points))(*inputs, tables, np.float32(gain), decided, phases)
     return decided, phases
 
 
@@ -50,12 +54,27 @@ def test_with_its_loop_open_it_finds_the_likeliest_sequence():
         np.testing.assert_allclose(search(samples, "qpsk", 0, known, rotations)[0], likeliest, atol=1e-6)
 
 
+@pytest.mark.parametrize("modulation", ["qpsk", "qam16"])
+def test_with_its_loop_open_one_survivor_is_a_decision_feedback_equalizer(modulation):
+    """The slicer's table has cells of 0.025, so the decisions are the nearest points to within a diagonal of that."""
+    rng, points = np.random.default_rng(0), radios.POINTS[modulation]
+    rotations = np.exp(2j * np.pi * rng.random(400)) * (rng.random(400) < 0.8)
+    known = rng.choice([-1, 1], 400) * (rotations == 0)
+    samples = radios.with_noise(np.convolve(rng.choice(points, 400) * rotations + known, TAPS)[:400], 8)
+    decided = search(samples, modulation, 0, known, rotations, is_narrow=True)[0]
+    seen = (samples - np.convolve(decided, [0, *TAPS[1:]])[:400]) / TAPS[0]
+    choices = rotations[:, None] * points + known[:, None]
+    assert np.abs(choices - decided[:, None]).min(axis=1).max() < 1e-6
+    assert np.all(np.abs(seen - decided) < np.abs(choices - seen[:, None]).min(axis=1) + 0.036)
+
+
+@pytest.mark.parametrize("is_narrow", [False, True], ids=["16 survivors", "one"])
 @pytest.mark.parametrize(("modulation", "snr_db"), [("qpsk", 16), pytest.param("qam16", 25, marks=pytest.mark.slow)])
-def test_it_follows_a_wandering_carrier_almost_as_the_best_loop_does(modulation, snr_db):
+def test_it_follows_a_wandering_carrier_almost_as_the_best_loop_does(modulation, snr_db, is_narrow):
     count, step_var, measurement_var = 8000, np.radians(0.5) ** 2, 0.5 / 10 ** (snr_db / 10)
     symbols = np.random.default_rng(0).choice(radios.POINTS[modulation], count)
     carrier = radios.phase_walk(count, 0.5, sps=1) + 1e-3 * np.arange(count)
     samples = radios.with_noise(np.convolve(symbols, TAPS)[:count] * np.exp(1j * carrier), snr_db)
-    decided, phases = search(samples, modulation, (step_var / measurement_var) ** 0.5)
+    decided, phases = search(samples, modulation, (step_var / measurement_var) ** 0.5, is_narrow=is_narrow)
     np.testing.assert_allclose(decided[:-2], symbols[:-2], atol=1e-6)
     assert np.mean((phases - carrier[SUBBLOCK // 2 :: SUBBLOCK]) ** 2) < 2 * np.sqrt(step_var * measurement_var)

@@ -33,6 +33,7 @@ _STEPS = np.array(
 _FIRST_DRIFT = np.array([1e-13, 3e-7, 4e-6, 3e-5, 3e-5, 3e-5])[_AGILITY] ** 2 * SUBBLOCK**4
 _CALM = -2.0 * (_JITTER + _AGILITY)  # the hypotheses' log-probabilities before any evidence
 _UPSET = 0.1**2, (0.004 * SUBBLOCK) ** 2  # the variances of a jump in phase and in frequency
+_JUDGED = 2048  # subblocks; a longer block comes only while the carrier behaves as it did
 _SURPRISE = 20.0  # a squared innovation over its variance
 
 
@@ -76,7 +77,7 @@ class Carrier:
         for subblock, size in self.upsets:
             upset[subblock] = max(size, upset[subblock])
         observed = measured, information, upset
-        evidence = _likelihoods(observed, first, _STEPS, _FIRST_DRIFT)
+        evidence = _likelihoods(tuple(each[:_JUDGED] for each in observed), first, _STEPS, _FIRST_DRIFT)
         evidence[_AGILITY > 3] -= 0 if may_step else 1e9
         best = int((self.scores + evidence).argmax())
         phases, variances, last = _smooth(observed, first, tuple(_STEPS[:, best]), _FIRST_DRIFT[best])

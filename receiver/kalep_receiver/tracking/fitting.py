@@ -111,9 +111,13 @@ def fit_noise(model: BlockModel, evidence: Evidence, prediction: np.ndarray) -> 
 
 
 def fit_carrier(model: BlockModel, evidence: Evidence, prediction: np.ndarray) -> None:
-    """And with it the size of each step in level."""
     products = sums.subblock_products(prediction, evidence.samples)[: model.stop] * evidence.weights
     energies = SUBBLOCK * sums.subblock_powers(prediction)[: model.stop] * evidence.weights
+    update_carrier(model, products, energies)
+
+
+def update_carrier(model: BlockModel, products: np.ndarray, energies: np.ndarray) -> None:
+    """From each subblock's weighted sums. They also give the size of each step in level."""
     if model.input.steps:
         _fit_steps(model, products.real, energies)
     if not model.input.is_real:

@@ -1,44 +1,23 @@
 """A first pass that follows a wandering carrier, since its decisions come with no delay.
 
-It is a reduced-state Viterbi detector behind the whitened matched filter, with a phase-locked loop in each survivor.
-The 16 lanes of a vector are its states: the subsets of the constellation in which the last few symbols lay. What a
-state leaves open is fed back from the survivor's own decisions.
+It works behind the whitened matched filter, with one survivor where the first tap opens the eye, and else with 16.
 """
-
-import functools
-from collections.abc import Callable
 
 import numpy as np
 
+from kalep_receiver import sums
 from kalep_receiver.acquisition.mixture import margin_of
 from kalep_receiver.lanes import workspace
-from kalep_receiver.lanes.compiler import inline, kernel
-from kalep_receiver.lanes.functions import dot, least
-from kalep_receiver.lanes.intrinsics import (
-    compose,
-    conj,
-    evens,
-    first_lane,
-    imag,
-    low_bits,
-    odds,
-    permute,
-    real,
-    tag,
-    where,
-)
-from kalep_receiver.lanes.vector import LANES, Lanes, View, broadcast, view
+from kalep_receiver.lanes.vector import LANES
 from kalep_receiver.sums import SUBBLOCK
+from kalep_receiver.tracking import fitting, survivors
 from kalep_receiver.tracking.model import BlockModel
-from kalep_receiver.tracking.observing import clearance_of, filter_of
+from kalep_receiver.tracking.observing import filter_of
 from kalep_receiver.tracking.thresholds import THRESHOLDS
-from kalep_signal.modulation import Modulation
 
 _LEAST_JITTER = np.radians(0.35)  # a symbol: the loop is ready for this much phase noise, whatever it has seen
 _MOST_GAIN = 0.25
 _MOST_LAG = 0.01  # of the margin
-_RING, _DEPTH = 512, 64  # steps whose choices are held, and after which all survivors agree
-_LANE_BITS = 4
 
 
 def is_reliable(model: BlockModel) -> bool:
@@ -62,153 +41,52 @@ def _gain(model: BlockModel) -> float:
     return min(gain, _MOST_GAIN) * min(max(_reliability(model) / THRESHOLDS.scout_snr - 0.7, 0.3), 1)
 
 
-def _reliability(model: BlockModel) -> float:
-    """The margin over the noise in the two taps that the states tell apart. Through the others, errors breed more."""
-    if model.input.is_real or not (clearance := clearance_of(model)):
+def _reliability(model: BlockModel, told_apart: int = 2) -> float:
+    """The margin over the noise in the first taps, which the states tell apart. Through the others, errors breed more."""
+    if model.input.is_real or model.channel.gains is not None:
         return 0.0
-    powers, points = np.abs(filter_of(model).taps) ** 2, len(model.symbols.modulation.points)
-    return clearance / model.noise.density / (1 + float(points / 4 * powers[2:].sum() / powers[:2].sum()) ** 2)
+    powers, modulation = np.abs(filter_of(model).taps) ** 2, model.symbols.modulation
+    first, later = float(powers[:told_apart].sum()) + 1e-30, float(powers[told_apart:].sum())
+    return margin_of(modulation) * first / model.noise.density / (1 + (len(modulation.points) / 4 * later / first) ** 2)
 
 
-def scout(model: BlockModel, start: int, stop: int) -> None:
-    """Decide these symbols, and add to the carrier's phases what the survivors found."""
+def may_be_narrow(model: BlockModel) -> bool:
+    return _reliability(model, told_apart=1) > THRESHOLDS.narrow_scout_snr
+
+
+def scout(model: BlockModel, start: int, stop: int, is_narrow: bool) -> None:
+    """Decide these symbols, and fit the carrier to all that the model has admitted."""
     symbols, filter, lead = model.symbols, filter_of(model), model.symbols.lead
-    gain, scale = _gain(model), np.float32(model.power**-0.5)
+    gain, scale = np.float32(_gain(model)), np.float32(model.power**-0.5)
     taps = np.append(filter.taps, np.zeros(2, np.complex64)) * scale
     samples = filter.apply(model.samples, -(-stop // SUBBLOCK) * SUBBLOCK)[start:stop] * scale
     before = np.concatenate([np.zeros(2, np.complex64), symbols.means[: lead + start]])[-len(taps) :]
     echoes, span = np.convolve(before, taps)[len(taps) :], slice(lead + start, lead + stop)
 
-    points = _in_subsets(symbols.modulation)
-    size = max(len(points), LANES)
-    tables = workspace.gather(np.resize(points, size), np.arange(size).reshape(-1, LANES), np.complex64)
-    phases = np.empty(-(-len(samples) // SUBBLOCK))
-    described, results = (symbols.known[span], symbols.rotations[span]), (symbols.means[span], phases)
-    _searcher(len(points))(samples, taps, echoes, *described, points, tables, np.float32(gain), *results)
-    symbols.variances[span], symbols.state, symbols.are_hints = 0, object(), False
-    symbols.hedges[span] *= symbols.rotations[span] == 0
-    times = (start + model.delay) / SUBBLOCK + np.arange(len(phases))
-    model.rotate(np.interp(np.arange(model.subblocks), times, phases, left=0.0))
+    points, found = survivors.in_subsets(symbols.modulation), np.empty(-(-len(samples) // SUBBLOCK))
+    heard, results = (samples, taps, echoes, symbols.known[span], symbols.rotations[span]), (symbols.means[span], found)
+    if is_narrow:
+        survivors.follow(*heard, points, survivors.slicer(symbols.modulation), gain, *results)
+    else:
+        size = max(len(points), LANES)
+        tables = workspace.gather(np.resize(points, size), np.arange(size).reshape(-1, LANES), np.complex64)
+        survivors.searcher(len(points))(*heard, points, tables, gain, *results)
+    symbols.assume_decided(start, stop)
+    times = (start + model.delay) / SUBBLOCK + np.arange(len(found))
+    model.rotate(phases := np.interp(np.arange(model.subblocks), times, found, left=0.0))
+    if start or stop < symbols.length or filter.channel.image:
+        fitting.align(model, with_clock=False)
+    else:
+        _align_behind_filter(model, samples, taps, phases)
 
 
-@functools.cache
-def _in_subsets(modulation: Modulation) -> np.ndarray:
-    """The points, ordered so that each quarter has those that lie farthest apart, as Ungerboeck divides them."""
-    subsets = [modulation.points.astype(np.complex64)]
-    while len(subsets) < min(4, len(modulation.points)):
-        subsets = [half for subset in subsets for half in _halves(subset)]
-    return np.concatenate(subsets)
-
-
-def _halves(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each point in turn, the nearest to those placed first, goes to the other side than its nearest neighbour."""
-    sides, distances = {0: 0}, np.abs(points[:, None] - points)
-    while len(sides) < len(points):
-        _, point, placed = min((distances[a, b], a, b) for a in range(len(points)) if a not in sides for b in sides)
-        side = 1 - sides[placed]
-        sides[point] = side if 2 * list(sides.values()).count(side) < len(points) else 1 - side
-    is_second = np.array([sides[point] for point in range(len(points))], bool)
-    return points[~is_second], points[is_second]
-
-
-@inline
-def _survivors(first: Lanes, second: Lanes) -> Lanes:
-    """The cheaper of each two neighbouring states' ways on: into the first subset, then into the second."""
-    return min(evens(first, second), odds(first, second))
-
-
-@functools.cache
-def _searcher(count: int) -> Callable[..., None]:
-    size = max(count // 4, 1)  # of a subset
-    mask = (count << _LANE_BITS) - 1
-
-    @inline
-    def cheapest(seen: Lanes, costs: Lanes, heard: np.ndarray, energies: np.ndarray, subset: int) -> Lanes:
-        """For each state, the cost of the subset's nearest point, with the point and the state in its lowest bits."""
-        best, points = costs, broadcast(heard)
-        for point in range(subset * size, (subset + 1) * size):
-            cost = (costs + energies[point]) - real(seen) * real(points[point]) - imag(seen) * imag(points[point])
-            cost = tag(cost, view(_LANES)[0] + (point << _LANE_BITS), mask)
-            best = min(cost, best) if point > subset * size else cost
-        return best
-
-    @inline
-    def looked_up(tables: View, label: Lanes, factor: Lanes) -> Lanes:
-        """Each lane's point, times a factor."""
-        value = permute(tables[0] * factor, label)
-        for row in range(1, count // LANES):
-            value = where((label >> _LANE_BITS) == row, permute(tables[row] * factor, label), value)
-        return value
-
-    @kernel(count)
-    def search(
-        samples: np.ndarray,
-        taps: np.ndarray,
-        first_echoes: np.ndarray,
-        known: np.ndarray,
-        rotations: np.ndarray,
-        points: np.ndarray,
-        tables: np.ndarray,
-        gain: np.float32,
-        decided: np.ndarray,
-        phases: np.ndarray,
-    ) -> None:
-        """`tables` has the points in lanes. Each step prepares the next sample before it knows which states survive."""
-        echo_room, choices = np.zeros((len(taps), LANES), np.complex64), np.zeros((_RING, LANES), np.int32)
-        heard = (2 * taps[0] * points).astype(np.complex64)
-        energies = (np.abs(taps[0] * points) ** 2).astype(np.float32)
-        echoes, weights, own, y = view(echo_room), broadcast(taps), view(_LANES)[0], broadcast(samples)
-        for lag in range(len(first_echoes)):
-            echoes[lag] = broadcast(first_echoes)[lag]
-        costs = phase = rate = step = real(echoes[0]) * 0.0
-        back, echo, left, traced = compose(costs + 1.0, costs), echoes[0], y[0] - echoes[0], 0
-
-        for t in range(len(samples)):
-            # The loop acts a symbol late, so that the next decision need not wait for it.
-            back, phase = back * compose(1.0 - step * step * 0.5, -step), phase + step
-            ahead, later_echo = back * y[min(t + 1, len(samples) - 1)] - echoes[1], echoes[1]
-            if rotations[t].real or rotations[t].imag:
-                rotation = broadcast(rotations)[t]
-                seen, start = left * conj(rotation) if rotations[t] != 1 else left, costs + dot(left, left)
-                costs = _survivors(cheapest(seen, start, heard, energies, 0), cheapest(seen, start, heard, energies, 1))
-                if count > 2:
-                    more = cheapest(seen, start, heard, energies, 2), cheapest(seen, start, heard, energies, 3)
-                    costs = _survivors(costs, _survivors(*more))
-                parent = low_bits(costs)
-                label = (parent & mask) >> _LANE_BITS
-                symbol = looked_up(view(tables), label, rotation)
-                last_echo = looked_up(view(tables), label, rotation * weights[1])
-                left, echo = permute(left, parent), permute(echo, parent)
-                ahead, later_echo = permute(ahead, parent), permute(later_echo, parent)
-                back, phase, rate = permute(back, parent), permute(phase, parent), permute(rate, parent)
-            else:
-                parent, symbol = own, broadcast(known)[t]
-                last_echo, miss = symbol * weights[1], left - symbol * weights[0]
-                costs = costs + dot(miss, miss)
-            view(choices)[t & (_RING - 1)] = parent & mask
-
-            error = min(max(imag((left + echo) * conj(echo + symbol * weights[0])), -1.0), 1.0) * gain
-            rate, step = rate + error * (gain * 0.125), rate + error
-            left, echo = ahead - last_echo, later_echo + last_echo
-            for lag in range(1, len(taps) - 2):
-                echoes[lag] = permute(echoes[lag + 1], parent) + symbol * weights[lag + 1]
-
-            is_last = t == len(samples) - 1
-            if t % SUBBLOCK == SUBBLOCK // 2 or is_last:
-                lowest = least(tag(costs, own, LANES - 1))
-                leader = low_bits(lowest) & (LANES - 1)
-                costs, back = costs - lowest, back * (1.5 - 0.5 * min(dot(back, back), 2.0))
-                phases[t // SUBBLOCK] = first_lane(permute(phase, leader))
-                if t - traced >= _RING - 2 * SUBBLOCK or is_last:
-                    state = first_lane(leader)
-                    for k in range(t, traced - 1, -1):
-                        choice_made = choices[k & (_RING - 1), state]
-                        decided[k] = known[k] + points[choice_made >> _LANE_BITS] * rotations[k]
-                        state = choice_made & (LANES - 1)
-                    traced = t - _DEPTH
-        echo_room[0, 0] = 0  # a view does not keep its array alive
-
-    return search
-
-
-_LANES = np.arange(LANES, dtype=np.int32).reshape(1, LANES)
+def _align_behind_filter(model: BlockModel, samples: np.ndarray, taps: np.ndarray, phases: np.ndarray) -> None:
+    """These samples show the carrier as well as the model's own do, and with their few taps at far less cost."""
+    first, stop = -(-(model.delay + len(taps)) // SUBBLOCK), (len(samples) + model.delay) // SUBBLOCK
+    low, high, lead = model.symbol_at(first), model.symbol_at(max(stop, first)), model.symbols.lead
+    prediction = sums.convolve(taps[None], model.symbols.means[lead + low - len(taps) + 1 :], high - low)
+    products, energies = np.zeros(model.subblocks, complex), np.zeros(model.subblocks)
+    products[first:stop] = sums.subblock_products(prediction, sums.rotate(samples[None, low:high], -phases[first:], 1.0))
+    energies[first:stop] = SUBBLOCK * sums.subblock_powers(prediction)
+    weights = model.input.is_whole * (model.power / model.noise.density)
+    fitting.update_carrier(model, products * weights, energies * weights)

@@ -32,6 +32,7 @@ class Stepper:
         self.failed_at: int | None = None  # the first symbol at which a step misfit
         self.stumbled_at: int | None = None  # the first symbol at which no remedy helped
         self._scouts = False  # the carrier has left its prediction
+        self._may_be_narrow = True  # no scout with one survivor has lost it
 
     @functools.cached_property
     def _last_known(self) -> int:
@@ -130,10 +131,10 @@ class Stepper:
         start, can_scout = max(done - model.lags // 2, 0), scout.is_reliable(model)
         is_scouted = can_scout and (self._scouts or self._horizon(done, with_carrier=True) < stop)
         model.is_scouted, self._has_drifted = is_scouted, False
+        is_narrow, carrier = is_scouted and self._may_be_narrow and scout.may_be_narrow(model), model.carrier
         if is_scouted:
-            scout.scout(model, start, stop)
             model.admit(0, max(stop, self._last_known if self._has_probes else 0))
-            fitting.align(model, with_clock=False)
+            scout.scout(model, start, stop, is_narrow)
         llr = decide(model, equalizer, start, stop)
         symbols.learn(llr, symbols.data_between(start, stop))
         if not model.channel.spread and symbols.are_vague(THRESHOLDS.useless_doubt, start, stop):
@@ -147,6 +148,10 @@ class Stepper:
             lost_at = checks.first_drop(model, done, stop, must_misfit=True)
         if lost_at is not None and can_scout and not is_scouted:
             self._scouts = True
+            return self._step(equalizer, done, stop)
+        if lost_at is not None and is_narrow:
+            model.carrier, self._may_be_narrow = carrier, False
+            model.rotate()
             return self._step(equalizer, done, stop)
         if lost_at is not None and is_scouted:  # from there on, the scout's phases are worse than none
             model.admit(0, max(lost_at - 4 * SUBBLOCK, done, self._map.sync_word.stop))

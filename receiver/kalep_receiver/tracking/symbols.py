@@ -1,12 +1,17 @@
 """What is known of a block's symbols: each one's mean and variance."""
 
 import copy
+import functools
+from collections.abc import Callable
 
 import numpy as np
 
 from kalep_receiver.interfaces import SymbolMap
-from kalep_receiver.lanes.compiler import kernel
-from kalep_receiver.lanes.vector import LANES, view
+from kalep_receiver.lanes import workspace
+from kalep_receiver.lanes.compiler import inline, kernel
+from kalep_receiver.lanes.functions import exp
+from kalep_receiver.lanes.intrinsics import where
+from kalep_receiver.lanes.vector import LANES, Lanes, View, broadcast, view
 from kalep_signal.modulation import Modulation
 
 _HINT_DOUBT = 0.4  # of a symbol's energy
@@ -23,9 +28,8 @@ class SymbolBeliefs:
     def __init__(self, modulation: Modulation, symbols: SymbolMap, lead: int, size: int) -> None:
         known, rotations = symbols.known, symbols.rotations
         self.modulation, self.lead, self.length, self.frame = modulation, lead, len(known), symbols.frame_symbols
-        self.known = np.zeros(lead + size, np.complex64)
-        self.rotations = np.zeros(lead + size, np.complex64)
-        self.known[lead:][: len(known)], self.rotations[lead:][: len(known)] = known, rotations
+        before, after = np.zeros(lead, np.complex64), np.zeros(size - len(known), np.complex64)
+        self.known, self.rotations = (np.concatenate([before, each, after], dtype="c8") for each in (known, rotations))
         self.is_open = np.ones(lead + size, bool)  # neither known nor data
         self.is_open[lead:][: len(known)] = False
         is_data = rotations.astype(bool)
@@ -80,12 +84,11 @@ class SymbolBeliefs:
     def learn(self, llr: np.ndarray, chosen: slice = slice(None), own_share: float = 1.0) -> None:
         """Take these data symbols from their bits' LLRs, which hold this share of what their own samples say."""
         modulation, places = self.modulation, self.places[chosen]
-        axes = modulation.dimensions if modulation.levels is not None else 1
-        points = modulation.points[:: 1 << modulation.bits_per_symbol // 2].real if axes == 2 else modulation.points
-        table = np.array([points.real, points.imag, np.abs(points) ** 2], np.float32)
-        signs = np.tanh(llr * np.float32(0.5), dtype=np.float32).reshape(len(places), modulation.bits_per_symbol)
+        llr = np.ascontiguousarray(llr, np.float32).reshape(len(places) * modulation.bits_per_symbol)
+        axes, table = _axis_table(modulation)
         arrays = self.rotations[self.lead :], self.means[self.lead :], self.variances[self.lead :]
-        _moments(signs, axes, table, places, *arrays, np.zeros((3, len(points) + 4, LANES), np.float32))
+        room = workspace.scratch("moments", (3, table.shape[1] + 6), np.float32)
+        _moment_finder(modulation.bits_per_symbol // axes, axes)(llr, table, places, *arrays, room)
         self.state = object()
         self.are_hints = bool(len(places)) and self.are_vague(_HINT_DOUBT, places[0], places[-1] + 1)
         if len(places):
@@ -97,6 +100,12 @@ class SymbolBeliefs:
         places = self.lead + self.places[chosen]
         self.means[places], self.state, self.are_hints = values, object(), False
         self.variances[places] = self.hedges[places] = 0
+
+    def assume_decided(self, start: int, stop: int) -> None:
+        """Take the means that have been written there as sure."""
+        span, self.state, self.are_hints = slice(self.lead + start, self.lead + stop), object(), False
+        self.variances[span] = 0
+        np.copyto(self.hedges[span], 0, where=self.doubts[span] > 0)
 
     def doubt(self, start: int = 0, stop: int | None = None) -> float:
         """The mean variance of the data symbols there that were heard."""
@@ -116,37 +125,54 @@ class SymbolBeliefs:
         self.are_hints &= start > 0
 
 
-@kernel()
-def _moments(
-    signs: np.ndarray,
-    axes: int,
-    table: np.ndarray,
-    places: np.ndarray,
-    rotations: np.ndarray,
-    means: np.ndarray,
-    variances: np.ndarray,
-    room: np.ndarray,
-) -> None:
-    """Bits count as independent. Each in turn halves the table of the points' I, Q and energy, the last bit first."""
-    bits = signs.shape[1] // axes
-    by_bit, halves, moments = view(room)[0], view(room)[1], view(room)[2]
-    for first in range(0, len(places), LANES):
-        count = min(LANES, len(places) - first)
-        for bit in range(signs.shape[1]):
+@functools.cache
+def _axis_table(modulation: Modulation) -> tuple[int, np.ndarray]:
+    """How many axes have bits of their own; and the I, Q and energy of the points of one."""
+    axes = modulation.dimensions if modulation.levels is not None else 1
+    points = modulation.points[:: 1 << modulation.bits_per_symbol // 2].real if axes == 2 else modulation.points
+    return axes, np.array([points.real, points.imag, np.abs(points) ** 2], np.float32)
+
+
+@functools.cache
+def _moment_finder(bits: int, axes: int) -> Callable[..., None]:
+    @inline
+    def mean_of(values: View, ones: View, first: int, halves: View) -> Lanes:
+        """Bits count as independent. Each in turn halves the table, the last bit first."""
+        for point in range(1 << bits):
+            halves[point] = values[point]
+        for bit in range(bits - 1, -1, -1):
+            for i in range(1 << bit):
+                halves[i] = halves[2 * i] + ones[first + bit] * (halves[2 * i + 1] - halves[2 * i])
+        return halves[0]
+
+    @kernel(bits, axes)
+    def moments(
+        llr: np.ndarray,
+        table: np.ndarray,
+        places: np.ndarray,
+        rotations: np.ndarray,
+        means: np.ndarray,
+        variances: np.ndarray,
+        room: np.ndarray,
+    ) -> None:
+        ones, halves, found = view(room)[0], view(room)[1], view(room)[2]
+        levels, others, energies = broadcast(table)[0], broadcast(table)[1], broadcast(table)[2]
+        for first in range(0, len(places), LANES):
+            count = min(LANES, len(places) - first)
             for lane in range(count):
-                room[0, bit, lane] = signs[np.uint64(first + lane), bit]
-        for axis in range(axes):
-            for row in range(3):
-                for point in range(1 << bits):
-                    halves[point] = table[row, point]
-                for bit in range(bits - 1, -1, -1):
-                    one = 0.5 - 0.5 * by_bit[axis * bits + bit]
-                    for i in range(1 << bit):
-                        halves[i] = halves[2 * i] + one * (halves[2 * i + 1] - halves[2 * i])
-                moments[3 * axis + row] = halves[0]
-        i, q = moments[0], moments[1] + moments[3]
-        halves[0], halves[1], halves[2] = i, q, max(moments[2] + moments[5] - i * i - q * q, 0.0)
-        for lane in range(count):
-            place = np.uint64(places[np.uint64(first + lane)])
-            means[place] = complex(room[1, 0, lane], room[1, 1, lane]) * rotations[place]
-            variances[place] = room[1, 2, lane] * (rotations[place] != 0)
+                for bit in range(axes * bits):
+                    room[0, bit, lane] = llr[np.uint64((first + lane) * axes * bits + bit)]
+            for bit in range(axes * bits):
+                odds = exp(-abs(ones[bit]))
+                ones[bit] = where(ones[bit] < 0.0, 1.0, odds) / (1.0 + odds)
+            i, energy = mean_of(levels, ones, 0, halves), mean_of(energies, ones, 0, halves)
+            q = mean_of(levels, ones, bits, halves) if axes == 2 else mean_of(others, ones, 0, halves)
+            energy = energy + mean_of(energies, ones, bits, halves) if axes == 2 else energy
+            found[0], found[1], found[2] = i, q, max(energy - i * i - q * q, 0.0)
+            for lane in range(count):
+                place = np.uint64(places[np.uint64(first + lane)])
+                rotation = rotations[place]
+                means[place] = complex(room[2, 0, lane], room[2, 1, lane]) * rotation
+                variances[place] = room[2, 2, lane] if rotation.real or rotation.imag else np.float32(0)
+
+    return moments

@@ -29,6 +29,7 @@ class Thresholds:
     least_energy: float = 12.0  # of a frame's known symbols; less cannot be told from what a tone leaves
     confirming_snr: float = 3.3  # for each point of the constellation, at which uncoded data prove a weak sync word
     scout_snr: float = 1.2  # the margin over the noise, in the first two taps, below which a scout would slip
+    narrow_scout_snr: float = 3.5  # the same in the first tap, from which one survivor is right 99 times in 100
     most_coloured_snr: float = 10**3.3  # above it, the residual is the model's own error as much as noise
     relearn_symbols: int = 65536  # after which a fading channel's paths are learned again; sooner while it is young
     most_failures: int = 24  # steps in a row that misfit, after which the rest of a block is decided at once
