@@ -1,4 +1,4 @@
-"""Where the power of a response lies."""
+"""Where the power of a response, or of a signal, lies."""
 
 import numpy as np
 
@@ -10,6 +10,25 @@ def peak_offset(before: float, top: float, after: float) -> float:
     0.25
     """
     return float(np.clip(0.5 * (before - after) / min(before - 2 * top + after, -1e-9), -0.5, 0.5))
+
+
+def minimum_phase(power: np.ndarray) -> np.ndarray:
+    """The spectrum with this power whose response comes earliest, through the cepstrum."""
+    cepstrum = np.fft.ifft(np.log(power))[: len(power) // 2 + 1]
+    cepstrum[[0, -1]] /= 2
+    return np.exp(np.fft.fft(cepstrum, len(power)))
+
+
+def likeliest_step(powers: np.ndarray, places: np.ndarray) -> tuple[int, float, float]:
+    """The place before which they have one mean and from which another, and the two means.
+
+    >>> likeliest_step(np.array([1.0, 3.0, 9.0, 7.0, 8.0]), np.arange(1, 5))
+    (2, 2.0, 8.0)
+    """
+    later = len(powers) - places
+    before, after = np.cumsum(powers)[places - 1] / places, np.cumsum(powers[::-1])[later - 1] / later
+    best = np.argmin(places * np.log(before) + later * np.log(after))
+    return int(places[best]), float(before[best]), float(after[best])
 
 
 def shortest_span(

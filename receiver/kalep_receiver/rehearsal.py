@@ -4,6 +4,7 @@ import numpy as np
 
 from kalep_receiver.assembly import Assembly
 from kalep_receiver.receiver import Receiver
+from kalep_receiver.tracking import survivors
 from kalep_signal.code import BlockCode
 from kalep_signal.framing import FrameFormat, generated_symbols
 from kalep_signal.pulse import Pulse
@@ -18,6 +19,9 @@ def rehearse(receiver: Receiver, assembly: Assembly) -> None:
         small, samples = _rehearsal(assembly.waveform)
         estimating = Assembly(small, assembly.tuning, 2, is_audited=True)
         estimating.for_unknown_channel(Family.of(small), 8, 0.0).process(samples)
+        silence = np.zeros(8, np.complex64)  # that signal needs only one of the scout's two widths for sure
+        for is_narrow in False, True:
+            survivors.detect(silence, silence + 1, silence, (silence, silence), small.modulation, 0.0, is_narrow)
         receiver.process(np.zeros(4096, np.float32))
     else:
         while not receiver.process(np.ones(4096, np.float32)):

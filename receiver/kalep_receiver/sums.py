@@ -196,7 +196,8 @@ def _strided_sums(weights: np.ndarray, values: np.ndarray, count: int) -> np.nda
 
 @kernel()
 def rotate(samples: np.ndarray, phases: np.ndarray, scale: float) -> np.ndarray:
-    """The samples times `scale` and exp(j phase), clipped. `phases` are those in the middle of each subblock."""
+    """One or two rows times `scale` and exp(j phase), clipped. `phases` are those in the middle of each subblock."""
+    assert len(samples) <= 2
     out, last, earlier = np.empty_like(samples), len(phases) - 1, 0.25 * (len(samples) - 1)
     x0, x1, y0, y1 = vectors(samples[0], 0), vectors(samples[-1], 0), vectors(out[0], 0), vectors(out[-1], 0)
     for n in range(samples.shape[1] // SUBBLOCK):
@@ -204,9 +205,9 @@ def rotate(samples: np.ndarray, phases: np.ndarray, scale: float) -> np.ndarray:
         cos, sin = _phasors(phases[n] - earlier * step, step)
         x = min(max(x0[n] * scale, -_LIMIT), _LIMIT)
         y0[n] = x * cos + times_j(x) * sin
-        if earlier:  # the second phase is half a step on
+        if earlier:  # the second row is half a step on
             x, square = min(max(x1[n] * scale, -_LIMIT), _LIMIT), step * step
-            c, s = 1 - square * (1 / 8 - square / 384), step * (0.5 - square / 48)
+            c, s = 1 - square * (1 / 8 - square * (1 / 384)), step * (0.5 - square * (1 / 48))
             c, s = (c, s) if abs(step) < _SLOW else (math.cos(step / 2), math.sin(step / 2))
             y1[n] = x * (cos * c - sin * s) + times_j(x) * (sin * c + cos * s)
     return out

@@ -1,7 +1,7 @@
 """What the tracker carries from frame to frame under fading, and how it notices that this no longer holds.
 
-The signals are made without kalep: Rayleigh paths 2 ms apart, with a Doppler spread of 2 Hz at 2400 Bd. The yardstick is
-the matched-filter bound of the true gains, which no equalizer can beat.
+The signals are made without kalep: Rayleigh paths 2 ms apart, with a Doppler spread of 2 Hz at 2400 Bd. The yardstick
+is the matched-filter bound of the true gains, which no equalizer can beat.
 """
 
 import numpy as np

@@ -5,38 +5,21 @@ import itertools
 import numpy as np
 import pytest
 
-from kalep import Profile
-from kalep.link import waveform_of
-from kalep_receiver.lanes import workspace
-from kalep_receiver.lanes.vector import LANES
 from kalep_receiver.sums import SUBBLOCK
-from kalep_receiver.tracking.survivors import follow, in_subsets, searcher, slicer
+from kalep_receiver.tracking.survivors import detect, in_subsets
+from kalep_signal.modulation import Modulation
 from tests import radios
 
 TAPS = radios.unit_taps([1, 0.6j, -0.3])
 
 
-def ordered_points(modulation):
-    return in_subsets(waveform_of(Profile(modulation=modulation)).modulation)
-
-
 def search(samples, modulation, gain, known=0, rotations=1, is_narrow=False):
-    """The symbols, and the carrier's phase in the middle of each subblock."""
-    points, taps = ordered_points(modulation), np.pad(TAPS, (0, 2))
-    tables = workspace.gather(np.resize(points, LANES), np.arange(LANES)[None], np.complex64)
-    described = [np.full(len(samples), each, np.complex64) for each in (known, rotations)]
-    decided, phases = np.empty(len(samples), np.complex64), np.empty(-(-len(samples) // SUBBLOCK))
-    inputs = samples.astype(np.complex64), taps, np.zeros(len(taps) - 1, np.complex64), *described, points
-    if is_narrow:
-        nearest = slicer(waveform_of(Profile(modulation=modulation)).modulation)
-        follow(*inputs, nearest, np.float32(gain), decided, phases)
-    else:
-        searcher(len(points))(*inputs, tables, np.float32(gain), decided, phases)
-    return decided, phases
+    described = tuple(np.full(len(samples), each, np.complex64) for each in (known, rotations))
+    return detect(samples.astype("c8"), TAPS, TAPS[:0], described, Modulation.named(modulation), gain, is_narrow)
 
 
 def test_each_quarter_of_16qam_has_twice_the_distance():
-    points = ordered_points("qam16")
+    points = in_subsets(Modulation.named("qam16"))
     np.testing.assert_allclose(np.sort_complex(points), np.sort_complex(radios.POINTS["qam16"]), atol=1e-6)
     for subset in points.reshape(4, 4):
         assert min(abs(a - b) for a, b in itertools.combinations(subset, 2)) == pytest.approx(4 / 10**0.5)

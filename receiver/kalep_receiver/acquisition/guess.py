@@ -9,7 +9,7 @@ import numpy as np
 from kalep_receiver.acquisition.mixture import Mixture
 from kalep_receiver.conditioning import tones
 from kalep_receiver.conditioning.baseband import Baseband
-from kalep_receiver.sums import SUBBLOCK
+from kalep_receiver.sums import SUBBLOCK, mean_power
 from kalep_signal.waveform import Waveform
 
 _ROUNDING = 1e-5
@@ -51,7 +51,7 @@ class Window:
     def lines(self) -> list[float]:
         """The power of each line in its spectrum, over that of all. The strongest comes first."""
         samples = self.samples[None, : self.length // SUBBLOCK * SUBBLOCK * self.baseband.phases].copy()
-        power = float(np.mean(np.abs(samples.astype(complex)) ** 2)) + 1e-60
+        power = mean_power(samples) + 1e-60
         found = tones.follow((), samples, tones.Timing(0.0, 1.0))
         return sorted((abs(tone.amplitude) ** 2 / power for tone in found), reverse=True)
 

@@ -9,6 +9,7 @@ from kalep_receiver.acquisition.lines import LEAST_LINE, MAX_CLOCK_OFFSET, Chirp
 from kalep_receiver.acquisition.sharpening import sharpened
 from kalep_receiver.conditioning import tones
 from kalep_receiver.conditioning.block_samples import BlockSamples, periods_for
+from kalep_receiver.sums import mean_power
 
 _SHORTEST = 400  # symbols
 _STEPS = 30
@@ -19,8 +20,11 @@ _BANDS = 16
 
 
 def equalized_guesses(window: Window, lags: int) -> tuple[Guess, ...]:
-    baseband, samples, length = window.baseband, window.samples, window.length
-    level = float(np.sqrt(baseband.phases * np.mean(np.abs(samples.astype(complex)) ** 2)))
+    baseband, length, level = (
+        window.baseband,
+        window.length,
+        (window.baseband.phases * mean_power(window.samples)) ** 0.5,
+    )
     if length < _SHORTEST or not level or (not window.has_tones and max(window.lines(), default=0) > 0.9):
         return ()
 
@@ -33,10 +37,7 @@ def equalized_guesses(window: Window, lags: int) -> tuple[Guess, ...]:
         return input
 
     nominal = taken(0.0)
-    if (
-        np.mean(np.abs(nominal.taken[:, :length]) ** 2) < _ROUNDING
-        or (offset := _clock_offset(window, nominal)) is None
-    ):
+    if mean_power(nominal.taken[:, :length]) < _ROUNDING or (offset := _clock_offset(window, nominal)) is None:
         return ()
     clocked = taken(offset)
     if (chirp := _real_carrier(window, clocked, length)).strength < LEAST_LINE:

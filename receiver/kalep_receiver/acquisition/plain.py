@@ -15,6 +15,7 @@ from kalep_receiver.acquisition.guess import Guess, Window
 from kalep_receiver.acquisition.lines import LEAST_LINE, Clock
 from kalep_receiver.acquisition.mixture import Mixture, has_rings, margin_of
 from kalep_receiver.acquisition.strobing import strobes
+from kalep_receiver.sums import mean_power
 from kalep_signal.modulation import Modulation
 
 SHORTEST = 96  # symbols
@@ -90,7 +91,7 @@ def _fits(window: Window, frequency: float) -> Iterator[_Fit]:
     """For each clock and carrier that may be the signal's, the likeliest first."""
     modulation, limits = window.waveform.modulation, window.limits(frequency)
     for values, clock in strobes(window, frequency):
-        if not (size := float(np.sqrt(np.mean(np.abs(values.astype(complex)) ** 2)))):
+        if not (size := mean_power(values) ** 0.5):
             return
         values = values * window.rotations.conj() / np.float32(size)
         handicap = _FLAT_NOISE * (not values.imag.any() and clock.strength < _CLOCK_LINE)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from kalep_receiver.conditioning.baseband import Baseband
+from kalep_receiver.peaks import likeliest_step
 from kalep_receiver.sums import SUBBLOCK, subblock_powers
 
 CELL = 256  # symbols
@@ -24,15 +25,9 @@ def even_until(baseband: Baseband, start: int, symbols: int) -> int:
         is_loud = levels > _SILENT * levels.max()
         if is_loud.all() or not is_loud.any():
             break
-        count = _step_in(powers[: min(int(np.argmax(is_loud != is_loud[0])) + _SMOOTHED, count)])
+        near = powers[: min(int(np.argmax(is_loud != is_loud[0])) + _SMOOTHED, count)]
+        count, _, _ = likeliest_step(near + 1e-3 * near.max(), np.arange(1, len(near)))
     return symbols if count == len(powers) else SUBBLOCK * count
-
-
-def _step_in(powers: np.ndarray) -> int:
-    """The likeliest place of one."""
-    powers, counts = powers + 1e-3 * powers.max(), np.arange(1, len(powers))
-    before, after = np.cumsum(powers)[:-1] / counts, np.cumsum(powers[::-1])[-2::-1] / counts[::-1]
-    return 1 + int(np.argmin(counts * np.log(before) + counts[::-1] * np.log(after)))
 
 
 def _in_band(baseband: Baseband, start: int, symbols: int) -> np.ndarray:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kalep_receiver.peaks import minimum_phase
 from kalep_signal.channel import MAX_TAPS, Channel, NoiseLevel
 from kalep_signal.pulse import Pulse
 from kalep_signal.sample_buffer import SampleBuffer
@@ -36,7 +37,7 @@ class RealChannel(NamedTuple):
         overlaps = pulse.overlap(np.fft.fftfreq(_BINS, 1 / _BINS))
         power = np.roll(np.fft.fft(overlaps).real.clip(0) * np.abs(path) ** 2, -turn)
         power = (power + np.roll(power[::-1], 1)) / 2
-        factor = _minimum_phase(power + _FLOOR * power.mean())
+        factor = minimum_phase(power + _FLOOR * power.mean())
 
         taps = np.fft.ifft(factor).real[: _BINS // 2]
         if (energies := _energy_from(taps))[MAX_TAPS] > _MOST_LOST:
@@ -50,13 +51,6 @@ class RealChannel(NamedTuple):
         variance = float(noise.complex / 2 + left_over)
         front_end = RealPart(weights[np.arange(-reach, reach + 1)], steady)
         return cls(Channel(taps), NoiseLevel(variance, 2 * variance), signs if signs.min() < 0 else None, front_end)
-
-
-def _minimum_phase(power: np.ndarray) -> np.ndarray:
-    """The spectrum with this power whose response comes earliest, through the cepstrum."""
-    cepstrum = np.fft.ifft(np.log(power)).real
-    cepstrum[[0, _BINS // 2]] /= 2
-    return np.exp(np.fft.fft(cepstrum[: _BINS // 2 + 1], _BINS))
 
 
 def _energy_from(response: np.ndarray) -> np.ndarray:

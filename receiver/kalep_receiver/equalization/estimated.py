@@ -84,7 +84,7 @@ class EstimatedChannelEqualizer:
         samples, weights, shapes, gains = observation[:4]
         density, least = observation.noise_density, self._least_lags if gains is None else 2
         rough = _rounded(observation.tolerance), _rounded(density), least, self._most_lags, gains is not None
-        shapes, first, left_out, *graded = _outline(shapes.tobytes(), shapes.shape, self._modulation, *rough)
+        shapes, first, left_out, graded = _outline(shapes.tobytes(), shapes.shape, self._modulation, *rough)
         if left_out > 0.01 * density:
             weights = weights / (1 + weights * np.float32(left_out / 2))
         later = None if gains is None else gains[:, first:]
@@ -109,7 +109,7 @@ def _outline(
     least: int,
     most: int,
     fades: bool,
-) -> tuple[np.ndarray, int, float, int, int, float]:
+) -> tuple[np.ndarray, int, float, tuple[int, int, float]]:
     """The shapes that matter, their first lag and the power left out. Then J's band, and the SNR and loss in grades."""
     shapes = np.zeros((*shape[:2], max(shape[2], least)), np.complex64)
     shapes[:, :, : shape[2]] = np.frombuffer(taps, np.complex64).reshape(shape)
@@ -117,7 +117,7 @@ def _outline(
     first, stop, left_out = shortest_span(powers, tolerance, least, most)
     shapes, snr_db = shapes[:, :, first:stop].copy(), 2 * round(5 * np.log10(powers[first:stop].sum() / density + 1e-9))
     band = _band(shapes, tolerance) if fades else stop - first - 1
-    return shapes, first, left_out, band, snr_db, _loss_grade_db(shapes, density, modulation.bits_per_symbol)
+    return shapes, first, left_out, (band, snr_db, _loss_grade_db(shapes, density, modulation.bits_per_symbol))
 
 
 def equalizers_for(tuning: Tuning) -> Callable[[Waveform], Equalizers]:

@@ -13,6 +13,7 @@ from kalep_receiver.equalization.tuning import Tuning
 from kalep_receiver.lanes import workspace
 from kalep_receiver.lanes.vector import LANES
 from kalep_receiver.lanes.windows import cut
+from kalep_receiver.peaks import minimum_phase
 from kalep_signal.channel import MAX_TAPS, Channel, is_complex, memory
 from kalep_signal.modulation import Modulation
 
@@ -190,10 +191,8 @@ def _real_recursion(channel: Channel) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _depth(gain: np.ndarray) -> float:
-    """The mean delay of the energy in the minimum-phase factor of `gain`, by way of its cepstrum."""
-    cepstrum = np.fft.ifft(np.log(gain))[: len(gain) // 2]
-    cepstrum[0] /= 2
-    energy = np.abs(np.fft.ifft(np.exp(np.fft.fft(cepstrum, len(gain))))[:MAX_TAPS]) ** 2
+    """The mean delay of the energy in the minimum-phase factor of `gain`."""
+    energy = np.abs(np.fft.ifft(minimum_phase(gain))[:MAX_TAPS]) ** 2
     return float(energy @ np.arange(MAX_TAPS) / energy.sum())
 
 

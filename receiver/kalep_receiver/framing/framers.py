@@ -48,8 +48,8 @@ class Bits:
         return [Decisions(decoded.offset + early, self._data(decoded.believed, decoded.offset)[early:], decoded.raw)]
 
 
-class Frames(Bits):
-    """Bits are numbered over the frames that were found. One that the input cuts short is left out if it is coded."""
+class _Found(Bits):
+    """Bits are numbered over the frames or messages that were found."""
 
     frames: int = 0
     _is_told_channel = False
@@ -57,15 +57,15 @@ class Frames(Bits):
     def restart(self) -> None:
         self.frames = self._bits = 0
 
+
+class Frames(_Found):
+    """One that the input cuts short is left out if it is coded."""
+
     def add(self, decoded: Decoded | None, block: TrackedBlock | None) -> list[Decisions]:
         if decoded is None or block is None:
             return []
-        size, llr, raw, seen = (
-            self._waveform.unit_bits,
-            self._data(decoded.believed, 0),
-            decoded.raw,
-            self._measure(block),
-        )
+        size, seen = self._waveform.unit_bits, self._measure(block)
+        llr, raw = self._data(decoded.believed, 0), decoded.raw
         errors, missing = expected_errors_by_row(llr.reshape(-1, size)).tolist(), 0
         if raw is None and (missing := min(len(llr) - block.heard_bits, size)):
             llr = llr[:-missing]
@@ -81,14 +81,8 @@ class Frames(Bits):
         return [Decisions(first_bit, llr, raw, missing, tuple(records))] if records else []
 
 
-class Messages(Bits):
-    """Bits are numbered over the messages that were found. A record covers those that come out together."""
-
-    frames: int = 0
-    _is_told_channel = False
-
-    def restart(self) -> None:
-        self.frames = self._bits = 0
+class Messages(_Found):
+    """A record covers the bits that come out together."""
 
     def begin(self, detection: Detection, first_bit: int, first_sample: int) -> None:
         super().begin(detection, first_bit, first_sample)

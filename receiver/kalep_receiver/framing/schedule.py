@@ -8,7 +8,7 @@ from kalep_receiver.interfaces import MARGIN, Detection, SymbolMap, frame_patter
 
 _USUAL_SYMBOLS = 2880  # of the shortest block of a continuous signal
 _BLIND_SYMBOLS = (128, 4096)  # the same with no known symbols: the least, and what it is if time allows
-_MOST_SYMBOLS = 1 << 16  # enough to hide Python
+_MOST_SYMBOLS = 1 << 17  # enough to hide Python
 _MOST_S = 0.25
 _SYNC_SYMBOLS = 512
 _MOST_DATA_RUN = 512  # between probes that can carry the channel on their own

@@ -71,8 +71,7 @@ def _take_dc(model: BlockModel) -> None:
 def _unfitted(baseband: Baseband, symbols: SymbolMap, modulation: Modulation, lags: int, guess: Guess) -> BlockModel:
     """With the guess's clock, carrier and symbols."""
     length, offset, phases, first = len(guess.symbols), guess.clock_offset, baseband.phases, round(guess.start)
-    samples = baseband.samples.read(first, first + phases * length).astype(complex)
-    level = float(np.sqrt(phases * np.mean(np.abs(samples) ** 2)))
+    level = (phases * sums.mean_power(baseband.samples.read(first, first + phases * length))) ** 0.5
     turning = float(guess.phases[-1] - guess.phases[0]) / (length - 1)
     start, periods = guess.start - phases * (lags // 2 + LEAD) * (1 + offset), periods_for(len(symbols.known), lags)
     input = BlockSamples(baseband, start, periods, turning / (2 * np.pi * (1 + offset)), 1 / level, offset)

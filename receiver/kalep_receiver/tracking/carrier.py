@@ -142,7 +142,9 @@ def _trend(count: int) -> np.ndarray:
 def _measure(phases: np.ndarray, products: np.ndarray, energies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A strong subblock shows its phase by its angle. That of a weak one is mostly noise, and its Q alone says more."""
     measured, information, share = phases.copy(), np.zeros(len(phases)), energies / (energies + 4)
-    measured[: len(products)] += np.arctan2(products.imag, (products.real - energies) * share + energies + 1e-30)
+    measured[: len(products)] += np.arctan2(
+        products.imag, (products.real - energies) * share + energies + 1e-30, dtype="f4"
+    )
     information[: len(products)] = 2 * energies
     return measured, information
 

@@ -16,8 +16,11 @@ _WANDER = 2e-7  # of the rate, from one block to the next
 class Fix(NamedTuple):
     """A period at which the clock was measured, and the precision of that."""
 
-    period: float = 0.0
-    information: float = 0.0
+    period: float
+    information: float
+
+
+_NO_FIX = Fix(0.0, 0.0)
 
 
 @dataclass(frozen=True)
@@ -30,8 +33,8 @@ class SymbolClock:
     offset: float = 0.0
     variance: float = _FIRST_VARIANCE  # of the offset
     centre: float = 0.0  # the period at which the time is surest
-    past_fix: Fix = Fix()  # before the block; how late the symbols have become since then shows the rate best
-    fix: Fix = Fix()  # the latest
+    past_fix: Fix = _NO_FIX  # before the block; how late the symbols have become since then shows the rate best
+    fix: Fix = _NO_FIX  # the latest
 
     def updated(self, times: np.ndarray, scores: np.ndarray, information: np.ndarray, is_wary: bool = False) -> Self:
         """At each time, the symbols seem `scores / information` later than they are taken.
@@ -61,5 +64,5 @@ class SymbolClock:
     def carried(self, periods: float | None = None) -> "SymbolClock":
         """To a block that starts so many periods later. Without them, only the rate is kept."""
         variance = self.variance + _WANDER**2
-        fix = Fix() if periods is None else Fix(self.fix.period - periods, self.fix.information)
+        fix = _NO_FIX if periods is None else Fix(self.fix.period - periods, self.fix.information)
         return SymbolClock(self.offset, variance, 0.0, self.offset, variance, past_fix=fix, fix=fix)

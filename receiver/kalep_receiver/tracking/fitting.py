@@ -240,8 +240,8 @@ def _fit_fading(model: BlockModel, channel: FadingChannel, evidence: Evidence, r
         fit_carrier(model, evidence, prediction)
     fit_noise(model, evidence, prediction)
     if is_steady:
-        gains = sums.rotate(model.channel.gains, -_centre_doppler(model, model.channel), 1.0)
-        model.channel = model.channel.on_same_paths(gains=gains)
+        gains, phases = model.channel.gains, _centre_doppler(model, model.channel)
+        model.channel = model.channel.on_same_paths(gains=gains * sums.rotate(np.ones_like(gains[:1]), -phases, 1.0))
     if not model.input.is_real:
         model.carrier = model.carrier.along_trend(model.first, model.stop, channel.spread)
         model.rotate()

@@ -7,8 +7,6 @@ import numpy as np
 
 from kalep_receiver import sums
 from kalep_receiver.acquisition.mixture import margin_of
-from kalep_receiver.lanes import workspace
-from kalep_receiver.lanes.vector import LANES
 from kalep_receiver.sums import SUBBLOCK
 from kalep_receiver.tracking import fitting, survivors
 from kalep_receiver.tracking.model import BlockModel
@@ -42,7 +40,7 @@ def _gain(model: BlockModel) -> float:
 
 
 def _reliability(model: BlockModel, told_apart: int = 2) -> float:
-    """The margin over the noise in the first taps, which the states tell apart. Through the others, errors breed more."""
+    """The margin over the noise in the taps that the states tell apart. Through the others, errors breed more."""
     if model.input.is_real or model.channel.gains is not None:
         return 0.0
     powers, modulation = np.abs(filter_of(model).taps) ** 2, model.symbols.modulation
@@ -57,21 +55,15 @@ def may_be_narrow(model: BlockModel) -> bool:
 def scout(model: BlockModel, start: int, stop: int, is_narrow: bool) -> None:
     """Decide these symbols, and fit the carrier to all that the model has admitted."""
     symbols, filter, lead = model.symbols, filter_of(model), model.symbols.lead
-    gain, scale = np.float32(_gain(model)), np.float32(model.power**-0.5)
-    taps = np.append(filter.taps, np.zeros(2, np.complex64)) * scale
+    span, scale = slice(lead + start, lead + stop), np.float32(model.power**-0.5)
     samples = filter.apply(model.samples, -(-stop // SUBBLOCK) * SUBBLOCK)[start:stop] * scale
-    before = np.concatenate([np.zeros(2, np.complex64), symbols.means[: lead + start]])[-len(taps) :]
-    echoes, span = np.convolve(before, taps)[len(taps) :], slice(lead + start, lead + stop)
-
-    points, found = survivors.in_subsets(symbols.modulation), np.empty(-(-len(samples) // SUBBLOCK))
-    heard, results = (samples, taps, echoes, symbols.known[span], symbols.rotations[span]), (symbols.means[span], found)
-    if is_narrow:
-        survivors.follow(*heard, points, survivors.slicer(symbols.modulation), gain, *results)
-    else:
-        size = max(len(points), LANES)
-        tables = workspace.gather(np.resize(points, size), np.arange(size).reshape(-1, LANES), np.complex64)
-        survivors.searcher(len(points))(*heard, points, tables, gain, *results)
-    symbols.assume_decided(start, stop)
+    taps, earlier, described = (
+        filter.taps * scale,
+        symbols.means[: span.start],
+        (symbols.known[span], symbols.rotations[span]),
+    )
+    decided, found = survivors.detect(samples, taps, earlier, described, symbols.modulation, _gain(model), is_narrow)
+    symbols.assume_from(start, decided)
     times = (start + model.delay) / SUBBLOCK + np.arange(len(found))
     model.rotate(phases := np.interp(np.arange(model.subblocks), times, found, left=0.0))
     if start or stop < symbols.length or filter.channel.image:
@@ -86,7 +78,9 @@ def _align_behind_filter(model: BlockModel, samples: np.ndarray, taps: np.ndarra
     low, high, lead = model.symbol_at(first), model.symbol_at(max(stop, first)), model.symbols.lead
     prediction = sums.convolve(taps[None], model.symbols.means[lead + low - len(taps) + 1 :], high - low)
     products, energies = np.zeros(model.subblocks, complex), np.zeros(model.subblocks)
-    products[first:stop] = sums.subblock_products(prediction, sums.rotate(samples[None, low:high], -phases[first:], 1.0))
+    products[first:stop] = sums.subblock_products(
+        prediction, sums.rotate(samples[None, low:high], -phases[first:], 1.0)
+    )
     energies[first:stop] = SUBBLOCK * sums.subblock_powers(prediction)
     weights = model.input.is_whole * (model.power / model.noise.density)
     fitting.update_carrier(model, products * weights, energies * weights)

@@ -36,8 +36,8 @@ class Starter:
         """Other paths may lie a span to either side of the strongest."""
         baseband, phases, sync_word = self._baseband, self._baseband.phases, self._map.sync_word
         start, first = detection.start, round(detection.start) + phases * sync_word.start
-        level = np.abs(baseband.samples.read(first, first + phases * min(len(sync_word), 4 * COHERENT)).astype(complex))
-        scale = 1 / (float(np.sqrt(phases * np.mean(level**2))) or 1.0)
+        power = sums.mean_power(baseband.samples.read(first, first + phases * min(len(sync_word), 4 * COHERENT)))
+        scale = (phases * power or 1.0) ** -0.5
         side = max(min(self._span - 1, len(sync_word) // 3), 1) + 2 * (phases - 1)
         carrier = Carrier().loosened(np.pi * detection.resolution)
 

@@ -1,11 +1,8 @@
-"""The scout's kernels: detectors with a phase-locked loop in each survivor.
+"""The scout's detector, with a phase-locked loop in each survivor.
 
-`follow` has one survivor, and is a decision-feedback equalizer. `searcher` is a reduced-state Viterbi detector. The 16
-lanes of a vector are its states: the subsets of the constellation in which the last few symbols lay. What a state leaves
-open is fed back from the survivor's own decisions.
-
-Both take the taps with two zeros after them, and the echoes of earlier symbols. They fill in the symbols, and the
-carrier's phase in the middle of each subblock.
+With one survivor it is a decision-feedback equalizer. With 16 it is a reduced-state Viterbi detector, and the lanes of
+a vector are its states: the subsets of the constellation in which the last few symbols lay. What a state leaves open is
+fed back from the survivor's own decisions.
 """
 
 import functools
@@ -13,6 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from kalep_receiver.lanes import workspace
 from kalep_receiver.lanes.compiler import inline, kernel
 from kalep_receiver.lanes.functions import dot, least, power_of, scaled
 from kalep_receiver.lanes.intrinsics import (
@@ -37,20 +35,45 @@ _LANE_BITS = 4
 _CELLS, _CELLS_A_UNIT = 128, 40  # of each axis of the slicer's table
 
 
+def detect(
+    samples: np.ndarray,
+    taps: np.ndarray,
+    earlier: np.ndarray,
+    described: tuple[np.ndarray, np.ndarray],
+    modulation: Modulation,
+    gain: float,
+    is_narrow: bool,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The symbols, and the carrier's phase in the middle of each subblock. `gain` is the loop's.
+
+    The symbols follow the `earlier` ones, and are `described` by their known values and their rotations.
+    """
+    taps, points = np.append(taps, np.zeros(2, np.complex64)), in_subsets(modulation)
+    echoes = np.convolve(np.append(np.zeros_like(taps), earlier[-len(taps) :])[-len(taps) :], taps)[len(taps) :]
+    results = np.empty_like(samples), np.empty(-(-len(samples) // SUBBLOCK))
+    if is_narrow:
+        search, tables = _follow, _slicer(modulation)
+    else:
+        search, size = _searcher(len(points)), max(len(points), LANES)
+        tables = workspace.gather(np.resize(points, size), np.arange(size).reshape(-1, LANES), np.complex64)
+    search(samples, taps, echoes, *described, points, tables, np.float32(gain), *results)
+    return results
+
+
 @functools.cache
-def slicer(modulation: Modulation) -> np.ndarray:
+def _slicer(modulation: Modulation) -> np.ndarray:
     """For each cell of a grid, the number of the nearest point."""
     axis = (np.arange(_CELLS) + 0.5 - _CELLS / 2) / _CELLS_A_UNIT
     return np.abs((axis[:, None] + 1j * axis)[..., None] - in_subsets(modulation)).argmin(axis=2).astype(np.uint8)
 
 
 @inline
-def _cell(value: float) -> int:
-    return np.uint64(min(np.float32(_CELLS - 1), max(np.float32(0), value + np.float32(_CELLS / 2))))
+def _cell(value: float) -> np.uint32:
+    return np.uint32(np.int32(min(np.float32(_CELLS - 1), max(np.float32(0), value + np.float32(_CELLS / 2)))))
 
 
 @kernel(fastmath=True)
-def follow(
+def _follow(
     samples: np.ndarray,
     taps: np.ndarray,
     first_echoes: np.ndarray,
@@ -68,7 +91,7 @@ def follow(
     for t in range(len(samples)):
         y, echo = back * samples[t], first_echoes[t] if t < len(first_echoes) else np.complex64(0)
         # The loop acts a symbol late, so that the next decision need not wait for it.
-        back, phase = back * complex(one - step * step * np.float32(0.5), -step), phase + step
+        back, phase = back * np.complex64(complex(one - step * step * np.float32(0.5), -step)), phase + step
         for lag in range(2, min(len(taps) - 2, t + 1)):
             echo += taps[np.uint64(lag)] * decided[np.uint64(t - lag)]
         turn, last_echo = to_cells * np.conj(rotations[t]), taps[1] * symbol
@@ -107,7 +130,7 @@ def _survivors(first: Lanes, second: Lanes) -> Lanes:
 
 
 @functools.cache
-def searcher(count: int) -> Callable[..., None]:
+def _searcher(count: int) -> Callable[..., None]:
     size = max(count // 4, 1)  # of a subset
     mask = (count << _LANE_BITS) - 1
 

@@ -101,9 +101,10 @@ class SymbolBeliefs:
         self.means[places], self.state, self.are_hints = values, object(), False
         self.variances[places] = self.hedges[places] = 0
 
-    def assume_decided(self, start: int, stop: int) -> None:
-        """Take the means that have been written there as sure."""
-        span, self.state, self.are_hints = slice(self.lead + start, self.lead + stop), object(), False
+    def assume_from(self, start: int, values: np.ndarray) -> None:
+        """The same for consecutive symbols, among which the known ones stay as they were."""
+        span = slice(self.lead + start, self.lead + start + len(values))
+        self.means[span], self.state, self.are_hints = values, object(), False
         self.variances[span] = 0
         np.copyto(self.hedges[span], 0, where=self.doubts[span] > 0)
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 
 from kalep_receiver import sums
-from kalep_receiver.peaks import shortest_span
+from kalep_receiver.peaks import minimum_phase, shortest_span
 from kalep_receiver.tracking.static import StaticChannel
 
 _REACH = 64  # periods to each side of the taps, over which the filter is tapered off
@@ -65,9 +65,7 @@ def design(channel: StaticChannel, density: float, allowed: float) -> WhitenedFi
         overlap = np.sum(mirrored.conj() * response, axis=0) / (density + np.sum(np.abs(mirrored) ** 2, axis=0))
         matched = response - mirrored * overlap
     gain = np.sum(matched.conj() * response, axis=0).real.clip(0)
-    cepstrum = fft.ifft(np.log(gain + allowed / 2))[: size // 2]
-    cepstrum[0] /= 2
-    weights = fft.ifft((matched / np.exp(fft.fft(cepstrum, size))).conj())
+    weights = fft.ifft((matched / minimum_phase(gain + allowed / 2)).conj())
 
     times = np.arange(-lags - _REACH, _REACH)
     beyond = np.maximum(np.maximum(times, -times - lags) - _REACH // 4, 0) / (0.75 * _REACH)
