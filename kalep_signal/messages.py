@@ -60,11 +60,13 @@ class CharacterReader:
 
     def process(self, bits: np.ndarray) -> bytes:
         bits, self._skipped = np.concatenate([self._held, bits[self._skipped :]]), max(self._skipped - len(bits), 0)
-        starts, used = (
-            _find_characters(bits) if self._is_framed else (np.arange(0, len(bits) - 7, 8), len(bits) // 8 * 8)
-        )
+        if self._is_framed:
+            starts, used = _find_characters(bits)
+            whole = bits[starts[:, None] + np.arange(8)]
+        else:
+            whole = bits[: (used := len(bits) // 8 * 8)]
         self._held = bits[used:]
-        return np.packbits(bits[starts[:, None] + np.arange(8)], bitorder="little").tobytes()
+        return np.packbits(whole, bitorder="little").tobytes()
 
 
 def _find_characters(bits: np.ndarray) -> tuple[np.ndarray, int]:

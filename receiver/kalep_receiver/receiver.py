@@ -218,6 +218,8 @@ class Receiver:
             return None
         block, decoded, misfit, llr = best
         self._note(self._tracker.doubt)
+        sent = code.encode(decoded.llr < 0) if code and decoded and misfit < 1 and block.learns else None
+        self._tracker.close(symbols, block, misfit < 1, sent)  # what it learns there makes the measurements surer
         if self.gauge and llr is not None:
             self.gauge.add(block, llr, bits, decoded)
         if not lock.trial:
@@ -225,8 +227,6 @@ class Receiver:
         if self.audit and decoded and not lock.waveform.code:
             beam = self._stages.equalizers(lock.waveform).beam
             self.audit.sample(decoded.llr, block, beam, lock.waveform.modulation.bits_per_symbol)
-        sent = code.encode(decoded.llr < 0) if code and decoded and misfit < 1 and block.learns else None
-        self._tracker.close(symbols, block, misfit < 1, sent)
         return block
 
     def _hand_on(self, decoded: Decoded | None, block: TrackedBlock | None) -> None:

@@ -32,8 +32,10 @@ class ChangingChannel(NamedTuple):
         grams = workspace.scratch("grams", (len(rows), periods + memory, memory + 1), np.complex64, zeroed=True)
         matched = workspace.scratch("matched", (len(rows), periods + memory), np.complex64, zeroed=True)
         room = workspace.scratch("taps", (memory + 3, memory + 1), np.complex64)
-        has_gains = rows.shape[2] > 1 + 2 * self.shapes.shape[1]
-        (accumulate_changing if has_gains else accumulate_steady)(self.shapes, rows, room, grams, matched)
+        if rows.shape[2] > 1 + 2 * self.shapes.shape[1]:
+            accumulate_changing(self.shapes, rows, room, grams, matched, skipped)
+        else:
+            accumulate_steady(self.shapes, rows, room, grams, matched)
         out = room_for(structure, len(rows), size)
         narrower(structure.alphabet.per_symbol)(grams, matched, skipped, symbols, *out)
         return out

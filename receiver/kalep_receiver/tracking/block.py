@@ -100,19 +100,23 @@ class EstimatedBlock:
         return False
 
     def _decide(self, start: Start, equalizers: Equalizers) -> bool:
-        """True if the model now holds decisions for the whole block that were made at once."""
+        """True if the model now holds decisions for the whole block, and has yet to be fitted to them."""
         stepper, leads = Stepper(self.model, self.map, equalizers.beam), equalizers.own_may_track
         leads &= not self.model.channel.spread  # under fading, decisions change the model too much to stand
         if self.map.is_blind and self.model.is_mild and scout.is_too_weak(self.model):
             self.misfit_at = 0  # decisions so weak would hardly misfit if the carrier left its prediction
             if start is Start.LONG or stepper.in_plain_step():
                 return False
-        if start is not Start.FRESH or (self.model.channel.spread and self.map.has_probes):
+        follows_probes = self.model.channel.spread and self.map.has_probes
+        if start is not Start.FRESH or follows_probes:
             llr, misfit_at = stepper.in_one_step(equalizers.own if leads else equalizers.beam)
             self.misfit_at = 0 if start is Start.FRESH else misfit_at
             if misfit_at is None or start is Start.LONG:
                 self.llr = llr if leads else None
                 return llr is not None
+        if follows_probes:
+            stepper.from_probes()
+            return True
         shows_frequency = self.map.has_probes or len(self.map.sync_word) >= _SHORT_SYNC_WORD or start is not Start.FRESH
         if (shows_frequency and not self.map.is_blind) or not stepper.in_plain_step():
             stepper.advance(is_fresh=start is Start.FRESH)

@@ -5,10 +5,8 @@ step as well. How large those are is not known, so sixteen hypotheses run in the
 is smoothed. An innovation beyond all expectation widens the covariance on the spot, which is how steps are followed.
 """
 
-import dataclasses
 import functools
-from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -37,25 +35,24 @@ _JUDGED = 2048  # subblocks; a longer block comes only while the carrier behaves
 _SURPRISE = 20.0  # a squared innovation over its variance
 
 
-@dataclass(frozen=True)
-class Carrier:
+class Carrier(NamedTuple):
     """Frequencies are in radians a subblock. `phases` and `variances` have an entry for each subblock."""
 
     frequency: float = 0.0  # this and the next four are what was believed before the block
     drift: float = 0.0
     frequency_variance: float = 0.0
     drift_variance: float = 0.0
-    scores: np.ndarray = field(default_factory=lambda: _CALM)
-    phases: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    variances: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    evidence: np.ndarray = field(default_factory=lambda: np.zeros(LANES))
+    scores: np.ndarray = _CALM
+    phases: np.ndarray = np.zeros(0)
+    variances: np.ndarray = np.zeros(0)
+    evidence: np.ndarray = np.zeros(LANES)
     last: State = ()  # at the last subblock
     upsets: tuple[tuple[int, float], ...] = ()  # subblocks at which the carrier may have jumped, and by about how much
 
     def predicted(self, phase: float, subblocks: int) -> Self:
         times = np.arange(subblocks)
         phases = phase + times * (self.frequency + self.drift / 2 * times)
-        return dataclasses.replace(self, phases=phases, variances=np.zeros(subblocks))
+        return self._replace(phases=phases, variances=np.zeros(subblocks))
 
     def forecast(self) -> Self:
         """With the variances that the phases have if only the first is known."""
@@ -63,7 +60,7 @@ class Carrier:
         (jitter, agility, jerk), drift = _STEPS[:, best], self.drift_variance + _FIRST_DRIFT[best]
         wander = agility / 3 + times * (drift / 4 + times * jerk / 20)
         growth = jitter + times * (self.frequency_variance + times * wander)
-        return dataclasses.replace(self, variances=times * growth)
+        return self._replace(variances=times * growth)
 
     def updated(self, products: np.ndarray, energies: np.ndarray, may_step: bool = False) -> Self:
         """From each subblock's weighted sums of conj(prediction) * sample, and of |prediction|^2, under `phases`.
@@ -81,7 +78,7 @@ class Carrier:
         evidence[_AGILITY > 3] -= 0 if may_step else 1e9
         best = int((self.scores + evidence).argmax())
         phases, variances, last = _smooth(observed, first, tuple(_STEPS[:, best]), _FIRST_DRIFT[best])
-        return dataclasses.replace(self, phases=phases, variances=variances, evidence=evidence, last=last)
+        return self._replace(phases=phases, variances=variances, evidence=evidence, last=last)
 
     def along_trend(self, first: int, stop: int, spread: float) -> Self:
         """Under fading, its last moves may be the paths' own. So it goes on as it went from `first` to `stop`."""
@@ -94,7 +91,7 @@ class Carrier:
         frequency, ahead = frequency + drift * (count - 1) / 2, np.arange(len(self.phases) - stop + 1)
         phases = np.concatenate([self.phases[: stop - 1], phases[-1] + ahead * (frequency + drift / 2 * ahead)])
         last = phases[-1], frequency + drift * ahead[-1], drift, *(self.last[3:] or (0.0,) * 6)
-        return dataclasses.replace(self, phases=phases, last=last)
+        return self._replace(phases=phases, last=last)
 
     @property
     def is_calm(self) -> bool:
@@ -113,11 +110,11 @@ class Carrier:
 
     def upset(self, subblock: int, is_large: bool = False) -> Self:
         place = min(max(subblock, 0), len(self.phases) - 1)
-        return dataclasses.replace(self, upsets=(*self.upsets, (place, 50.0 if is_large else 1.0)))
+        return self._replace(upsets=(*self.upsets, (place, 50.0 if is_large else 1.0)))
 
     def loosened(self, deviation: float) -> Self:
         """With the frequency unsure by this many radians a symbol more."""
-        return dataclasses.replace(self, frequency_variance=self.frequency_variance + (deviation * SUBBLOCK) ** 2)
+        return self._replace(frequency_variance=self.frequency_variance + (deviation * SUBBLOCK) ** 2)
 
     def carried(self, subblocks_on: float) -> tuple[float, "Carrier"]:
         """The frequency, in radians a symbol, this many subblocks after the last; and the other beliefs there."""

@@ -1,7 +1,5 @@
 """The symbol clock: a start and a rate, fitted to how late each part of a block seems."""
 
-import dataclasses
-from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -16,15 +14,11 @@ _WANDER = 2e-7  # of the rate, from one block to the next
 class Fix(NamedTuple):
     """A period at which the clock was measured, and the precision of that."""
 
-    period: float
-    information: float
+    period: float = 0.0
+    information: float = 0.0
 
 
-_NO_FIX = Fix(0.0, 0.0)
-
-
-@dataclass(frozen=True)
-class SymbolClock:
+class SymbolClock(NamedTuple):
     """Period t is taken `lateness + t * offset` symbols after its nominal time."""
 
     expected: float = 0.0  # the offset that was believed before the block
@@ -33,8 +27,8 @@ class SymbolClock:
     offset: float = 0.0
     variance: float = _FIRST_VARIANCE  # of the offset
     centre: float = 0.0  # the period at which the time is surest
-    past_fix: Fix = _NO_FIX  # before the block; how late the symbols have become since then shows the rate best
-    fix: Fix = _NO_FIX  # the latest
+    past_fix: Fix = Fix()  # before the block; how late the symbols have become since then shows the rate best
+    fix: Fix = Fix()  # the latest
 
     def updated(self, times: np.ndarray, scores: np.ndarray, information: np.ndarray, is_wary: bool = False) -> Self:
         """At each time, the symbols seem `scores / information` later than they are taken.
@@ -59,10 +53,10 @@ class SymbolClock:
         variance = float(variances[((_WARY_SCORES if is_wary else _SCORES) + evidence).argmax()])
         offset = min(max(self.expected + score * variance, -0.011), 0.011)
         lateness = self.lateness + min(max(mean, -0.3), 0.3) - (offset - self.offset) * centre
-        return dataclasses.replace(self, lateness=lateness, offset=offset, variance=variance, centre=centre, fix=fix)
+        return self._replace(lateness=lateness, offset=offset, variance=variance, centre=centre, fix=fix)
 
     def carried(self, periods: float | None = None) -> "SymbolClock":
         """To a block that starts so many periods later. Without them, only the rate is kept."""
         variance = self.variance + _WANDER**2
-        fix = _NO_FIX if periods is None else Fix(self.fix.period - periods, self.fix.information)
+        fix = Fix() if periods is None else Fix(self.fix.period - periods, self.fix.information)
         return SymbolClock(self.offset, variance, 0.0, self.offset, variance, past_fix=fix, fix=fix)

@@ -95,7 +95,8 @@ def restarted(model: BlockModel, symbols: SymbolMap, beam: Equalizer, spread: fl
         other.symbols.forget(0)
         other.channel, other.noise = model.channel.on_same_paths(spread=spread), model.noise.without_excess()
         fitting.fit_all(other)
-        Stepper(other, symbols, beam).advance(is_fresh=False)
+        stepper = Stepper(other, symbols, beam)
+        stepper.from_probes() if symbols.has_probes else stepper.advance(is_fresh=False)
         converge(other, beam, is_decided=True)
         if other.noise.by_subblock(other.subblocks).mean() > 0.95 * model.noise.by_subblock(model.subblocks).mean():
             break

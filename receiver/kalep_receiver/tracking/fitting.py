@@ -1,6 +1,5 @@
 """The steps that fit each part of a block's model, given the others. There is one for each quantity."""
 
-import dataclasses
 import itertools
 
 import numpy as np
@@ -60,6 +59,7 @@ def fit_to_known(model: BlockModel, symbols: SymbolMap, is_fresh: bool) -> None:
     known, sync_word = np.flatnonzero(symbols.rotations == 0), symbols.sync_word
     low, high = int(known[0]), int(known[-1]) + 1
     size = SUBBLOCK * (model.stop - model.first) if is_fresh else max(len(sync_word), 512)
+    size = len(symbols.known) if model.channel.spread and not is_fresh else size  # gains take up what is left of both
     while True:
         start, stop = max(sync_word.start - size, low), min(sync_word.start + size, high)
         model.admit(start, stop)
@@ -150,7 +150,7 @@ def fit_clock(model: BlockModel, evidence: Evidence, prediction: np.ndarray) -> 
 def _set_clock(model: BlockModel, times: np.ndarray, scores: np.ndarray, information: np.ndarray) -> None:
     """The samples are taken again only if that makes a difference."""
     taken = model.taken_at
-    clock = dataclasses.replace(model.clock, lateness=taken.lateness, offset=taken.offset)
+    clock = model.clock._replace(lateness=taken.lateness, offset=taken.offset)
     model.clock = clock = clock.updated(times, scores, information, is_wary=model.symbols.is_blind)
     moved = abs(clock.lateness - taken.lateness) + abs(clock.offset - taken.offset) * model.input.periods
     if TIMING_SENSITIVITY * model.power * moved**2 >= THRESHOLDS.negligible * model.noise.density:
@@ -211,7 +211,7 @@ def retuned(model: BlockModel, deviations: float) -> BlockModel | None:
         return None
     other, variance = model.copy(), carrier.variances[-1] / model.subblocks**2
     frequency = (carrier.phases[-1] - carrier.phases[0]) / model.subblocks + deviations * variance**0.5
-    other.carrier = dataclasses.replace(carrier, frequency=frequency, frequency_variance=variance / 5)
+    other.carrier = carrier._replace(frequency=frequency, frequency_variance=variance / 5)
     align(other)
     return other
 
@@ -220,7 +220,7 @@ def _let_fade(model: BlockModel, static: StaticChannel) -> None:
     """Whatever the carrier has followed beyond a straight line may have been fading, so the gains get it back."""
     times, heard = np.arange(model.subblocks), slice(model.first, model.stop)
     line = np.polyfit(times[heard], model.carrier.phases[heard], 1)
-    model.carrier = dataclasses.replace(model.carrier, scores=Carrier().scores)
+    model.carrier = model.carrier._replace(scores=Carrier().scores)
     model.rotate(np.polyval(line, times) - model.carrier.phases)
     spread = min(0.3 / (SUBBLOCK * (model.stop - model.first)), 1e-3)
     model.channel, model.noise = FadingChannel.like(static, model.input.periods, spread), model.noise.without_excess()
@@ -252,7 +252,7 @@ def _centre_doppler(model: BlockModel, channel: FadingChannel) -> np.ndarray:
     stop = min(SUBBLOCK * model.stop, model.input.periods - 1)
     phases = channel.common_rotation(SUBBLOCK * model.first, stop, model.subblocks)
     frequency, drift = (0.01 * SUBBLOCK) ** 2, (1e-5 * SUBBLOCK**2) ** 2
-    model.carrier = dataclasses.replace(model.carrier, frequency_variance=frequency, drift_variance=drift)
+    model.carrier = model.carrier._replace(frequency_variance=frequency, drift_variance=drift)
     model.rotate(phases)
     return phases
 

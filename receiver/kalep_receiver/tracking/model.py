@@ -6,7 +6,6 @@ Every sample counts, through the symbols' means, with the weight 1 / (noise + su
 """
 
 import copy
-import dataclasses
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -135,7 +134,7 @@ class BlockModel:
 
     def rotate(self, phases: np.ndarray | float = 0.0) -> None:
         """Add these to the carrier's. It must also follow a change of `carrier` or of the input's tones and levels."""
-        self.carrier, self._samples = dataclasses.replace(self.carrier, phases=self.carrier.phases + phases), None
+        self.carrier, self._samples = self.carrier._replace(phases=self.carrier.phases + phases), None
 
     def admit(self, start: int, stop: int) -> None:
         """Make evidence of the periods that hear these symbols."""

@@ -1,7 +1,5 @@
 """The noise: its density, and the subblocks in which there is more."""
 
-import dataclasses
-from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -29,18 +27,17 @@ class Residual(NamedTuple):
     is_used: np.ndarray
 
 
-@dataclass(frozen=True)
-class Noise:
+class Noise(NamedTuple):
     density: float  # the variance that a sample would have, were the noise as strong at all frequencies
     past: tuple[float, float] = (0.0, 0.0)  # the density in earlier frames, and for how many subblocks that counts
-    count: float = 0.0
-    excess: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    weight: float = 0.0  # in subblocks
+    excess: np.ndarray = np.zeros(0)
 
     @property
     def has_risen(self) -> bool:
         """Since the block before, by more than 0.1 dB and chance."""
         before, count = self.past
-        return count > 0 and self.density > before * (_RISE + 1 / (self.count + 1e-9) ** 0.5)
+        return count > 0 and self.density > before * (_RISE + 1 / (self.weight + 1e-9) ** 0.5)
 
     def by_subblock(self, subblocks: int) -> np.ndarray:
         variances = np.full(subblocks, self.density)
@@ -49,14 +46,14 @@ class Noise:
 
     def updated(self, residual: Residual, dimensions: float, power: float) -> Self:
         density, count, excess = _estimate(residual, dimensions, self.density, self.past)
-        return dataclasses.replace(self, density=max(density, power / MAX_SNR, 1e-12), count=count, excess=excess)
+        return self._replace(density=max(density, power / MAX_SNR, 1e-12), weight=count, excess=excess)
 
     def without_excess(self) -> Self:
         """A better model may explain it."""
-        return dataclasses.replace(self, excess=np.zeros(0))
+        return self._replace(excess=np.zeros(0))
 
     def carried(self) -> "Noise":
-        return Noise(self.density, (self.density, min(self.count, _MAX_PAST)))
+        return Noise(self.density, (self.density, min(self.weight, _MAX_PAST)))
 
 
 @kernel(fastmath=True)

@@ -3,8 +3,6 @@
 The taps take up any other delay, so the clock's own estimator has no reason to seek that.
 """
 
-import dataclasses
-
 import numpy as np
 
 from kalep_receiver import sums
@@ -44,7 +42,7 @@ def align_edges(model: BlockModel) -> bool:
     ):
         return False
     lateness, offset = model.taken_at.lateness + delay, model.taken_at.offset
-    model.clock = dataclasses.replace(model.clock, lateness=lateness, offset=offset)
+    model.clock = model.clock._replace(lateness=lateness, offset=offset)
     priors = np.maximum(model.channel.priors, 0.1 * np.convolve(model.channel.powers, np.ones(3), "same"))
     model.channel = StaticChannel(model.channel.taps, priors)
     model.take()

@@ -90,6 +90,8 @@ def _fits_known(model: BlockModel) -> bool:
     evidence, channel = model.evidence(), model.channel
     if isinstance(channel, FadingChannel):
         model.channel, prediction = channel.fitted(evidence, tries_spreads=False)
+        if not model.symbols.frame:  # only a frame that stands alone could start afresh
+            return True
     else:
         prediction = model.predict(model.stop)
         powers = sums.subblock_powers(prediction) + model.efficiency * model.hedged(model.stop)

@@ -1,9 +1,7 @@
 """What one block hands on to the next."""
 
-import dataclasses
 import math
-from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import fft
@@ -23,8 +21,7 @@ _FINE = 32  # delays that are tried in a sample
 _SYNC_GAIN = 32  # by about so much, a sync word's taps are surer than its samples
 
 
-@dataclass(frozen=True)
-class ChannelState:
+class ChannelState(NamedTuple):
     """As it holds at the sample `start`, at which the next symbol 0 would reach lag 0."""
 
     start: float
@@ -75,7 +72,7 @@ class ChannelState:
     def skipped(self, symbols: int) -> Self:
         """By dead reckoning."""
         step = self.channel.shapes.shape[1] * (1 + self.clock.offset)
-        return dataclasses.replace(self, start=self.start + step * symbols)
+        return self._replace(start=self.start + step * symbols)
 
     def aligned(self, fresh: BlockModel) -> Self:
         """Moved to where its shapes best match the taps of a burst that was opened afresh."""
@@ -91,8 +88,8 @@ class ChannelState:
         gap, carrier = min((start - self.start) / phases / SUBBLOCK, 1e4), self.carrier
         variance = carrier.frequency_variance + carrier.drift_variance * gap**2
         frequency = self.frequency + carrier.drift * gap / SUBBLOCK / math.tau
-        carrier = dataclasses.replace(carrier, frequency_variance=variance)
-        return dataclasses.replace(self, start=start, frequency=frequency, carrier=carrier, clock=self.clock.carried())
+        carrier = carrier._replace(frequency_variance=variance)
+        return self._replace(start=start, frequency=frequency, carrier=carrier, clock=self.clock.carried())
 
 
 def moved(tones: tuple[Tone, ...], frequency: float, time: float, scale: float = 1.0) -> tuple[Tone, ...]:

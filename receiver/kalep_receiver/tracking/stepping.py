@@ -1,6 +1,5 @@
 """Carries the model from a block's sync word to its ends: decide some symbols, check them, and fit it to them."""
 
-import dataclasses
 import functools
 
 import numpy as np
@@ -67,10 +66,26 @@ class Stepper:
         self.model.adopt(other)
         return True
 
+    def from_probes(self) -> None:
+        """Under fading, each probe shows the gains around it. So the steps go outwards from all of them at once.
+
+        The model is not yet fitted to the last step's decisions.
+        """
+        model, symbols, known = self.model, self.model.symbols, np.flatnonzero(self._map.rotations == 0)
+        later = np.searchsorted(known, symbols.places)
+        distances = np.abs(known.take([later - 1, later], mode="clip") - symbols.places).min(axis=0)
+        half_gap, is_predictable = 2 * float(distances.mean()), self._horizon(int(symbols.places[0])) >= symbols.length
+        step = max(half_gap / _PROBE_STEPS, _LEAST_STEP / (1 if is_predictable else 4))
+        model.admit(0, symbols.length)
+        for reach in np.arange(step, half_gap - step / 2, step):
+            is_near = distances <= reach
+            symbols.learn((decide(model, self._beam).reshape(len(is_near), -1) * is_near[:, None]).ravel())
+            symbols.hedges[symbols.lead + symbols.places[~is_near]] = 0
+            fitting.fit_all(model)
+        symbols.learn(decide(model, self._beam))
+
     def advance(self, is_fresh: bool) -> None:
         """In steps that grow while they fit."""
-        if self.model.channel.spread and self._has_probes:
-            return self._spread_from_probes()
         model, symbols, length = self.model, self.model.symbols, self.model.symbols.length
         done, least, failures = int(symbols.places[0]), max(_LEAST_STEP, length // 256), 0
         most = max(self._map.sync_word.stop, 128) if is_fresh and not self._has_probes else length
@@ -81,7 +96,7 @@ class Stepper:
             if llr is None and lost_at is None and stop - done > 8 * least:
                 break
             if llr is None and not self._has_probes:  # an upset that makes all decisions vague would never be mended
-                model.carrier = dataclasses.replace(model.carrier, upsets=model.carrier.upsets[:-1])
+                model.carrier = model.carrier._replace(upsets=model.carrier.upsets[:-1])
             if lost_at is not None and self.failed_at is None and not self._has_drifted:
                 self.failed_at = lost_at
             if lost_at is None:
@@ -110,20 +125,6 @@ class Stepper:
                 model.admit(0, max(stop, self._last_known))
                 fitting.fit_all(model, relearn=failures > 0)
         model.admit(0, length)
-
-    def _spread_from_probes(self) -> None:
-        """Each probe shows the gains around it, so the steps can go outwards from all of them at once."""
-        model, symbols, known = self.model, self.model.symbols, np.flatnonzero(self._map.rotations == 0)
-        later = np.searchsorted(known, symbols.places)
-        distances = np.abs(known.take([later - 1, later], mode="clip") - symbols.places).min(axis=0)
-        usual = 2 * float(distances.mean())  # half the gap between two probes
-        step = max(usual / _PROBE_STEPS, _LEAST_STEP / 4)
-        model.admit(0, symbols.length)
-        for reach in (*np.arange(step, usual - step / 2, step), np.inf):
-            is_near = distances <= reach
-            symbols.learn((decide(model, self._beam).reshape(len(is_near), -1) * is_near[:, None]).ravel())
-            symbols.hedges[symbols.lead + symbols.places[~is_near]] = 0
-            fitting.fit_all(model)
 
     def _step(self, equalizer: Equalizer, done: int, stop: int) -> tuple[np.ndarray | None, int | None]:
         """The LLRs, unless they are too vague to learn from; and the symbol from which they misfit, if there is one."""

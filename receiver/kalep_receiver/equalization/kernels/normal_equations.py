@@ -59,9 +59,9 @@ def accumulate_steady(
 
 @kernel()
 def accumulate_changing(
-    shapes: np.ndarray, rows: np.ndarray, room: np.ndarray, grams: np.ndarray, matched: np.ndarray
+    shapes: np.ndarray, rows: np.ndarray, room: np.ndarray, grams: np.ndarray, matched: np.ndarray, skipped: int
 ) -> None:
-    """The same, where each row goes on with the gains of the shapes."""
+    """The same, where each row goes on with the gains of the shapes. J lacks the `skipped` symbols at each end."""
     taps, order, phases = view(room), shapes.shape[2] - 1, shapes.shape[1]
     for lag in range(order + 1):
         taps[1][lag] = 0.0
@@ -78,11 +78,12 @@ def accumulate_changing(
                         term = gain * broadcast(shapes)[path][phase][lag]
                         taps[phase][lag] = taps[phase][lag] + term if path else term
                 add_matched(taps[phase], row, phase, order, t, z)
-            for lag in range(order + 1):
+            newest, oldest = max(t + 1 + skipped - rows.shape[1], 0), min(t + order - skipped, order)
+            for lag in range(newest, oldest + 1):
                 target = gram[t + order - lag]
                 first = conj(taps[0][lag]) * row[0]
                 second = conj(taps[1][lag]) * row[0]
-                for j in range(order + 1 - lag):
+                for j in range(oldest + 1 - lag):
                     target[j] += first * taps[0][lag + j] + second * taps[1][lag + j]
 
 
