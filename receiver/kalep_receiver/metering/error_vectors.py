@@ -65,16 +65,17 @@ def _measured(excerpt: Excerpt, points: np.ndarray, pulse: Pulse) -> ErrorVector
         terms["leak"] = _heard(excerpt, np.ones_like(symbols))
     rows = [*terms.values(), *(_second_pulse(excerpt, symbols, len(chosen)) if pulse.is_gmsk else ())]
     # What was sent shows the carrier and the taps better than a tracker's decisions did. A known channel stays as told.
-    is_estimated, samples = excerpt.frequency is not None, excerpt.samples * is_clean
+    is_estimated, mask = excerpt.frequency is not None, is_clean.astype(np.complex64)
+    samples = excerpt.samples * mask
     samples = _with_carrier_trimmed(samples, terms["gain"]) if is_estimated else samples
-    factors, residual = _least_squares(np.array(rows) * is_clean, samples)
+    factors, residual = _least_squares(np.array(rows) * mask, samples)
     found, fitted = dict(zip(terms, factors.tolist(), strict=False)), len(rows)
     if not abs(gain := found["gain"]) > 1e-6:
         return None
     residual /= np.complex64(gain)
     if is_estimated and excerpt.gains is None and len(chosen) > _SYMBOLS_A_TAP * (lead + 1):
         change = _tap_errors(residual, symbols, is_clean)
-        residual -= sums.convolve(change, symbols, len(is_clean)) * is_clean
+        residual -= sums.convolve(change, symbols, len(is_clean)) * mask
         excerpt, fitted = excerpt._replace(shapes=excerpt.shapes + change), fitted + lead
 
     # The fits took up some of the noise. Each of two rails has only half of the energy that the SNR refers to.
@@ -146,9 +147,11 @@ def _with_carrier_trimmed(samples: np.ndarray, expected: np.ndarray) -> np.ndarr
     if len(starts) < 4:
         return samples
     runs, middles = np.add.reduceat(products, starts), (starts + np.append(starts[1:], len(products)) - 1) / 2
-    powers, weights = np.vander(middles / len(products), 3), np.sqrt(np.abs(runs))
-    curve = np.linalg.lstsq(powers * weights[:, None], np.unwrap(np.angle(runs)) * weights, rcond=None)[0]
-    return sums.rotate(samples, -np.polyval(curve, np.arange(len(products)) / len(products)), 1.0)
+    times, angles = np.arange(len(products)) / len(products), np.cumsum(np.angle(runs * np.append(1, runs[:-1].conj())))
+    powers = np.vander(middles / len(products), 3)
+    weighted = powers.T * (np.abs(runs) + 1e-30)
+    drift, frequency, phase = np.linalg.lstsq(weighted @ powers, weighted @ angles, rcond=None)[0]
+    return sums.rotate(samples, -(phase + times * (frequency + times * drift)), 1.0)
 
 
 def _matched(excerpt: Excerpt, residual: np.ndarray, places: np.ndarray) -> np.ndarray:
