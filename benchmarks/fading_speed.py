@@ -32,6 +32,8 @@ class Link(NamedTuple):
 _FRAMED = fading.PATHS | fading.FRAME | {"modulation": "qpsk", "doppler_spread_hz": 2}
 _FORMAT = (*fading.FRAME, "modulation", "code", "samples_per_symbol")
 _UNCODED, _CODED = _FRAMED | {"code": "none", "snr_db": 18}, _FRAMED | {"code": "k7", "snr_db": 7}
+_AT_THRESHOLD = _CODED | {"modulation": "qam16", "doppler_spread_hz": 5, "snr_db": 9.5}
+_SPARSE = _UNCODED | {"probe": 31, "probe_every": 256, "doppler_spread_hz": 1, "phase_noise_deg": 1}
 # Told so low a symbol rate, the library decides each frame on its own, so that no bit waits for a later frame.
 _LINKS = {
     "QPSK, 2 Hz, 18 dB": Link(_UNCODED, _FORMAT, 960_000),
@@ -39,6 +41,8 @@ _LINKS = {
     "QPSK, 2 Hz, 18 dB, told 2400 Bd": Link(_UNCODED, (*_FORMAT, "symbol_rate"), 480_000),
     "QPSK, 2 Hz, k7, 7 dB, told 2400 Bd": Link(_CODED, (*_FORMAT, "symbol_rate"), 240_000),
     "MIL-STD-188-110, 2400 bit/s, 2 ms, 1 Hz": Link(hf.link_of(hf.TIMED_ROW), ("waveform", "sample_rate"), 240_000),
+    "16-QAM, 5 Hz, k7, 9.5 dB": Link(_AT_THRESHOLD, _FORMAT, 240_000),
+    "QPSK, 1 Hz, 18 dB, few probes, phase noise": Link(_SPARSE, _FORMAT, 240_000),
 }
 
 

@@ -87,7 +87,7 @@ def test_blind_blocks_overlap_by_their_margins():
     assert symbols.rotations.tolist() == [1] * len(numbers) and not symbols.known.any()
 
 
-@pytest.mark.parametrize(("symbol_rate", "most"), [(1200, 150), (9600, 2400), (1e5, 25_000), (1e7, 65_536)])
+@pytest.mark.parametrize(("symbol_rate", "most"), [(1200, 150), (9600, 2400), (1e5, 25_000), (1e7, 131_072)])
 def test_blocks_last_a_quarter_second_at_most_unless_the_stream_is_drained(symbol_rate, most):
     assert schedule_of(symbol_rate, channel="blind").most == most
-    assert schedule_of(symbol_rate, is_drained=True, channel="blind").most == 65_536
+    assert schedule_of(symbol_rate, is_drained=True, channel="blind").most == 131_072

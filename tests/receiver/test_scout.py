@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
+import kalep
 from kalep_receiver.sums import SUBBLOCK
 from kalep_receiver.tracking.survivors import detect, in_subsets
 from kalep_signal.modulation import Modulation
@@ -61,3 +62,14 @@ def test_it_follows_a_wandering_carrier_almost_as_the_best_loop_does(modulation,
     decided, phases = search(samples, modulation, (step_var / measurement_var) ** 0.5, is_narrow=is_narrow)
     np.testing.assert_allclose(decided[:-2], symbols[:-2], atol=1e-6)
     assert np.mean((phases - carrier[SUBBLOCK // 2 :: SUBBLOCK]) ** 2) < 2 * np.sqrt(step_var * measurement_var)
+
+
+@pytest.mark.slow
+def test_a_degree_of_phase_noise_slips_no_frame_of_qpsk():
+    """A frame has two wrong bits on average, and thousands after a slip. One survivor alone slips on this signal."""
+    frame, bits = {"preamble": 256, "frame_data": 2400}, np.random.default_rng(0).integers(0, 2, 3_000_000)
+    samples = radios.heard(radios.framed(bits, "qpsk", **frame), 11, phase_noise_deg=1)
+    receiver = kalep.Receiver(kalep.Profile(modulation="qpsk", samples_per_symbol=2, algorithm="beam", **frame))
+    chunks = np.split(samples, range(1 << 19, len(samples), 1 << 19))
+    decided = np.concatenate([*(receiver.process(chunk).bits for chunk in chunks), receiver.flush().bits])
+    assert (decided != bits).reshape(-1, 4800).sum(axis=1).max() < 50

@@ -14,7 +14,7 @@ from kalep_receiver.tracking.observing import filter_of
 from kalep_receiver.tracking.thresholds import THRESHOLDS
 
 _LEAST_JITTER = np.radians(0.35)  # a symbol: the loop is ready for this much phase noise, whatever it has seen
-_MOST_GAIN = 0.25
+_MOST_GAIN, _MOST_NARROW_GAIN = 0.25, 0.05
 _MOST_LAG = 0.01  # of the margin
 
 
@@ -49,7 +49,8 @@ def _reliability(model: BlockModel, told_apart: int = 2) -> float:
 
 
 def may_be_narrow(model: BlockModel) -> bool:
-    return _reliability(model, told_apart=1) > THRESHOLDS.narrow_scout_snr
+    """A lone survivor's errors come in runs, and a fast loop would slip on them."""
+    return _reliability(model, told_apart=1) > THRESHOLDS.narrow_scout_snr and _gain(model) < _MOST_NARROW_GAIN
 
 
 def scout(model: BlockModel, start: int, stop: int, is_narrow: bool) -> None:
