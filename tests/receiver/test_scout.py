@@ -7,6 +7,7 @@ import pytest
 
 import kalep
 from kalep_receiver.sums import SUBBLOCK
+from kalep_receiver.tracking.carrier import Carrier
 from kalep_receiver.tracking.survivors import detect, in_subsets
 from kalep_signal.modulation import Modulation
 from tests import radios
@@ -62,6 +63,11 @@ def test_it_follows_a_wandering_carrier_almost_as_the_best_loop_does(modulation,
     decided, phases = search(samples, modulation, (step_var / measurement_var) ** 0.5, is_narrow=is_narrow)
     np.testing.assert_allclose(decided[:-2], symbols[:-2], atol=1e-6)
     assert np.mean((phases - carrier[SUBBLOCK // 2 :: SUBBLOCK]) ** 2) < 2 * np.sqrt(step_var * measurement_var)
+
+
+@pytest.mark.parametrize(("deviation", "end"), [(8e-5, 0), (1e-6, 2.5e-5 * 16383**2)], ids=["chance", "sure"])
+def test_only_a_sure_drift_is_carried_through_a_long_block(deviation, end):
+    assert Carrier(drift=5e-5, drift_variance=deviation**2).predicted(0, 16384).phases[-1] == pytest.approx(end)
 
 
 @pytest.mark.slow

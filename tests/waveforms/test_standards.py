@@ -91,6 +91,14 @@ def test_a_real_radios_flaws(waveform, channel, flaw):
     assert receive(samples, waveform).payload == payload
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("seed", "ppm"), [(26, 900), (35, -500), (37, 900), (39, -500)])
+def test_the_first_shapes_do_not_hide_a_fast_clock(seed, ppm):
+    payload = b"x" + np.random.default_rng(seed).bytes(600) + b"x"
+    link = {"channel": "hf-poor", "snr_db": 16, "clock_offset_ppm": ppm, "seed": seed}
+    assert receive(audio(payload, STANAG, bit_rate=1200, interleave="long", **link), STANAG).payload == payload
+
+
 @pytest.mark.parametrize("heard", [0.21, 0.33, 0.395, 1.0])
 def test_the_last_segments_of_the_preamble_are_enough(heard):
     samples = audio(TEXT, bit_rate=600, interleave="long")

@@ -50,8 +50,9 @@ class Carrier(NamedTuple):
     upsets: tuple[tuple[int, float], ...] = ()  # subblocks at which the carrier may have jumped, and by about how much
 
     def predicted(self, phase: float, subblocks: int) -> Self:
-        times = np.arange(subblocks)
-        phases = phase + times * (self.frequency + self.drift / 2 * times)
+        """Over a long block, a drift that may be chance would lead far off the signal's frequency."""
+        times, is_doubtful = np.arange(subblocks), subblocks > _JUDGED and self.drift**2 < 9 * self.drift_variance
+        phases = phase + times * (self.frequency + (0 if is_doubtful else self.drift / 2) * times)
         return self._replace(phases=phases, variances=np.zeros(subblocks))
 
     def forecast(self) -> Self:

@@ -266,6 +266,6 @@ def _with_paths_learned(model: BlockModel, channel: FadingChannel, evidence: Evi
     snapshots = channel.snapshots(evidence, prediction)
     reshaped = channel.reshaped(snapshots, evidence.noise_share, 4 * THRESHOLDS.negligible * model.noise.density)
     _centre_doppler(model, channel)
-    if len(prediction) == 2:
-        _set_clock(model, snapshots.times, *(channel if channel.past else reshaped).lateness(snapshots))
+    if len(prediction) == 2:  # against the old shapes, since the new ones have taken up some of the clock's error
+        _set_clock(model, snapshots.times, *channel.lateness(snapshots))
     return reshaped
