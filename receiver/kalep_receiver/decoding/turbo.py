@@ -14,7 +14,7 @@ from kalep_receiver.results import expected_errors_by_row
 Equalize = Callable[[np.ndarray, np.ndarray], np.ndarray]  # from some rows' numbers and priors, their LLRs
 
 _MAX_PRIOR_LLR = 20.0
-_SETTLED_BER = 1e-8  # as the LLRs predict it
+_SETTLED_BER, _TRUSTED_LLR = 1e-8, 10.0  # as the LLRs predict it, where the equalizer's may be so large
 
 
 @dataclass(frozen=True)
@@ -60,13 +60,15 @@ def iterate(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The information bits' LLRs, and each row's iterations. A row is done once it is sure, or no decision changes."""
     active, counts, result = np.arange(len(sent)), np.zeros(len(sent), int), np.empty(0)
+    # An equalizer whose LLRs had to be clipped lower is sometimes sure and wrong, which calls for a wider margin.
+    settled_ber = _SETTLED_BER * np.exp(min(float(sent.max(initial=0)) - _TRUSTED_LLR, 0))
     for iteration in range(1, iterations + 1):
         totals = _gather(sent, trellis.sources, trellis.coded_bits)
         coded = totals.clip(-MAX_INPUT_LLR, MAX_INPUT_LLR)
         information_odds, coded_odds = trellis.decoder.odds(coded, trellis.is_free)
         test.update(active, coded, coded_odds)
         llr = np.log(information_odds[:, trellis.is_due])
-        goes_on = expected_errors_by_row(llr) > _SETTLED_BER * llr.shape[1]
+        goes_on = expected_errors_by_row(llr) > settled_ber * llr.shape[1]
         if iteration > 1:
             goes_on &= ((llr < 0) != (result[active] < 0)).any(axis=1)
         result = result if iteration > 1 else llr
